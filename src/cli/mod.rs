@@ -1,0 +1,60 @@
+//! The command line: one file for each subcommand.
+
+mod outcome;
+mod output;
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::support::error::{Error, Result};
+use crate::support::escape;
+use outcome::Exit;
+
+/// Tells what consensus votes justify and finalize, who broke a slashing rule, who caused a fork,
+/// and whether finality can resume.
+#[derive(Parser)]
+#[command(name = "finality-audit", version, max_term_width = 100)]
+#[command(after_help = "Example:
+  finality-audit simulate surround-fork --out demo
+  finality-audit audit demo
+
+Exit codes: 0 the job ran, whatever it found; 1 --fail-on was met; 2 bad usage or input.")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Worker threads [default: one for each core]
+    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+}
+
+#[derive(Subcommand)]
+enum Command {}
+
+/// Runs the `finality-audit` binary. Not part of the library's interface.
+pub fn run() -> ExitCode {
+    let cli = Cli::parse();
+    // Without the handler an interrupt still ends the process, and leaves only a hidden file.
+    let _ = ctrlc::set_handler(|| crate::support::output::abandon_and_exit(130));
+    ExitCode::from(match dispatch(cli) {
+        Ok(exit) => exit as u8,
+        Err(error) => {
+            tell(&format!("error: {error}"));
+            Exit::BadInput as u8
+        }
+    })
+}
+
+fn dispatch(cli: Cli) -> Result<Exit> {
+    rayon::ThreadPoolBuilder::new()
+        .num_threads(cli.threads.map_or(0, usize::from))
+        .build_global()
+        .map_err(|error| Error::usage(format!("cannot start the worker threads: {error}")))?;
+    match cli.command {}
+}
+
+/// One line on standard error. A closed standard error is no reason to stop.
+fn tell(message: &str) {
+    let _ = writeln!(std::io::stderr(), "{}", escape::terminal(message));
+}

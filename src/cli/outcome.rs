@@ -1,0 +1,56 @@
+//! Exit codes, and the `--fail-on` flag that picks one.
+
+use clap::{Args, ValueEnum};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Exit {
+    /// The job ran, whatever it found.
+    Done = 0,
+    /// `--fail-on` was met, a trace is invalid, or there is no recovery plan.
+    Failed = 1,
+    BadInput = 2,
+}
+
+/// What an audit found, as far as `--fail-on` cares.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Outcome {
+    pub slashable: bool,
+    pub fork: bool,
+    pub stall: bool,
+    pub incomplete: bool,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+enum Condition {
+    /// Any offence, or a fork
+    Slashable,
+    /// Conflicting finalized checkpoints
+    Fork,
+    /// More than 4 heights without finality
+    Stall,
+    /// Input was skipped, or is missing
+    Incomplete,
+}
+
+#[derive(Args, Debug)]
+pub(super) struct FailOn {
+    /// Exit with 1 on any of these findings
+    #[arg(long, value_delimiter = ',', value_name = "FINDINGS")]
+    fail_on: Vec<Condition>,
+}
+
+impl FailOn {
+    pub(super) fn exit(&self, outcome: Outcome) -> Exit {
+        let met = |condition: &Condition| match condition {
+            Condition::Slashable => outcome.slashable || outcome.fork,
+            Condition::Fork => outcome.fork,
+            Condition::Stall => outcome.stall,
+            Condition::Incomplete => outcome.incomplete,
+        };
+        if self.fail_on.iter().any(met) {
+            Exit::Failed
+        } else {
+            Exit::Done
+        }
+    }
+}

@@ -1,0 +1,62 @@
+//! `--format` and `-o`, shared by every subcommand that prints a result.
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use anstream::{AutoStream, ColorChoice};
+use clap::Args;
+
+use crate::support::error::{Error, Result};
+use crate::support::output::{self, Format};
+
+#[derive(Args, Debug)]
+pub(super) struct Output {
+    /// The form of the result
+    #[arg(long, value_enum, default_value_t = Format::Text)]
+    pub format: Format,
+    /// Write the result here instead of to standard output
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+}
+
+impl Output {
+    /// Call before the work starts: refuses a format not in `offered`, and an output that is an input.
+    pub(super) fn check(&self, offered: &[Format], inputs: &[PathBuf]) -> Result<()> {
+        if !offered.contains(&self.format) {
+            let names: Vec<_> = offered.iter().map(|format| format.name()).collect();
+            let (asked, names) = (self.format.name(), names.join(", "));
+            return Err(Error::usage(format!(
+                "this result has no {asked} form; --format takes {names}"
+            )));
+        }
+        self.file()
+            .map_or(Ok(()), |path| output::protect_inputs(path, inputs))
+    }
+
+    fn file(&self) -> Option<&PathBuf> {
+        self.output.as_ref().filter(|path| path.as_os_str() != "-")
+    }
+
+    /// Writes the result. `render` is told whether it may use colour.
+    pub(super) fn write(
+        &self,
+        render: impl FnOnce(&mut dyn Write, bool) -> io::Result<()>,
+    ) -> Result<()> {
+        if let Some(path) = self.file() {
+            return output::write_file(path, |out| render(out, false));
+        }
+        let stdout = io::stdout();
+        let colour =
+            self.format == Format::Text && AutoStream::choice(&stdout) != ColorChoice::Never;
+        let written = if colour {
+            output::buffered(AutoStream::auto(stdout.lock()), |out| render(out, true))
+        } else {
+            output::buffered(stdout.lock(), |out| render(out, false))
+        };
+        match written {
+            // The reader has what it wanted, as with `| head`.
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+            other => other.map_err(|error| Error::io("standard output", error)),
+        }
+    }
+}

@@ -1,0 +1,3 @@
+fn main() -> std::process::ExitCode {
+    finality_audit::run_command_line()
+}

@@ -1,0 +1,33 @@
+//! A limit for each size that an input controls. `docs/limits.md` lists them.
+
+const MIB: usize = 1 << 20;
+
+/// Bytes in one row of a table. A list of every mainnet validator takes 20 MiB.
+pub(crate) const LINE: usize = 64 * MIB;
+/// Bytes in a name: a validator, a root or a label.
+pub(crate) const NAME: usize = 4096;
+/// Bytes in one JSON value or SSZ object, decompressed. A mainnet state takes 1.1 GiB as JSON.
+pub(crate) const DOCUMENT: usize = 2048 * MIB;
+/// Bytes in one SSZ block, decompressed. The network carries at most 10 MiB.
+pub(crate) const BLOCK: usize = 64 * MIB;
+/// Arrays and envelopes around a JSON record.
+pub(crate) const NESTING: usize = 16;
+/// Layers of gzip, zstd or snappy around one file.
+pub(crate) const COMPRESSION_LAYERS: usize = 3;
+/// How many times larger than its file a stream may grow, once past [`FREE_EXPANSION`].
+pub(crate) const EXPANSION: u64 = 1000;
+/// Bytes that any compressed file may grow to.
+pub(crate) const FREE_EXPANSION: u64 = 256 * MIB as u64;
+/// Validators known by a name, a key or a very large index.
+pub(crate) const NAMED_VALIDATORS: u32 = 1 << 26;
+/// Checkpoints in the tree.
+pub(crate) const CHECKPOINTS: usize = 1 << 25;
+/// Forks in one report. A split into n finalized branches has n(n − 1)/2.
+pub(crate) const FORKS: usize = 50_000;
+/// Culprits, summed over the forks of one report.
+pub(crate) const CULPRITS: usize = 20_000_000;
+
+/// A byte count as the error messages give it.
+pub(crate) fn in_mib(bytes: usize) -> String {
+    format!("{} MiB", bytes / MIB)
+}

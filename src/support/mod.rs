@@ -1,0 +1,11 @@
+//! What every other module may use, and that knows nothing of consensus.
+
+pub(crate) mod error;
+pub(crate) mod escape;
+pub(crate) mod json;
+pub(crate) mod limits;
+pub(crate) mod output;
+pub(crate) mod progress;
+pub(crate) mod source;
+pub(crate) mod text;
+pub(crate) mod words;
