@@ -1,12 +1,15 @@
 //! The command line: one file for each subcommand.
 
+mod audit;
+mod dump;
 mod outcome;
 mod output;
+mod simulate;
 
 use std::io::Write;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::support::error::{Error, Result};
 use crate::support::escape;
@@ -30,13 +33,28 @@ struct Cli {
 }
 
 #[derive(Subcommand)]
-enum Command {}
+enum Command {
+    Audit(audit::Arguments),
+    Simulate(simulate::Arguments),
+    /// Print a completion script for a shell
+    #[command(after_help = "Example:
+  finality-audit completions bash > ~/.local/share/bash-completion/completions/finality-audit")]
+    Completions {
+        shell: clap_complete::Shell,
+    },
+}
 
 /// Runs the `finality-audit` binary. Not part of the library's interface.
 pub fn run() -> ExitCode {
     let cli = Cli::parse();
     // Without the handler an interrupt still ends the process, and leaves only a hidden file.
     let _ = ctrlc::set_handler(|| crate::support::output::abandon_and_exit(130));
+    let report_panic = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !crate::input::is_guarding() {
+            report_panic(panic);
+        }
+    }));
     ExitCode::from(match dispatch(cli) {
         Ok(exit) => exit as u8,
         Err(error) => {
@@ -51,7 +69,15 @@ fn dispatch(cli: Cli) -> Result<Exit> {
         .num_threads(cli.threads.map_or(0, usize::from))
         .build_global()
         .map_err(|error| Error::usage(format!("cannot start the worker threads: {error}")))?;
-    match cli.command {}
+    match &cli.command {
+        Command::Audit(arguments) => audit::run(arguments),
+        Command::Simulate(arguments) => simulate::run(arguments),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(*shell, &mut Cli::command(), "finality-audit", &mut script);
+            output::print(false, |out| out.write_all(&script)).map(|()| Exit::Done)
+        }
+    }
 }
 
 /// One line on standard error. A closed standard error is no reason to stop.

@@ -45,18 +45,26 @@ impl Output {
         if let Some(path) = self.file() {
             return output::write_file(path, |out| render(out, false));
         }
-        let stdout = io::stdout();
         let colour =
-            self.format == Format::Text && AutoStream::choice(&stdout) != ColorChoice::Never;
-        let written = if colour {
-            output::buffered(AutoStream::auto(stdout.lock()), |out| render(out, true))
-        } else {
-            output::buffered(stdout.lock(), |out| render(out, false))
-        };
-        match written {
-            // The reader has what it wanted, as with `| head`.
-            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
-            other => other.map_err(|error| Error::io("standard output", error)),
-        }
+            self.format == Format::Text && AutoStream::choice(&io::stdout()) != ColorChoice::Never;
+        print(colour, |out| render(out, colour))
+    }
+}
+
+/// Writes to standard output.
+pub(super) fn print(
+    colour: bool,
+    render: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> Result<()> {
+    let stdout = io::stdout().lock();
+    let written = if colour {
+        output::buffered(AutoStream::auto(stdout), render)
+    } else {
+        output::buffered(stdout, render)
+    };
+    match written {
+        // The reader has what it wanted, as with `| head`.
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+        other => other.map_err(|error| Error::io("standard output", error)),
     }
 }

@@ -1,0 +1,217 @@
+//! Closing a target height: its aggregates become one voter set for each link, and the double votes.
+
+use std::sync::Arc;
+
+use super::double_votes::{self, Conflicts};
+use crate::model::{
+    Aggregate, Check, ClosedHeight, DoubleVoteRule, Height, Ledger, LinkVotes, Omissions, Root,
+    Signature, Verifier, VoteData, VoterSet,
+};
+
+const BAD_SIGNATURE: (&str, &str) = (
+    "aggregate",
+    "failed signature verification, and so counted for no link and accused no one; the cause may be a forgery, another branch's committees, or an upgrade that only the network's current config.yaml lists",
+);
+
+/// Which signatures to verify, beyond those that would accuse someone of a double vote.
+#[derive(Clone, Copy)]
+pub(crate) enum Scrutiny<'a> {
+    /// Every aggregate that names one of these.
+    Voters(&'a VoterSet),
+    All,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Rules<'a> {
+    pub double_vote: DoubleVoteRule,
+    pub verifier: Option<&'a dyn Verifier>,
+}
+
+pub(crate) struct Closed {
+    pub height: ClosedHeight,
+    pub conflicts: Conflicts,
+    /// Those that count, sorted by content.
+    pub aggregates: Vec<Arc<Aggregate>>,
+}
+
+impl Closed {
+    /// Enters the result, replacing an earlier closing of the same height.
+    pub(crate) fn enter(self, height: Height, ledger: &mut Ledger) {
+        ledger.heights.insert(height, self.height);
+        self.conflicts
+            .doubles
+            .into_iter()
+            .for_each(|pair| ledger.add_double(pair));
+        for (pair, doubt) in self.conflicts.undecided {
+            ledger.add_undecided(pair, doubt);
+        }
+    }
+}
+
+/// `aggregates` are all the votes for one target height; `omitted` those that could not be decoded.
+pub(crate) fn close(
+    mut aggregates: Vec<Arc<Aggregate>>,
+    mut omitted: Omissions,
+    rules: Rules,
+    scrutiny: Scrutiny,
+) -> Closed {
+    aggregates.retain(|aggregate| !aggregate.voters.is_empty());
+    let mut screen = |aggregates: &mut _, scrutiny: Scrutiny| {
+        rules
+            .verifier
+            .is_some_and(|verifier| screen(aggregates, verifier, scrutiny, &mut omitted))
+    };
+    screen(&mut aggregates, scrutiny);
+    let (mut links, mut conflicts) = compare(&mut aggregates, rules.double_vote);
+    // Every vote of everyone in question is verified, so a forgery cannot hide a real offence.
+    if screen(&mut aggregates, Scrutiny::Voters(&conflicts.in_question)) {
+        (links, conflicts) = compare(&mut aggregates, rules.double_vote);
+    }
+    let count = |checks: &[Check]| {
+        aggregates
+            .iter()
+            .filter(|a| checks.contains(&a.check()))
+            .count() as u64
+    };
+    let height = ClosedHeight {
+        links,
+        omitted,
+        valid: count(&[Check::Valid]),
+        unchecked: count(&[Check::Unchecked, Check::Unprovable]),
+        unsigned: count(&[Check::Absent]),
+    };
+    Closed {
+        height,
+        conflicts,
+        aggregates,
+    }
+}
+
+/// Verifies what `scrutiny` asks for and drops all that is known to be invalid. Returns whether
+/// anything was tried.
+fn screen(
+    aggregates: &mut Vec<Arc<Aggregate>>,
+    verifier: &dyn Verifier,
+    scrutiny: Scrutiny,
+    omitted: &mut Omissions,
+) -> bool {
+    let is_wanted = |aggregate: &&Aggregate| {
+        aggregate.awaits_verdict()
+            && match scrutiny {
+                Scrutiny::Voters(set) => {
+                    !set.is_empty() && aggregate.voters.iter().any(|id| set.contains(*id))
+                }
+                Scrutiny::All => true,
+            }
+    };
+    let wanted: Vec<_> = aggregates
+        .iter()
+        .map(Arc::as_ref)
+        .filter(is_wanted)
+        .collect();
+    verifier.verify(&wanted);
+    let tried = !wanted.is_empty();
+
+    // Rows that share a signature were taken as one aggregate. It may belong to just one of them.
+    let is_separable = |a: &mut Arc<Aggregate>| {
+        a.check() == Check::Invalid && a.places.row_each && a.voters.len() > 1
+    };
+    let rows: Vec<_> = aggregates
+        .extract_if(.., is_separable)
+        .flat_map(|a| separate(&a))
+        .collect();
+    verifier.verify(&rows.iter().collect::<Vec<_>>());
+    aggregates.extend(rows.into_iter().map(Arc::new));
+
+    for invalid in aggregates.extract_if(.., |aggregate| aggregate.check() == Check::Invalid) {
+        omitted.add(BAD_SIGNATURE, invalid.origin(0), String::new());
+    }
+    if aggregates
+        .iter()
+        .any(|aggregate| aggregate.data.is_record())
+    {
+        aggregates
+            .iter_mut()
+            .for_each(|aggregate| add_signing_root(aggregate, verifier));
+    }
+    tried
+}
+
+fn separate(rows: &Aggregate) -> Vec<Aggregate> {
+    let row = |(position, voter): (usize, &_)| Aggregate {
+        signature: rows
+            .signature
+            .as_ref()
+            .map(|signature| Signature::new(&signature.bytes)),
+        provenance: rows.provenance,
+        ..Aggregate::new(rows.data.clone(), vec![*voter], rows.origin(position))
+    };
+    rows.voters.iter().enumerate().map(row).collect()
+}
+
+/// Lets an attestation be compared with a slashing-protection record. Only a valid signature
+/// proves that the root was computed under the right fork version.
+fn add_signing_root(aggregate: &mut Arc<Aggregate>, verifier: &dyn Verifier) {
+    if aggregate.check() == Check::Valid && aggregate.data.signing_root.is_none() {
+        let signing_root = verifier.signing_root(&aggregate.data).map(Root::Hash);
+        let data = VoteData {
+            signing_root,
+            ..VoteData::clone(&aggregate.data)
+        };
+        Arc::make_mut(aggregate).data = Arc::new(data);
+    }
+}
+
+/// Sorts `aggregates`. Bitsets find who cast two different contents; only they are compared exactly.
+fn compare(aggregates: &mut [Arc<Aggregate>], rule: DoubleVoteRule) -> (Vec<LinkVotes>, Conflicts) {
+    aggregates.sort_by(|a, b| a.data.cmp(&b.data));
+    let (mut links, mut suspects) = (Vec::new(), Vec::new());
+    for link in aggregates.chunk_by(|a, b| a.data.same_link(&b.data)) {
+        let contents = link.chunk_by(|a, b| a.data == b.data);
+        let groups: Vec<_> = contents
+            .map(|same| same.iter().map(|a| &a.voters[..]).collect())
+            .collect();
+        let (voters, repeated) = VoterSet::gather(&groups);
+        let voters = Arc::new(voters);
+        // Two records that look the same may still be two votes.
+        suspects.push(if link[0].data.is_record() {
+            voters.clone()
+        } else {
+            Arc::new(repeated)
+        });
+        links.push(LinkVotes {
+            source: link[0].data.source.clone(),
+            target: link[0].data.target.clone(),
+            attributed: subset(link, &voters, Aggregate::is_attributed),
+            included: subset(link, &voters, |aggregate| aggregate.provenance.included),
+            voters,
+        });
+    }
+    if links.len() > 1 {
+        let voters: Vec<_> = links.iter().map(|link| &*link.voters).collect();
+        suspects.push(Arc::new(VoterSet::union_and_overlap(&voters).1));
+    }
+    let suspects = VoterSet::union(&suspects.iter().map(Arc::as_ref).collect::<Vec<_>>());
+    (links, double_votes::find(aggregates, &suspects, rule))
+}
+
+fn subset(
+    link: &[Arc<Aggregate>],
+    all: &Arc<VoterSet>,
+    keep: impl Fn(&Aggregate) -> bool,
+) -> Arc<VoterSet> {
+    let kept: Vec<_> = link
+        .iter()
+        .filter(|a| keep(a))
+        .map(|a| &a.voters[..])
+        .collect();
+    if kept.len() == link.len() {
+        return all.clone();
+    }
+    let voters = VoterSet::gather(&[kept]).0;
+    if voters.len() == all.len() {
+        all.clone()
+    } else {
+        Arc::new(voters)
+    }
+}

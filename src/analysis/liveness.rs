@@ -1,0 +1,112 @@
+//! Plausible liveness: whether the validators still free to vote can finalize again.
+
+use super::finality::Graph;
+use crate::model::{CheckpointId, Height, Holding, Ledger, Paged, Stake, Stakes, VoterSet};
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Liveness {
+    pub head: CheckpointId,
+    /// The head's highest justified ancestor, itself included.
+    pub justified: CheckpointId,
+    pub free_stake: Stake,
+    pub total_stake: Stake,
+}
+
+impl Liveness {
+    pub(crate) fn can_recover(&self) -> bool {
+        self.free_stake.is_supermajority_of(self.total_stake)
+    }
+}
+
+/// For each validator, the highest source of any of its votes, if that is above `floor`; else 0.
+pub(crate) fn highest_sources(ledger: &Ledger, floor: Height) -> Paged<Height> {
+    let mut links: Vec<_> = ledger
+        .links()
+        .filter(|link| link.source.height > floor)
+        .collect();
+    links.sort_by_key(|link| std::cmp::Reverse(link.source.height));
+    let (mut highest, mut taken) = (Paged::default(), Paged::default());
+    for link in links {
+        link.voters.take_new(&mut taken, |validator| {
+            *highest.entry(validator) = link.source.height
+        });
+    }
+    highest
+}
+
+/// One entry for each leaf that descends from an anchor, sorted.
+pub(super) fn check(
+    graph: &Graph,
+    stakes: &Stakes,
+    ledger: &Ledger,
+    slashable: &VoterSet,
+) -> Vec<Liveness> {
+    let tree = &graph.tree;
+    let nearest = tree.nearest(|id| graph.justification.holds(id));
+    let leaves = tree.ids().filter(|id| graph.is_leaf(*id));
+    let mut leaves: Vec<_> = leaves
+        .filter_map(|head| Some((head, nearest[head.index()]?)))
+        .collect();
+    leaves.sort_by_key(|(head, _)| stakes.visiting_order(*head));
+
+    // A validator is free under every justified height from its highest source up. Keeping sums
+    // by that rank makes a leaf cost only what changed since the last one.
+    let mut heights: Vec<_> = leaves
+        .iter()
+        .map(|(_, justified)| tree.height(*justified))
+        .collect();
+    heights.sort_unstable();
+    heights.dedup();
+    let Some(&lowest) = heights.first() else {
+        return Vec::new();
+    };
+    let highest = highest_sources(ledger, lowest);
+    let rank = |height: Height| heights.partition_point(|other| *other < height);
+    let mut free = PrefixSums(vec![0; heights.len()]);
+
+    let mut cursor = stakes.cursor();
+    let mut results = Vec::with_capacity(leaves.len());
+    for (head, justified) in leaves {
+        cursor.seek_with(head, |validator, before, after| {
+            if !slashable.contains(validator) {
+                let usable = |holding: Holding| {
+                    if holding.slashed {
+                        0
+                    } else {
+                        i128::from(holding.stake)
+                    }
+                };
+                free.add(rank(highest.get(validator)), usable(after) - usable(before));
+            }
+        });
+        let free_stake = Stake(free.through(rank(tree.height(justified))).unsigned_abs());
+        results.push(Liveness {
+            head,
+            justified,
+            free_stake,
+            total_stake: cursor.total(),
+        });
+    }
+    results.sort_by_key(|liveness| tree.checkpoint(liveness.head));
+    results
+}
+
+/// A Fenwick tree.
+struct PrefixSums(Vec<i128>);
+
+impl PrefixSums {
+    /// Past the end, nothing is added.
+    fn add(&mut self, mut position: usize, amount: i128) {
+        while let Some(sum) = self.0.get_mut(position) {
+            *sum += amount;
+            position |= position + 1;
+        }
+    }
+
+    fn through(&self, position: usize) -> i128 {
+        let earlier = |position: &usize| (position & (position + 1)).checked_sub(1);
+        std::iter::successors(Some(position), earlier)
+            .map(|position| self.0[position])
+            .sum()
+    }
+}

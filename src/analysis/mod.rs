@@ -1,0 +1,17 @@
+//! One file for each definition or theorem. Nothing here reads or writes a file.
+
+mod anchors;
+pub(crate) mod bound;
+pub(crate) mod chain;
+pub(crate) mod closing;
+pub(crate) mod double_proposals;
+mod double_votes;
+pub(crate) mod finality;
+mod finalization;
+pub(crate) mod findings;
+pub(crate) mod forks;
+pub(crate) mod justification;
+pub(crate) mod links;
+pub(crate) mod liveness;
+pub(crate) mod stalls;
+pub(crate) mod surround_votes;

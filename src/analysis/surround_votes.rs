@@ -1,0 +1,154 @@
+//! Surround votes: outer.source < inner.source and inner.target < outer.target, at any distance.
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use crate::model::{Aggregate, Citation, Height, Ledger, LinkVotes, Paged, ValidatorId, VoterSet};
+
+/// With more suspects than this it pays to rule some out before looking at each.
+const MANY_SUSPECTS: usize = 4096;
+
+/// One validator's two links.
+#[derive(Clone, Debug)]
+pub(crate) struct Surround {
+    pub validator: ValidatorId,
+    /// Outer, then inner.
+    pub links: [LinkAt; 2],
+}
+
+/// A link by its target height and its position among that height's links.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct LinkAt {
+    pub height: Height,
+    pub position: usize,
+}
+
+/// One surround for each validator that has any. It is between attributed votes if it can be.
+pub(crate) fn find(ledger: &Ledger) -> Vec<Surround> {
+    let mut found = sweep(ledger, |link| &link.attributed);
+    if ledger
+        .links()
+        .any(|link| link.attributed.len() < link.voters.len())
+    {
+        let proven: VoterSet = found.iter().map(|surround| surround.validator).collect();
+        let all = sweep(ledger, |link| &link.voters);
+        found.extend(
+            all.into_iter()
+                .filter(|surround| !proven.contains(surround.validator)),
+        );
+    }
+    found
+}
+
+/// Goes up the targets with each suspect's highest source so far: a vote with a lower source
+/// surrounds the vote that set it.
+fn sweep(ledger: &Ledger, voters: fn(&LinkVotes) -> &Arc<VoterSet>) -> Vec<Surround> {
+    let suspects = suspects(ledger, voters);
+    if suspects.is_empty() {
+        return Vec::new();
+    }
+    // Every link so far with its source height; `highest` holds positions in it, counted from 1.
+    let mut swept: Vec<(LinkAt, Height)> = Vec::new();
+    let mut highest: Paged<u32> = Paged::default();
+    const CONVICTED: u32 = u32::MAX;
+    let mut found = Vec::new();
+    for (&height, closed) in &ledger.heights {
+        let present: Vec<_> = closed
+            .links
+            .iter()
+            .map(|link| voters(link).intersection(&suspects))
+            .collect();
+        let inner_of =
+            |swept: &[_], number: u32| swept.get((number as usize).wrapping_sub(1)).copied();
+        for (position, (link, present)) in closed.links.iter().zip(&present).enumerate() {
+            for validator in present.iter() {
+                let inner: Option<(LinkAt, Height)> = inner_of(&swept, highest.get(validator));
+                if let Some((inner, _)) = inner.filter(|(_, source)| link.source.height < *source) {
+                    found.push(Surround {
+                        validator,
+                        links: [LinkAt { height, position }, inner],
+                    });
+                    *highest.entry(validator) = CONVICTED;
+                }
+            }
+        }
+        // Only now, because votes with one target height cannot surround each other.
+        for (position, (link, present)) in closed.links.iter().zip(&present).enumerate() {
+            swept.push((LinkAt { height, position }, link.source.height));
+            for validator in present.iter() {
+                let number = highest.entry(validator);
+                let higher =
+                    inner_of(&swept, *number).is_none_or(|(_, source)| source < link.source.height);
+                if higher && *number != CONVICTED {
+                    *number = swept.len() as u32;
+                }
+            }
+        }
+    }
+    found
+}
+
+/// Only a voter of a link that surrounds some other link can be guilty. On a healthy chain, and in
+/// a stall, there is none.
+fn suspects(ledger: &Ledger, voters: fn(&LinkVotes) -> &Arc<VoterSet>) -> VoterSet {
+    let sources =
+        |links: &[LinkVotes]| Some((links.first()?.source.height, links.last()?.source.height));
+    let (mut outer, mut highest) = (Vec::new(), None);
+    for closed in ledger.heights.values() {
+        let wide = closed
+            .links
+            .iter()
+            .filter(|link| Some(link.source.height) < highest);
+        outer.extend(wide.map(|link| &**voters(link)));
+        highest = highest.max(sources(&closed.links).map(|(_, high)| high));
+    }
+    let outer = VoterSet::union(&outer);
+    if outer.len() <= MANY_SUSPECTS {
+        return outer;
+    }
+    // One stray vote with a high source makes every later link wide, but few voters narrow.
+    let (mut inner, mut lowest) = (Vec::new(), Height(u64::MAX));
+    for closed in ledger.heights.values().rev() {
+        let narrow = closed
+            .links
+            .iter()
+            .filter(|link| link.source.height > lowest);
+        inner.extend(narrow.map(|link| &**voters(link)));
+        lowest = sources(&closed.links).map_or(lowest, |(low, _)| lowest.min(low));
+    }
+    outer.intersection(&VoterSet::union(&inner))
+}
+
+/// The best evidence that each of `wanted` voted for `link`. `aggregates` are sorted by content.
+pub(crate) fn cite(
+    link: &LinkVotes,
+    wanted: &VoterSet,
+    aggregates: &[Arc<Aggregate>],
+) -> HashMap<ValidatorId, Citation> {
+    let order = |aggregate: &Arc<Aggregate>| {
+        (&aggregate.data.source, &aggregate.data.target).cmp(&(&link.source, &link.target))
+    };
+    let start = aggregates.partition_point(|aggregate| order(aggregate).is_lt());
+    let mut best: HashMap<ValidatorId, Citation> = HashMap::default();
+    for aggregate in aggregates[start..]
+        .iter()
+        .take_while(|aggregate| order(aggregate).is_eq())
+    {
+        for (position, voter) in aggregate
+            .voters
+            .iter()
+            .enumerate()
+            .filter(|(_, id)| wanted.contains(**id))
+        {
+            let citation = Citation::new(aggregate, position);
+            if best
+                .get(voter)
+                .is_none_or(|known| citation.rank() < known.rank())
+            {
+                best.insert(*voter, citation);
+            }
+        }
+    }
+    best
+}

@@ -1,0 +1,213 @@
+//! One audit from start to end: it reads, runs the analyses and hands the findings to `report`.
+
+mod builder;
+mod examiner;
+mod remarks;
+
+pub use builder::Audit;
+
+use crate::analysis::double_proposals;
+use crate::analysis::finality::{self, Finality, Question};
+use crate::analysis::findings::Findings;
+use crate::beacon::signatures::Keys;
+use crate::input::{self, Dump};
+use crate::model::{
+    Check, Checkpoint, DoubleVoteRule, Ledger, Mentions, Notes, StakeBook, Tree, Verifier, VoterSet,
+};
+use crate::report::{self, Report};
+use crate::support::error::Result;
+use crate::support::source::Source;
+use examiner::Examiner;
+
+const DEFAULT_SLOTS_PER_EPOCH: u64 = 32;
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Settings {
+    pub input: input::Options,
+    pub anchors: Vec<Checkpoint>,
+    pub double_vote: DoubleVoteRule,
+    /// Verify every signature, and not only those that would accuse someone or show a fork.
+    pub verify_all: bool,
+    /// Keep every signed pair of aggregates, to choose the fewest slashings from.
+    pub keep_signed_pairs: bool,
+}
+
+/// A dump and all that was found in it.
+pub(crate) struct Study {
+    pub dump: Dump,
+    pub findings: Findings,
+}
+
+impl Study {
+    pub(crate) fn of(sources: &[Source], settings: &Settings) -> Result<Self> {
+        Self::examine(input::read(sources, &settings.input)?, settings)
+    }
+
+    pub(crate) fn examine(dump: Dump, settings: &Settings) -> Result<Self> {
+        let findings = find(&dump, settings)?;
+        Ok(Self { dump, findings })
+    }
+
+    pub(crate) fn report(&self) -> Report {
+        let Dump {
+            validators,
+            stakes,
+            recorded,
+            files,
+            network,
+            ethereum,
+            ..
+        } = &self.dump;
+        let about = report::About {
+            inputs: files.clone(),
+            network: network.name.clone().or_else(|| network.config_name.clone()),
+            ethereum: *ethereum,
+        };
+        report::build(&self.findings, validators, stakes.as_ref(), recorded, about)
+    }
+}
+
+fn find(dump: &Dump, settings: &Settings) -> Result<Findings> {
+    let keys = Keys::new(&dump.validators, &dump.network, dump.keys_as_of);
+    let check = |proposal: &_| {
+        keys.as_ref().map_or_else(
+            || unverified(proposal),
+            |keys| keys.check_proposal(proposal),
+        )
+    };
+    let (proposers, mut omitted) =
+        double_proposals::find(&dump.proposals, check, settings.verify_all);
+    let mut examiner = Examiner::new(
+        dump,
+        settings,
+        keys.as_ref().map(|keys| keys as &dyn Verifier),
+    );
+    omitted.merge(examiner.close_all()?);
+    omitted.merge(dump.omitted.clone());
+
+    // A fork stands only once its links are verified. If that changes anything, all is done again.
+    loop {
+        let surrounds = examiner.surrounds()?;
+        let ledger = examiner.ledger();
+        let accused = ledger.doubles.keys().chain(surrounds.keys()).copied();
+        let slashable: VoterSet = accused
+            .chain(proposers.iter().map(|double| double.proposals[0].proposer))
+            .collect();
+        let mut notes = Notes::default();
+        let tree = tree(dump, &ledger, settings, &mut notes)?;
+        let finality = usable_stakes(dump, &ledger, &tree, &mut notes).map(|stakes| {
+            let question = Question {
+                ledger: &ledger,
+                stakes,
+                anchors: &settings.anchors,
+                recorded: &dump.recorded,
+                slashable: &slashable,
+            };
+            finality::check(tree.clone(), &question)
+        });
+        drop(ledger);
+        if examiner.verify_through(finality.as_ref().and_then(Finality::top_of_forks))? {
+            continue;
+        }
+        let (ledger, signed_pairs) = examiner.finish();
+        let mut all_notes = dump.notes.clone();
+        remarks::on_votes(&ledger, omitted, dump, settings, &mut all_notes);
+        all_notes.extend(&notes);
+        let mut findings = Findings {
+            ledger,
+            surrounds,
+            proposers,
+            slashable,
+            signed_pairs,
+            tree,
+            finality,
+            notes: all_notes,
+        };
+        remarks::on_evidence(&mut findings, settings);
+        return Ok(findings);
+    }
+}
+
+fn unverified(proposal: &crate::model::Proposal) -> Check {
+    if proposal.is_record() {
+        Check::Absent
+    } else {
+        Check::Unchecked
+    }
+}
+
+fn tree(dump: &Dump, ledger: &Ledger, settings: &Settings, notes: &mut Notes) -> Result<Tree> {
+    let slots_per_epoch = dump.network.slots_per_epoch().unwrap_or_else(|| {
+        if !dump.skeleton.blocks.is_empty() {
+            notes.add(format!("Assumed {DEFAULT_SLOTS_PER_EPOCH} slots an epoch; a spec answer, a config.yaml or --network would settle it."));
+        }
+        DEFAULT_SLOTS_PER_EPOCH
+    });
+    let with_stakes = dump.stakes.iter().flat_map(StakeBook::checkpoints);
+    let others = ledger
+        .links()
+        .map(|link| &link.source)
+        .chain(dump.recorded.iter().map(|record| &record.checkpoint));
+    let mentions = Mentions {
+        targets: ledger
+            .links()
+            .map(|link| &link.target)
+            .chain(&settings.anchors)
+            .cloned()
+            .collect(),
+        others: others.chain(with_stakes).cloned().collect(),
+    };
+    let (tree, gaps) = dump.skeleton.build(slots_per_epoch, &mentions)?;
+    remarks::on_gaps(&gaps, notes);
+    Ok(tree)
+}
+
+/// The stakes, if finality can be checked with them.
+fn usable_stakes<'a>(
+    dump: &'a Dump,
+    ledger: &Ledger,
+    tree: &Tree,
+    notes: &mut Notes,
+) -> Option<&'a StakeBook> {
+    if let (Some(in_committees), Some(registry)) = (&dump.node_list, dump.registry()) {
+        let mut named: Vec<_> = ledger.links().map(|link| &*link.included).collect();
+        named.push(in_committees);
+        let lacking = VoterSet::union(&named)
+            .iter()
+            .filter(|id| !registry.lists(*id))
+            .map(|id| dump.validators.name(id))
+            .min();
+        if let Some(name) = lacking {
+            notes.incomplete(format!(
+                "Finality was not checked: the validator list is filtered or out of date, since a committee or an included attestation names validator {name}, which it lacks; the whole list or a state would allow it."
+            ));
+            return None;
+        }
+    }
+    let missing = [
+        (
+            dump.skeleton.is_empty(),
+            "a checkpoints or blocks table (or blocks or headers)",
+        ),
+        (
+            !dump.skeleton.is_empty() && tree.is_empty(),
+            "blocks that reach an epoch's first slot",
+        ),
+        (
+            dump.stakes.is_none(),
+            "a validators table (or a state or validator list)",
+        ),
+    ];
+    let missing: Vec<_> = missing
+        .into_iter()
+        .filter_map(|(is_missing, what)| is_missing.then_some(what))
+        .collect();
+    if !missing.is_empty() {
+        notes.add(format!(
+            "Finality was not checked; {} would allow it.",
+            missing.join(" and ")
+        ));
+        return None;
+    }
+    dump.stakes.as_ref()
+}

@@ -1,0 +1,223 @@
+//! BLS verification of attestations and proposals.
+
+use std::sync::OnceLock;
+
+use blst::min_pk::{PublicKey, Signature};
+use blst::{BLST_ERROR, MultiPoint, blst_scalar};
+use ethereum_hashing::{hash_fixed, hash32_concat};
+use rayon::prelude::*;
+
+use super::attestation::data_root;
+use super::block::header_root;
+use super::network::Network;
+use crate::model::{
+    Aggregate, Check, Hash, Height, Proposal, Proposed, ValidatorId, Validators, Verifier, VoteData,
+};
+
+pub(crate) const CIPHERSUITE: &[u8] = b"BLS_SIG_BLS12381G2_XMD:SHA-256_SSWU_RO_POP_";
+const DOMAIN_BEACON_PROPOSER: u8 = 0;
+const DOMAIN_BEACON_ATTESTER: u8 = 1;
+/// Aggregates that share one final exponentiation. A failed batch is verified one by one.
+const BATCH: usize = 32;
+
+pub(crate) struct Keys<'a> {
+    validators: &'a Validators,
+    network: &'a Network,
+    /// Decompressing a key costs 30 times more than adding it.
+    points: Vec<OnceLock<Option<PublicKey>>>,
+    /// The keys are a whole registry, recent enough to hold every validator active up to here.
+    whole_until: Option<Height>,
+}
+
+/// One signature, ready for the pairing.
+struct Claim {
+    key: PublicKey,
+    message: Hash,
+    signature: Signature,
+}
+
+impl<'a> Keys<'a> {
+    /// `None` if no signature can be verified. `keys_as_of` is the latest state's epoch, if any.
+    pub(crate) fn new(
+        validators: &'a Validators,
+        network: &'a Network,
+        keys_as_of: Option<Height>,
+    ) -> Option<Self> {
+        network.genesis_validators_root?;
+        let count = validators.keyed().len();
+        let is_whole = count > 0 && validators.keyed().all(|id| usize::from(id) < count);
+        // A validator is in the registry for more than four epochs before it is active.
+        let whole_until =
+            is_whole.then(|| keys_as_of.map_or(Height(u64::MAX), |epoch| epoch.plus(4)));
+        let points = std::iter::repeat_with(OnceLock::new).take(count).collect();
+        Some(Self {
+            validators,
+            network,
+            points,
+            whole_until,
+        })
+    }
+
+    fn point(&self, id: ValidatorId) -> Option<PublicKey> {
+        // Deposits prove possession of a key, so its subgroup needs no second check.
+        let decompress = || PublicKey::uncompress(&self.validators.key(id)?).ok();
+        match self.validators.key_position(id) {
+            Some(position) => *self.points[position].get_or_init(decompress),
+            None => decompress(),
+        }
+    }
+
+    fn message(&self, object_root: Hash, domain_type: u8, epoch: Height) -> Option<Hash> {
+        let mut version = [0; 32];
+        version[..4].copy_from_slice(&self.network.version_at(epoch)?);
+        let mut domain = [0; 32];
+        domain[0] = domain_type;
+        domain[4..].copy_from_slice(
+            &hash32_concat(&version, &self.network.genesis_validators_root?)[..28],
+        );
+        Some(hash32_concat(&object_root, &domain))
+    }
+
+    /// The verdict instead, where it needs no pairing.
+    fn claim(
+        &self,
+        signers: &[ValidatorId],
+        message: Option<Hash>,
+        signature: &[u8],
+        epoch: Height,
+    ) -> Result<Claim, Check> {
+        let message = message.ok_or(Check::Unchecked)?;
+        if signers.iter().any(|id| self.validators.is_disputed(*id)) {
+            return Err(Check::Unprovable);
+        }
+        if signers.iter().any(|id| self.validators.key(*id).is_none()) {
+            return Err(if Some(epoch) <= self.whole_until {
+                Check::Unprovable
+            } else {
+                Check::Unchecked
+            });
+        }
+        let points: Option<Vec<_>> = signers
+            .par_iter()
+            .with_min_len(256)
+            .map(|id| self.point(*id))
+            .collect();
+        let key = points.ok_or(Check::Unchecked)?.add().to_public_key();
+        let signature = Signature::uncompress(signature).map_err(|_| Check::Invalid)?;
+        signature.validate(true).map_err(|_| Check::Invalid)?;
+        Ok(Claim {
+            key,
+            message,
+            signature,
+        })
+    }
+
+    pub(crate) fn check_proposal(&self, proposal: &Proposal) -> Check {
+        let Proposed::Block {
+            header, signature, ..
+        } = &proposal.proposed
+        else {
+            return Check::Absent;
+        };
+        let Some(slots) = self.network.slots_per_epoch() else {
+            return Check::Unchecked;
+        };
+        let epoch = Height(proposal.slot / slots);
+        let root = header_root(proposal.slot, proposal.proposer.0.into(), header);
+        let message = root.and_then(|root| self.message(root, DOMAIN_BEACON_PROPOSER, epoch));
+        match self.claim(&[proposal.proposer], message, signature, epoch) {
+            Ok(claim) => claim.verdict(),
+            // The key is at hand and the block does not hash, so it cannot have been signed as it is.
+            Err(Check::Unchecked) if root.is_none() && self.point(proposal.proposer).is_some() => {
+                Check::Unprovable
+            }
+            Err(check) => check,
+        }
+    }
+}
+
+impl Claim {
+    fn verdict(&self) -> Check {
+        let result =
+            self.signature
+                .verify(false, &self.message, CIPHERSUITE, &[], &self.key, false);
+        if result == BLST_ERROR::BLST_SUCCESS {
+            Check::Valid
+        } else {
+            Check::Invalid
+        }
+    }
+}
+
+/// Each claim is weighted, so that two forgeries cannot cancel. The weights are hashes of the whole
+/// batch: no forger can choose them, and every run gets the same.
+fn all_hold(claims: &[&Claim]) -> bool {
+    let parts = claims.iter().map(|claim| {
+        [
+            &claim.key.compress()[..],
+            &claim.message,
+            &claim.signature.compress(),
+        ]
+        .concat()
+    });
+    let transcript = hash_fixed(&parts.collect::<Vec<_>>().concat());
+    let weight = |position: usize| {
+        let mut b = [0; 32];
+        b[..16].copy_from_slice(&hash32_concat(&transcript, &position.to_le_bytes())[..16]);
+        b[0] |= 1;
+        blst_scalar { b }
+    };
+    let weights: Vec<_> = (0..claims.len()).map(weight).collect();
+    let messages: Vec<_> = claims.iter().map(|claim| &claim.message[..]).collect();
+    let keys: Vec<_> = claims.iter().map(|claim| &claim.key).collect();
+    let signatures: Vec<_> = claims.iter().map(|claim| &claim.signature).collect();
+    Signature::verify_multiple_aggregate_signatures(
+        &messages,
+        CIPHERSUITE,
+        &keys,
+        false,
+        &signatures,
+        false,
+        &weights,
+        128,
+    ) == BLST_ERROR::BLST_SUCCESS
+}
+
+impl Verifier for Keys<'_> {
+    fn verify(&self, aggregates: &[&Aggregate]) {
+        aggregates.par_chunks(BATCH).for_each(|batch| {
+            let signed = batch
+                .iter()
+                .filter_map(|aggregate| Some((aggregate, aggregate.signature.as_ref()?)));
+            let claims: Vec<_> = signed
+                .map(|(aggregate, signature)| {
+                    let (message, epoch) = (
+                        self.signing_root(&aggregate.data),
+                        aggregate.data.target.height,
+                    );
+                    (
+                        signature,
+                        self.claim(&aggregate.signers(), message, &signature.bytes, epoch),
+                    )
+                })
+                .collect();
+            let ready: Vec<_> = claims
+                .iter()
+                .filter_map(|(_, claim)| claim.as_ref().ok())
+                .collect();
+            let batch_holds = ready.len() > 1 && all_hold(&ready);
+            for (signature, claim) in &claims {
+                signature.verdict.get_or_init(|| match claim {
+                    Ok(_) if batch_holds => Check::Valid,
+                    Ok(claim) => claim.verdict(),
+                    Err(check) => *check,
+                });
+            }
+        });
+    }
+
+    /// The fork version is that of the target's epoch, not of the including block.
+    fn signing_root(&self, data: &VoteData) -> Option<Hash> {
+        self.message(data_root(data)?, DOMAIN_BEACON_ATTESTER, data.target.height)
+    }
+}

@@ -1,0 +1,140 @@
+//! `audit`.
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+
+use super::dump::DumpOptions;
+use super::outcome::{Exit, FailOn, Outcome};
+use super::output::Output;
+use super::tell;
+use crate::audit::{Settings, Study};
+use crate::model::Note;
+use crate::report::{Report, json, slashings};
+use crate::support::error::Result;
+use crate::support::output::{Format, create_folder, protect_inputs, write_file};
+use crate::support::{source, words};
+
+/// Tell what is final, who is slashable, who caused a fork, and whether finality can resume
+#[derive(Args, Debug)]
+#[command(
+    after_help = "Inputs are recognised by content, in any mix, plain or in gzip or zstd:
+  tables      CSV, TSV, JSON Lines or Parquet, with these columns:
+                votes        validator,source,source_height,target,target_height
+                checkpoints  root,height,parent     (or blocks: root,parent,slot)
+                validators   validator,stake
+                changes      root,height,validator,stake
+  Beacon API  blocks, headers, attestations, slashings, committees, validators, states, spec,
+              genesis, finality checkpoints, fork choice and event-stream logs
+  Ethereum    blocks, states and slashings in SSZ or snappy; .era files; config.yaml;
+              EIP-3076 slashing-protection exports; Xatu's tables
+
+Example:
+  finality-audit audit data/surround-fork
+  finality-audit audit dump/ --format json -o report.json --fail-on slashable,incomplete"
+)]
+pub(super) struct Arguments {
+    /// Files and folders, or - for standard input
+    #[arg(required = true, value_name = "INPUT")]
+    inputs: Vec<PathBuf>,
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    fail_on: FailOn,
+    /// Write signed evidence here, as JSON that a node's pool routes accept
+    #[arg(long, value_name = "DIR")]
+    export_slashings: Option<PathBuf>,
+    #[command(flatten)]
+    dump: DumpOptions,
+}
+
+pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
+    let Arguments {
+        inputs,
+        output,
+        fail_on,
+        export_slashings,
+        dump,
+    } = arguments;
+    output.check(
+        &[Format::Text, Format::Json, Format::Csv, Format::Dot],
+        inputs,
+    )?;
+    let settings = Settings {
+        keep_signed_pairs: export_slashings.is_some(),
+        ..dump.settings()?
+    };
+    let sources = source::list(inputs)?;
+    let study = Study::of(&sources, &settings)?;
+    let mut report = study.report();
+    if let Some(folder) = export_slashings {
+        let remarks = export(&study, folder, inputs)?;
+        report.notes.extend(remarks.into_iter().map(|text| Note {
+            text,
+            incomplete: false,
+        }));
+    }
+    output.write(|out, colour| report.write(output.format, out, colour))?;
+    if matches!(output.format, Format::Csv | Format::Dot) {
+        // These have no room for notes, and an empty table must not pass for a clean bill.
+        tell(&report.headline());
+        report
+            .notes()
+            .for_each(|note| tell(&format!("note: {note}")));
+    }
+    let exit = fail_on.exit(Outcome::from(&report));
+    // Freeing millions of pieces takes longer than ending the process does.
+    std::mem::forget((study.findings, report));
+    Ok(exit)
+}
+
+impl From<&Report> for Outcome {
+    fn from(report: &Report) -> Self {
+        Self {
+            slashable: report.accused() > 0,
+            fork: !report.forks.is_empty(),
+            stall: !report.stalls.is_empty(),
+            incomplete: !report.complete,
+        }
+    }
+}
+
+/// Returns what to tell the user.
+fn export(study: &Study, folder: &Path, inputs: &[PathBuf]) -> Result<Vec<String>> {
+    let export = slashings::export(
+        &study.findings,
+        &study.dump.validators,
+        study.dump.registry(),
+    );
+    let digits = export.attester.len().to_string().len().max(4);
+    let attester = export.attester.iter().zip(1..).map(|(body, number)| {
+        (
+            folder.join(format!("slashing-{number:0digits$}.json")),
+            body,
+        )
+    });
+    let proposer = export
+        .proposer
+        .iter()
+        .map(|(name, body)| (folder.join("proposers").join(format!("{name}.json")), body));
+    let files: Vec<_> = attester.chain(proposer).collect();
+    files
+        .iter()
+        .try_for_each(|(path, _)| protect_inputs(path, inputs))?;
+    create_folder(folder)?;
+    if !export.proposer.is_empty() {
+        create_folder(&folder.join("proposers"))?;
+    }
+    for (path, body) in files {
+        write_file(&path, |out| json::write(body, out))?;
+    }
+    let (attester, proposer) = (
+        words::count(export.attester.len(), "attester slashing"),
+        words::count(export.proposer.len(), "proposer slashing"),
+    );
+    let written = format!(
+        "Exported {attester} and {proposer} to {}; nothing was submitted.",
+        folder.display()
+    );
+    Ok([written].into_iter().chain(export.remarks).collect())
+}

@@ -1,0 +1,113 @@
+//! Joins each validator's key and index, so that one validator is never taken for two.
+
+use std::collections::BTreeSet;
+
+use super::Dump;
+use crate::input::records::{DatedRow, Records};
+use crate::model::{ValidatorId, ValidatorName};
+use crate::support::error::{Error, Result};
+use crate::support::{number, words};
+
+pub(super) fn settle(dump: &mut Dump, records: &mut Records, dated: &mut [DatedRow]) -> Result<()> {
+    let validators = &mut dump.validators;
+    records.keys.sort_by(|a, b| a.0.cmp(&b.0));
+    for (origin, id, key) in &records.keys {
+        if !validators.set_key(*id, key) {
+            let other = records
+                .keys
+                .iter()
+                .find(|(_, other, other_key)| other == id && other_key != key);
+            let other = other.map_or("a state".into(), |(origin, ..)| origin.to_string());
+            let cause = format!(
+                "validator {} has another public key here than in {other}; the two may be from different networks",
+                validators.name(*id)
+            );
+            return Err(Error::input(origin, cause));
+        }
+    }
+
+    let aliases = validators.aliases();
+    if !aliases.is_empty() {
+        let ids = records
+            .aggregates
+            .iter_mut()
+            .flat_map(|aggregate| &mut aggregate.voters)
+            .chain(
+                records
+                    .stakes
+                    .iter_mut()
+                    .flat_map(|list| &mut list.rows)
+                    .map(|(id, ..)| id),
+            )
+            .chain(dated.iter_mut().map(|row| &mut row.validator))
+            .chain(
+                records
+                    .changes
+                    .iter_mut()
+                    .map(|(_, change)| &mut change.validator),
+            )
+            .chain(records.labels.iter_mut().map(|(id, _)| id))
+            .chain(
+                records
+                    .proposals
+                    .iter_mut()
+                    .map(|proposal| &mut proposal.proposer),
+            )
+            .chain(
+                records
+                    .committees
+                    .iter_mut()
+                    .flat_map(|(.., members)| members),
+            );
+        ids.for_each(|id| *id = aliases.get(id).copied().unwrap_or(*id));
+    }
+    for (id, label) in records.labels.drain(..) {
+        validators.set_label(id, label);
+    }
+    note_lookalikes(dump, records);
+    Ok(())
+}
+
+/// Names that may be another validator's are kept apart, and that is said.
+fn note_lookalikes(dump: &mut Dump, records: &Records) {
+    let named = dump.validators.named();
+    let indices = || {
+        let voters = records
+            .aggregates
+            .iter()
+            .flat_map(|aggregate| &aggregate.voters);
+        voters
+            .chain(
+                records
+                    .stakes
+                    .iter()
+                    .flat_map(|list| &list.rows)
+                    .map(|(id, ..)| id),
+            )
+            .filter(|id| id.0 < ValidatorId::FIRST_NAMED)
+    };
+    let padded = named.iter().filter_map(|(_, name)| match name {
+        ValidatorName::Other(text) => {
+            Some((ValidatorId::dense(number::digits(text.as_bytes())?)?, text))
+        }
+        _ => None,
+    });
+    let padded: std::collections::BTreeMap<_, _> = padded.collect();
+    if !padded.is_empty() {
+        let both: BTreeSet<_> = indices().filter(|id| padded.contains_key(id)).collect();
+        if let Some(first) = both.first() {
+            dump.notes.incomplete(format!(
+                "The input has {} both with and without leading zeros (such as {}), and they were taken as different validators; if they are the same, spell them alike.",
+                words::count(both.len(), "validator number"),
+                first.0
+            ));
+        }
+    }
+    let is_bare_key = |(id, name): &(_, ValidatorName)| {
+        matches!(name, ValidatorName::Key(_)) && dump.validators.find(name) == Some(*id)
+    };
+    let by_index = indices().next().is_some() || !records.attestations.is_empty();
+    if by_index && named.iter().any(is_bare_key) {
+        dump.notes.add("Some validators are named by a key whose index is unknown, so their votes were not compared with votes given by index; a state or validator list would join them.");
+    }
+}

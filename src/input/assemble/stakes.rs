@@ -1,0 +1,200 @@
+//! Builds the stake book from states, or else from tables and lists.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::Dump;
+use super::states::FromStates;
+use crate::input::records::{DatedRow, Records, StakeList};
+use crate::model::{
+    Change, Dating, Height, Origin, Record, Registry, StakeBook, ValidatorId, ValidatorName,
+    Validators, VoterSet,
+};
+use crate::support::error::{Error, Result};
+
+const HOW_TO_DATE: &str = "if they are from different epochs, date them: give a table an `epoch` column, and a Beacon API answer a top-level \"epoch\" key";
+
+pub(super) fn settle(
+    dump: &mut Dump,
+    records: &mut Records,
+    mut dated: Vec<DatedRow>,
+    from_states: Option<FromStates>,
+) -> Result<()> {
+    let changes = changes(std::mem::take(&mut records.changes), &dump.validators)?;
+    let lists = std::mem::take(&mut records.stakes);
+    let has_rows = !lists.is_empty() || !dated.is_empty();
+    if let Some(FromStates {
+        registry,
+        revisions,
+    }) = from_states
+    {
+        if has_rows {
+            dump.notes.add("Stakes come from the states; the validator lists and tables beside them gave only keys and labels.");
+        }
+        dump.stakes = Some(StakeBook {
+            registry,
+            dating: Dating::States(revisions),
+            changes,
+        });
+        return Ok(());
+    }
+    if !has_rows && changes.is_empty() {
+        return Ok(());
+    }
+
+    let mut registry = undated(&lists, &dump.validators)?;
+    DatedRow::coalesce(&mut dated);
+    check_dated(&dated, &dump.validators)?;
+    let from_node = lists
+        .iter()
+        .map(|list| list.from_node)
+        .chain(dated.iter().map(|row| row.from_node))
+        .all(|from_node| from_node);
+    let undated_is_stated = lists.iter().any(|list| !list.from_node) || !has_rows;
+    let listed = (!dated.is_empty() && dated.iter().all(|row| row.from_node))
+        .then(|| listed_heights(&dated));
+    let mut undated = registry.revision();
+    dated.sort_by_key(|row| row.first);
+    let mut revisions = Vec::new();
+    for rows in dated.chunk_by(|a, b| a.first == b.first) {
+        rows.iter()
+            .for_each(|row| registry.set(row.validator, row.record));
+        revisions.push((rows[0].first, registry.revision()));
+    }
+    if let (true, Some((_, first))) = (lists.is_empty(), revisions.first()) {
+        undated = *first;
+    }
+    if from_node && has_rows {
+        let members = records
+            .committees
+            .iter()
+            .map(|(.., members)| &members[..])
+            .collect();
+        dump.node_list = Some(VoterSet::gather(&[members]).0);
+    }
+    dump.stakes = Some(StakeBook {
+        registry,
+        dating: Dating::Heights {
+            undated,
+            undated_is_stated,
+            dated: revisions,
+            listed,
+        },
+        changes,
+    });
+    Ok(())
+}
+
+fn describe(record: &Record) -> String {
+    match (record.activation, record.exit) {
+        (0, Record::NEVER) => format!("the stake {}", record.balance),
+        (Record::NEVER, _) => format!("the stake {}, not yet active,", record.balance),
+        (from, Record::NEVER) => format!("the stake {} from height {from}", record.balance),
+        (from, to) => format!("the stake {} at heights {from}..{to}", record.balance),
+    }
+}
+
+fn undated(lists: &[StakeList], validators: &Validators) -> Result<Registry> {
+    let (mut registry, mut disputed) = (Registry::default(), BTreeSet::new());
+    registry.reserve(lists.iter().map(|list| list.rows.len()).sum());
+    for &(id, record, _) in lists.iter().flat_map(|list| &list.rows) {
+        if !registry.lists(id) {
+            registry.set(id, record);
+        } else if registry.latest(id) != record {
+            disputed.insert(id);
+        }
+    }
+    let mut claims: BTreeMap<(ValidatorName, ValidatorId), Vec<_>> = BTreeMap::new();
+    for list in lists.iter().filter(|_| !disputed.is_empty()) {
+        for (id, record, number) in list.rows.iter().filter(|(id, ..)| disputed.contains(id)) {
+            let origin = Origin::new(&list.origin.file, list.origin.place.advanced(*number));
+            claims
+                .entry((validators.name(*id), *id))
+                .or_default()
+                .push((!list.has_terms, origin, *record));
+        }
+    }
+    // A table without terms says nothing of them, so it can stand beside a list that has them.
+    for ((name, id), mut claims) in claims {
+        claims.sort_by(|a, b| (a.0, &a.1).cmp(&(b.0, &b.1)));
+        let (_, first_origin, first) = &claims[0];
+        let never_counts =
+            |record: &Record| record.balance == 0 || record.activation >= record.exit;
+        let agrees = |(no_terms, _, other): &(bool, _, Record)| {
+            let same_terms =
+                *no_terms || (other.activation, other.exit) == (first.activation, first.exit);
+            (other.balance == first.balance && same_terms)
+                || (never_counts(first) && never_counts(other))
+        };
+        if let Some((_, origin, other)) = claims.iter().find(|claim| !agrees(claim)) {
+            let cause = format!(
+                "validator {name} has {} here, but {} at {first_origin}; {HOW_TO_DATE}",
+                describe(other),
+                describe(first)
+            );
+            return Err(Error::input(origin, cause));
+        }
+        registry.set(
+            id,
+            Record {
+                slashed: claims.iter().any(|(.., record)| record.slashed),
+                ..*first
+            },
+        );
+    }
+    Ok(registry)
+}
+
+/// `rows` are coalesced.
+fn check_dated(rows: &[DatedRow], validators: &Validators) -> Result<()> {
+    let clash = |pair: &&[DatedRow]| {
+        let (a, b) = (&pair[0], &pair[1]);
+        a.validator == b.validator
+            && b.first <= a.last
+            && a.record.stake(b.first) != b.record.stake(b.first)
+    };
+    let Some([a, b]) = rows
+        .windows(2)
+        .filter(clash)
+        .min_by_key(|pair| &pair[1].origin)
+    else {
+        return Ok(());
+    };
+    let (name, height) = (validators.name(a.validator), b.first);
+    let cause = format!(
+        "validator {name} has the stake {} at height {height} here, but {} at {}; remove the wrong one",
+        b.record.stake(height),
+        a.record.stake(height),
+        a.origin
+    );
+    Err(Error::input(&b.origin, cause))
+}
+
+fn listed_heights(rows: &[DatedRow]) -> BTreeSet<Height> {
+    // Each height of a run was a row, so this is no longer than the input.
+    let runs: BTreeSet<_> = rows.iter().map(|row| (row.first.0, row.last.0)).collect();
+    runs.into_iter()
+        .flat_map(|(first, last)| first..=last)
+        .map(Height)
+        .collect()
+}
+
+fn changes(mut rows: Vec<(Origin, Change)>, validators: &Validators) -> Result<Vec<Change>> {
+    rows.sort_by(|a, b| {
+        (&a.1.checkpoint, a.1.validator, &a.0).cmp(&(&b.1.checkpoint, b.1.validator, &b.0))
+    });
+    let same =
+        |a: &Change, b: &Change| (&a.checkpoint, a.validator) == (&b.checkpoint, b.validator);
+    let clashes = rows
+        .windows(2)
+        .filter(|pair| same(&pair[0].1, &pair[1].1) && pair[0].1.stake != pair[1].1.stake);
+    if let Some([(first_origin, first), (origin, second)]) = clashes.min_by_key(|pair| &pair[1].0) {
+        let (name, at) = (validators.name(first.validator), &first.checkpoint);
+        let cause = format!(
+            "validator {name} has the stake {} at {at} here, but {} at {first_origin}; remove the wrong one",
+            second.stake, first.stake
+        );
+        return Err(Error::input(origin, cause));
+    }
+    rows.dedup_by(|a, b| same(&a.1, &b.1));
+    Ok(rows.into_iter().map(|(_, change)| change).collect())
+}

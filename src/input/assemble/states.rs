@@ -1,0 +1,273 @@
+//! Reads the states one at a time, in slot order, keeping only what changed.
+
+use std::collections::BTreeSet;
+
+use foldhash::HashSet;
+
+use super::Dump;
+use super::blocks::Headers;
+use crate::beacon::block::SignedHeader;
+use crate::beacon::committees::Shuffler;
+use crate::beacon::state::State;
+use crate::input::parquet::ParquetFile;
+use crate::input::records::Records;
+use crate::model::{
+    Block, Checkpoint, Hash, Height, Origin, Record, Recorded, Registry, Revision, Root,
+    ValidatorId,
+};
+use crate::support::error::{Error, Result};
+use crate::support::progress::Progress;
+use crate::support::words;
+
+pub(super) struct FromStates {
+    pub registry: Registry,
+    /// Sorted.
+    pub revisions: Vec<(Checkpoint, Revision)>,
+}
+
+struct Reader<'a> {
+    dump: &'a mut Dump,
+    headers: &'a Headers,
+    /// The epochs whose committees are needed.
+    epochs: BTreeSet<Height>,
+    /// With neither blocks nor rows, the states' memory gives the tree from this height on.
+    tree_from: Option<Height>,
+    result: FromStates,
+    validators: usize,
+    latest_blocks: Vec<(Root, Block)>,
+}
+
+pub(super) fn read(
+    dump: &mut Dump,
+    records: &mut Records,
+    headers: &Headers,
+) -> Result<Option<FromStates>> {
+    let mut pending = std::mem::take(&mut records.states);
+    pending.sort_by(|a, b| (a.prefix.slot, &a.origin).cmp(&(b.prefix.slot, &b.origin)));
+    let Some(first) = pending.first() else {
+        dump.skeleton.imply_genesis();
+        return Ok(None);
+    };
+    let preset = first
+        .prefix
+        .preset(&dump.network)
+        .map_err(|cause| Error::input(&first.origin, cause))?;
+    if dump.network.preset.replace(preset).is_none() {
+        dump.notes.add(format!("The states' layout fits the {} preset, which was assumed; the network's config.yaml would settle it.", preset.name()));
+    }
+    dump.committees.preset = Some(preset);
+    let slots = records
+        .attestations
+        .iter()
+        .filter_map(|attestation| attestation.data.slot);
+    let epochs: BTreeSet<_> = slots
+        .map(|slot| Height(slot / preset.constants().slots_per_epoch))
+        .collect();
+    let voted = records
+        .aggregates
+        .iter()
+        .map(|aggregate| aggregate.data.target.height)
+        .chain(records.parquet.iter().flat_map(ParquetFile::heights));
+    let tree_from = voted
+        .chain(epochs.first().copied())
+        .min()
+        .filter(|_| dump.skeleton.is_empty());
+
+    let progress = Progress::new(
+        dump.options.progress,
+        "Reading states",
+        pending.len() as u64,
+    );
+    let result = FromStates {
+        registry: Registry::default(),
+        revisions: Vec::new(),
+    };
+    let mut reader = Reader {
+        dump,
+        headers,
+        epochs,
+        tree_from,
+        result,
+        validators: 0,
+        latest_blocks: Vec::new(),
+    };
+    for state in pending {
+        let failed = |cause: String| Error::input(&state.origin, cause);
+        state
+            .prefix
+            .preset(&reader.dump.network)
+            .and_then(|_| state.prefix.check_fork(&reader.dump.network))
+            .map_err(failed)?;
+        let bytes = (state.load)()?;
+        let damaged = |cause| {
+            failed(format!(
+                "{cause}, so this state is damaged or cut short; copy it again"
+            ))
+        };
+        let view = State::new(&bytes, preset).map_err(damaged)?;
+        reader.add_validators(&view, &state.origin)?;
+        let checkpoints = reader.add_history(&view, &state.origin).map_err(damaged)?;
+        reader.add_checkpoints(&checkpoints, &state.origin)?;
+        progress.advance(1);
+    }
+    reader.finish().map(Some)
+}
+
+impl Reader<'_> {
+    fn add_validators(&mut self, state: &State, origin: &Origin) -> Result<()> {
+        let validators = state
+            .validators()
+            .map_err(|cause| Error::input(origin, cause))?;
+        let count = validators.len();
+        if count > ValidatorId::FIRST_NAMED as usize {
+            return Err(Error::input(
+                origin,
+                format!(
+                    "{count} validators are more than the limit of {}",
+                    ValidatorId::FIRST_NAMED
+                ),
+            ));
+        }
+        let registry = &mut self.result.registry;
+        registry.reserve(count.saturating_sub(self.validators));
+        for (id, (key, record)) in (0..).map(ValidatorId).zip(validators) {
+            registry.set(id, record);
+            // Since Electra, branches that split can give one new index to different keys.
+            if !self.dump.validators.set_key(id, &key) {
+                self.dump.validators.dispute_key(id);
+            }
+        }
+        (count..self.validators)
+            .for_each(|index| registry.set(ValidatorId(index as u32), Record::ABSENT));
+        self.validators = count;
+        Ok(())
+    }
+
+    /// Returns the checkpoints that the state remembers, ascending, ending with its own.
+    fn add_history(&mut self, state: &State, origin: &Origin) -> Result<Vec<Checkpoint>, String> {
+        let header = state.latest_header(origin.clone())?;
+        let (slot, parent) = (header.slot, Root::Hash(header.header.parent_root));
+        let latest = self.root_of(header, state)?;
+        let roots = state.block_roots()?;
+        let ancestry = &mut self.dump.committees.ancestry;
+        for pair in roots
+            .windows(2)
+            .filter(|pair| pair[0].1 != pair[1].1 && !self.epochs.is_empty())
+        {
+            ancestry.insert(Root::Hash(pair[1].1), (pair[1].0, Root::Hash(pair[0].1)));
+        }
+        ancestry.insert(latest.clone(), (slot, parent.clone()));
+        self.latest_blocks.push((
+            latest.clone(),
+            Block {
+                slot,
+                parent: Some(parent),
+                origin: origin.clone(),
+            },
+        ));
+
+        let revision = self.result.registry.revision();
+        let seeds = state.seeds(&self.epochs)?.into_iter().collect();
+        self.dump.committees.states.push(Shuffler {
+            epoch: state.epoch(),
+            latest_block: latest.clone(),
+            revision,
+            seeds,
+        });
+        self.dump.keys_as_of = Some(state.epoch());
+        let recorded = state.recorded()?.map(|(checkpoint, status)| Recorded {
+            checkpoint,
+            status,
+            origin: origin.clone(),
+        });
+        self.dump.recorded.extend(recorded);
+
+        let slots_per_epoch = state.preset.constants().slots_per_epoch;
+        let by_slot = roots
+            .into_iter()
+            .map(|(slot, root)| (slot, Root::Hash(root)))
+            .chain([(state.slot, latest)]);
+        let starts = by_slot.filter(|(slot, _)| slot.is_multiple_of(slots_per_epoch));
+        let checkpoints: Vec<_> = starts
+            .map(|(slot, root)| Checkpoint::at(root, Height(slot / slots_per_epoch)))
+            .collect();
+        self.result
+            .revisions
+            .extend(checkpoints.last().map(|own| (own.clone(), revision)));
+        Ok(checkpoints)
+    }
+
+    /// A header lacks its state root until the next slot. A block at hand spares hashing the state.
+    fn root_of(&self, mut header: SignedHeader, state: &State) -> Result<Root, String> {
+        if header.header.state_root == Hash::default() {
+            let key = (
+                header.slot,
+                header.header.parent_root,
+                header.header.body_root.unwrap_or_default(),
+            );
+            if let Some(Some(root)) = self.headers.get(&key) {
+                return Ok(root.clone());
+            }
+            header.header.state_root = state.root()?;
+        }
+        header
+            .root()
+            .map(Root::Hash)
+            .ok_or_else(|| "its latest block header has no body root".into())
+    }
+
+    fn add_checkpoints(&mut self, checkpoints: &[Checkpoint], origin: &Origin) -> Result<()> {
+        let Some(from) = self.tree_from else {
+            return Ok(());
+        };
+        let parents = [None]
+            .into_iter()
+            .chain(checkpoints.iter().map(|parent| Some(parent.root.clone())));
+        for (checkpoint, parent) in checkpoints
+            .iter()
+            .zip(parents)
+            .filter(|(checkpoint, _)| checkpoint.height.plus(1) >= from)
+        {
+            self.dump
+                .skeleton
+                .add_checkpoint(checkpoint.clone(), parent, origin.clone())?;
+        }
+        Ok(())
+    }
+
+    /// A state's last block joins the tree only where it touches it: a state that is there for its
+    /// keys must not look like a gap.
+    fn finish(mut self) -> Result<FromStates> {
+        let skeleton = &mut self.dump.skeleton;
+        let parents: HashSet<Root> = skeleton
+            .blocks
+            .values()
+            .filter_map(|block| block.parent.clone())
+            .collect();
+        let mut hollow = BTreeSet::new();
+        for (root, block) in self.latest_blocks {
+            let has_parent = block
+                .parent
+                .as_ref()
+                .is_some_and(|parent| skeleton.blocks.contains_key(parent));
+            if !skeleton.blocks.contains_key(&root) && (has_parent || parents.contains(&root)) {
+                hollow.extend((has_parent && parents.contains(&root)).then(|| root.clone()));
+                skeleton.add_block(root, block)?;
+            }
+        }
+        skeleton.imply_genesis();
+        if !hollow.is_empty() {
+            self.dump.notes.incomplete(format!(
+                "Block {} is missing: only a state shows it, so the votes in it were not read.",
+                words::some_of(hollow, 10)
+            ));
+        }
+        let known = skeleton
+            .blocks
+            .iter()
+            .filter_map(|(root, block)| Some((root.clone(), (block.slot, block.parent.clone()?))));
+        self.dump.committees.ancestry.extend(known);
+        self.result.revisions.sort();
+        Ok(self.result)
+    }
+}

@@ -1,0 +1,309 @@
+//! CSV, TSV and their kin. One thread at a time reads a block of whole rows; all parse.
+
+mod blocks;
+mod fields;
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use rayon::prelude::*;
+
+use super::records::{Context, Reading, Records};
+use super::table::{Cell, Column, Layout, Table, TableReader, normalise};
+use crate::model::ValidatorId;
+use crate::support::error::{Error, Place, Result};
+use crate::support::source::{Source, Stream};
+use crate::support::{number, text};
+use blocks::{Block, Blocks};
+use fields::Fields;
+
+const DELIMITERS: [u8; 4] = [b',', b'\t', b';', b'|'];
+/// Lines that are searched for the header, below any title.
+const TITLE_LINES: usize = 40;
+
+struct Header {
+    layout: Arc<Layout>,
+    delimiter: u8,
+    /// Bytes and lines up to the first row.
+    length: usize,
+    lines: u64,
+}
+
+fn names(fields: &Fields, line: &[u8]) -> Vec<String> {
+    fields
+        .texts(line)
+        .map(|name| text::string(name).into_owned())
+        .collect()
+}
+
+fn find_header(head: &[u8]) -> Result<Header, String> {
+    let (mut length, mut hint, mut fields) = (0, String::new(), Fields::default());
+    for (line, lines) in head
+        .split_inclusive(|byte| *byte == b'\n')
+        .zip(1..)
+        .take(TITLE_LINES)
+    {
+        length += line.len();
+        for delimiter in DELIMITERS
+            .into_iter()
+            .filter(|delimiter| line.contains(delimiter))
+        {
+            fields.split(line, delimiter);
+            match Layout::of(&names(&fields, line)) {
+                Ok(layout) => {
+                    return Ok(Header {
+                        layout: Arc::new(layout),
+                        delimiter,
+                        length,
+                        lines,
+                    });
+                }
+                Err(nearest) if hint.is_empty() && !nearest.is_empty() => {
+                    hint = format!("line {lines} is no known header: {nearest}")
+                }
+                Err(_) => {}
+            }
+        }
+    }
+    Err(if hint.is_empty() {
+        "it is text, but not JSON, a config, or a table with a known header".into()
+    } else {
+        hint
+    })
+}
+
+/// `plain` says that the stream's bytes are the file's, and so measure progress.
+pub(super) fn read(
+    source: &Source,
+    stream: Stream,
+    plain: bool,
+    context: &Context,
+) -> Result<Reading> {
+    let header = match find_header(stream.head()) {
+        Ok(header) => header,
+        Err(reason) => return Ok(Reading::Unrecognised(reason)),
+    };
+    let workers = if plain && source.size < blocks::SIZE as u64 {
+        1
+    } else {
+        rayon::current_num_threads()
+    };
+    let blocks = Blocks::new(stream, header.delimiter, header.length, header.lines + 1)
+        .map_err(|error| source.failed(error))?;
+    let blocks = Mutex::new(blocks);
+    let lock = || blocks.lock().unwrap_or_else(PoisonError::into_inner);
+    // A failure carries its line, so that the first one wins whichever thread met it.
+    let work = |_| -> Result<Records, (u64, Error)> {
+        let table = TableReader::new(header.layout.clone(), &source.name, context);
+        let mut parser = Parser {
+            header: &header,
+            file: &source.name,
+            table,
+            fields: Fields::default(),
+            voters: Vec::new(),
+        };
+        let mut block = Block::default();
+        loop {
+            let more = lock().next(&mut block, &source.name);
+            if !more.map_err(|error| (u64::MAX, error))? {
+                return Ok(parser.table.finish());
+            }
+            parser
+                .parse(&block)
+                .inspect_err(|_| lock().stop())
+                .map_err(|error| (block.first_line, error))?;
+            context
+                .progress
+                .advance(if plain { block.bytes().len() as u64 } else { 0 });
+        }
+    };
+    let mut results: Vec<_> = (0..workers).into_par_iter().map(work).collect();
+    context
+        .progress
+        .advance(if plain { 0 } else { source.size });
+    results.sort_by_key(|result| result.as_ref().err().map(|(line, _)| *line));
+    let mut records = Records::default();
+    for result in results {
+        records.merge(result.map_err(|(_, error)| error)?);
+    }
+    Ok(records.into())
+}
+
+struct Parser<'a> {
+    header: &'a Header,
+    file: &'a str,
+    table: TableReader<'a>,
+    fields: Fields,
+    voters: Vec<ValidatorId>,
+}
+
+impl Parser<'_> {
+    fn parse(&mut self, block: &Block) -> Result<()> {
+        let (mut rest, mut line) = (block.bytes(), block.first_line);
+        let layout = &self.header.layout;
+        let voter_column = layout
+            .position(Column::Validator)
+            .filter(|_| layout.table == Table::Votes);
+        let mut spare: Vec<Cell<'static>> = Vec::new();
+        while !rest.is_empty() {
+            let split = self.fields.split(rest, self.header.delimiter);
+            let (row, after) = rest.split_at(split.length);
+            let was_vote = self.read_row(row, split.unclosed, Place::Line(line), &mut spare)?;
+            (rest, line) = (after, line + split.lines);
+            let voter = voter_column
+                .filter(|_| was_vote && split.lines == 1)
+                .and_then(|column| self.fields.range(column));
+            if let Some(voter) =
+                voter.filter(|_| self.table.votes.can_repeat() && row.ends_with(b"\n"))
+            {
+                rest = take_repeats(
+                    rest,
+                    &row[..voter.start],
+                    &row[voter.end..],
+                    &mut self.voters,
+                );
+                if !self.voters.is_empty() {
+                    self.table.votes.repeat(&self.voters, Place::Line(line));
+                    self.table.count(self.voters.len() as u64);
+                    line += self.voters.len() as u64;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Returns whether the row held a record.
+    fn read_row(
+        &mut self,
+        row: &[u8],
+        unclosed: bool,
+        place: Place,
+        spare: &mut Vec<Cell<'static>>,
+    ) -> Result<bool> {
+        let mut cells: Vec<Cell> = std::mem::take(spare);
+        cells.extend(self.fields.texts(row).map(Cell::Text));
+        let outcome = if unclosed {
+            Err("a quote is opened here and never closed".into())
+        } else {
+            self.check_shape(row, &cells)
+        };
+        let outcome = outcome.and_then(|()| self.table.try_read(&cells, place));
+        // Hands the allocation on to the next row, whose cells have another lifetime.
+        cells.clear();
+        *spare = cells.into_iter().map(|_| Cell::Missing).collect();
+        let Err(cause) = outcome else { return Ok(true) };
+
+        // Only a row that failed can be one of these, so good rows pay nothing for the check.
+        let names = names(&self.fields, row);
+        let plain = |names: &[String]| {
+            names
+                .iter()
+                .map(|name| normalise(name))
+                .filter(|name| !name.is_empty())
+                .collect::<Vec<_>>()
+        };
+        if is_decoration(row) || plain(&names) == plain(&self.header.layout.header) {
+            return Ok(false);
+        }
+        if Layout::of(&names).is_ok() {
+            let cause = "a second, different header: the rows below it would be misread; give each table as a file of its own";
+            return Err(Error::at(self.file, place, cause));
+        }
+        self.table.reject(place, cause).map(|()| false)
+    }
+
+    fn check_shape(&self, row: &[u8], cells: &[Cell]) -> Result<(), String> {
+        let layout = &self.header.layout;
+        let (found, expected) = (cells.len(), layout.header.len());
+        let is_blank = |cell: &Cell| matches!(cell, Cell::Text([]));
+        if found > expected && !cells[expected..].iter().all(is_blank) {
+            return Err(format!(
+                "the row has {found} fields and the header {expected}; a value with a delimiter in it, such as `1,000` or a list, needs quotes"
+            ));
+        }
+        // Any text is a name, so without a number to fail on, a header would pass for a row.
+        let first_name = || {
+            self.fields
+                .texts(row)
+                .next()
+                .map(|name| normalise(&text::string(name)))
+        };
+        if layout.table == Table::Names
+            && (is_decoration(row) || first_name() == Some(normalise(&layout.header[0])))
+        {
+            return Err("the row repeats a name of the header".into());
+        }
+        if row.ends_with(b"\n") || layout.table != Table::Votes {
+            return Ok(());
+        }
+        // Half a root would differ from the same vote elsewhere, and accuse its validator.
+        let hex_length =
+            |cell: &Cell| match *cell {
+                Cell::Text(
+                    [b'0', b'x' | b'X', digits @ ..] | [b'\\', b'x', digits @ ..] | digits,
+                ) if digits.iter().all(u8::is_ascii_hexdigit) => digits.len(),
+                _ => usize::MAX,
+            };
+        let roots =
+            [Column::Source, Column::Target, Column::Head].map(|column| layout.position(column));
+        let others_are_hashes = roots
+            .iter()
+            .flatten()
+            .filter(|position| **position + 1 < found)
+            .all(|position| hex_length(&cells[*position]) == 64);
+        let half_root = roots.contains(&Some(found - 1))
+            && others_are_hashes
+            && (1..64).contains(&hex_length(&cells[found - 1]));
+        if half_root || layout.used().any(|position| position >= found) {
+            return Err("the file ends in the middle of this row".into());
+        }
+        Ok(())
+    }
+}
+
+/// An empty row, or the rule and the `(3 rows)` that `psql` prints.
+fn is_decoration(row: &[u8]) -> bool {
+    let row = row.trim_ascii();
+    let mut end = row
+        .iter()
+        .rposition(|byte| !b",;\t|\" ".contains(byte))
+        .map_or(&row[..0], |last| &row[..=last]);
+    end = end.strip_prefix(b"\"").unwrap_or(end);
+    let count = end
+        .strip_prefix(b"(")
+        .and_then(|rest| rest.strip_suffix(b" rows)").or(rest.strip_suffix(b" row)")));
+    count.and_then(number::digits).is_some()
+        || end.iter().all(|byte| b"-+=|:, \t\x1a".contains(byte))
+}
+
+/// The fast path: rows that are `before`, an index and `after`, byte for byte. Puts the indices in
+/// `voters`, and returns what follows those rows.
+fn take_repeats<'a>(
+    mut rest: &'a [u8],
+    before: &[u8],
+    after: &[u8],
+    voters: &mut Vec<ValidatorId>,
+) -> &'a [u8] {
+    voters.clear();
+    while let Some(row) = if before.is_empty() {
+        Some(rest)
+    } else {
+        rest.strip_prefix(before)
+    } {
+        let (mut index, mut length) = (0, 0);
+        while let Some(digit) = row
+            .get(length)
+            .filter(|byte| byte.is_ascii_digit() && length < 8)
+        {
+            (index, length) = (index * 10 + u64::from(digit - b'0'), length + 1);
+        }
+        let plain = length == 1 || (length > 1 && row[0] != b'0');
+        match (ValidatorId::dense(index), row[length..].strip_prefix(after)) {
+            (Some(id), Some(next)) if plain => {
+                voters.push(id);
+                rest = next;
+            }
+            _ => break,
+        }
+    }
+    rest
+}

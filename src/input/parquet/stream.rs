@@ -1,0 +1,227 @@
+//! Streams the row groups of vote tables, and hands on each height as soon as its last row is read.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Mutex, PoisonError};
+
+use rayon::prelude::*;
+
+use super::ParquetFile;
+use crate::input::records::{Context, Records};
+use crate::input::table::{Column, TableReader};
+use crate::model::{Aggregate, Height};
+use crate::support::error::{Error, Result};
+
+/// Votes that may wait for the rest of their height: about 1 GiB. Shuffled rows leave every height
+/// open, so past this the heights are shared out over several passes.
+const OPEN_VOTES: u64 = if cfg!(test) { 100 } else { 1 << 28 };
+
+/// The rows of one row group that one pass needs.
+struct Task<'a> {
+    file: &'a ParquetFile,
+    group: usize,
+    rows: Range<usize>,
+    /// Each height with the end of its rows, by that end.
+    heights: Vec<(usize, Height)>,
+}
+
+/// Calls `done` once for each of `wanted` that `files` hold, on any thread. With `every_row`, rows
+/// without a readable height are read too, to be reported. Returns what else the rows gave.
+pub(in crate::input) fn stream(
+    files: &[ParquetFile],
+    wanted: &BTreeSet<Height>,
+    every_row: bool,
+    context: &Context,
+    done: &(dyn Fn(Height, Vec<Aggregate>) + Sync),
+) -> Result<Records> {
+    let passes =
+        (peak_open_votes(&tasks(files, wanted, false)).div_ceil(OPEN_VOTES) as usize).max(1);
+    let heights: Vec<_> = wanted.iter().copied().collect();
+    let mut shares: Vec<BTreeSet<_>> = heights
+        .chunks(heights.len().div_ceil(passes).max(1))
+        .map(|share| share.iter().copied().collect())
+        .collect();
+    shares.resize_with(shares.len().max(1), BTreeSet::new);
+    let mut records = Records::default();
+    for (pass, share) in shares.iter().enumerate() {
+        let every_row = every_row && pass == 0;
+        records.merge(run(
+            &tasks(files, share, every_row),
+            share,
+            every_row,
+            context,
+            done,
+        )?);
+    }
+    Ok(records)
+}
+
+/// Sorted by lowest height, so that neighbours close their shared heights soon.
+fn tasks<'a>(
+    files: &'a [ParquetFile],
+    wanted: &BTreeSet<Height>,
+    every_row: bool,
+) -> Vec<Task<'a>> {
+    let mut tasks = Vec::new();
+    for file in files {
+        for (group, found) in file.groups.iter().enumerate() {
+            let needed = || {
+                found
+                    .heights
+                    .iter()
+                    .filter(|(height, _)| wanted.contains(height))
+            };
+            let mut rows = needed()
+                .map(|(_, (rows, _))| rows.clone())
+                .reduce(|a, b| a.start.min(b.start)..a.end.max(b.end));
+            if every_row && found.has_bad_rows {
+                rows = Some(0..file.rows_in(group));
+            }
+            let mut heights: Vec<_> = needed()
+                .map(|(height, (rows, _))| (rows.end, *height))
+                .collect();
+            heights.sort_unstable();
+            tasks.extend(rows.map(|rows| Task {
+                file,
+                group,
+                rows,
+                heights,
+            }));
+        }
+    }
+    tasks.sort_by_cached_key(|task| task.heights.iter().map(|(_, height)| *height).min());
+    tasks
+}
+
+/// An estimate, for the tasks run one after another.
+fn peak_open_votes(tasks: &[Task]) -> u64 {
+    let mut open: BTreeMap<Height, (usize, u64)> = BTreeMap::new();
+    tasks
+        .iter()
+        .flat_map(|task| &task.heights)
+        .for_each(|(_, height)| open.entry(*height).or_default().0 += 1);
+    let (mut now, mut peak) = (0u64, 0);
+    for Task {
+        file,
+        group,
+        heights,
+        ..
+    } in tasks
+    {
+        let list = file.layout.position(Column::Validators).map(|position| {
+            file.metadata
+                .row_group(*group)
+                .column(position)
+                .num_values()
+        });
+        // A row of its own also costs its place.
+        let per_row = list.map_or(5, |values| {
+            (values.max(0) as u64 / file.rows_in(*group).max(1) as u64).min(1 << 20)
+        });
+        for (_, height) in heights {
+            let (tasks_left, votes) = open.entry(*height).or_default();
+            let more = per_row * file.groups[*group].heights[height].1 as u64;
+            (*tasks_left, *votes, now) = (*tasks_left - 1, *votes + more, now + more);
+            peak = peak.max(now);
+            now -= if *tasks_left == 0 { *votes } else { 0 };
+        }
+    }
+    peak
+}
+
+fn run(
+    tasks: &[Task],
+    wanted: &BTreeSet<Height>,
+    every_row: bool,
+    context: &Context,
+    done: &(dyn Fn(Height, Vec<Aggregate>) + Sync),
+) -> Result<Records> {
+    // For each height: the tasks that still have rows of it, and what the others read.
+    let mut open: BTreeMap<Height, (usize, Vec<Aggregate>)> = BTreeMap::new();
+    tasks
+        .iter()
+        .flat_map(|task| &task.heights)
+        .for_each(|(_, height)| open.entry(*height).or_default().0 += 1);
+    let open = Mutex::new(open);
+    let deposit = |aggregates: Vec<Aggregate>, finished: &[(usize, Height)]| {
+        let mut open = open.lock().unwrap_or_else(PoisonError::into_inner);
+        aggregates.into_iter().for_each(|aggregate| {
+            open.entry(aggregate.data.target.height)
+                .or_default()
+                .1
+                .push(aggregate)
+        });
+        let closable = finished.iter().filter_map(|(_, height)| {
+            let (tasks_left, aggregates) = open.get_mut(height)?;
+            *tasks_left -= 1;
+            (*tasks_left == 0).then(|| (*height, std::mem::take(aggregates)))
+        });
+        let closable: Vec<_> = closable.collect();
+        drop(open);
+        closable
+            .into_par_iter()
+            .for_each(|(height, aggregates)| done(height, aggregates));
+    };
+
+    let next = AtomicUsize::new(0);
+    let work = |_| -> Result<Records, (usize, Error)> {
+        let mut records = Records::default();
+        loop {
+            let number = next.fetch_add(1, Ordering::Relaxed);
+            let Some(task) = tasks.get(number) else {
+                return Ok(records);
+            };
+            let read = task
+                .run(wanted, every_row, context, &deposit)
+                .inspect_err(|_| next.store(tasks.len(), Ordering::Relaxed));
+            records.merge(read.map_err(|error| (number, error))?);
+        }
+    };
+    let mut results: Vec<_> = (0..rayon::current_num_threads().min(tasks.len()))
+        .into_par_iter()
+        .map(work)
+        .collect();
+    results.sort_by_key(|result| result.as_ref().err().map(|(number, _)| *number));
+    let mut records = Records::default();
+    for result in results {
+        records.merge(result.map_err(|(_, error)| error)?);
+    }
+    Ok(records)
+}
+
+impl Task<'_> {
+    fn run(
+        &self,
+        wanted: &BTreeSet<Height>,
+        every_row: bool,
+        context: &Context,
+        deposit: &dyn Fn(Vec<Aggregate>, &[(usize, Height)]),
+    ) -> Result<Records> {
+        let file = self.file;
+        let mut table = TableReader::new(file.layout.clone(), &file.source.name, context);
+        let wants_all = self.heights.len() == file.groups[self.group].heights.len();
+        let mut unfinished = &self.heights[..];
+        file.read_rows(
+            self.group,
+            self.rows.clone(),
+            context.validators,
+            None,
+            |cells, row, place| {
+                if file
+                    .height_of(cells)
+                    .map_or(every_row, |height| wants_all || wanted.contains(&height))
+                {
+                    table.read(cells, place)?;
+                }
+                // One row ends at most one height.
+                if unfinished.first().is_some_and(|(end, _)| *end == row + 1) {
+                    deposit(table.votes.take(), &unfinished[..1]);
+                    unfinished = &unfinished[1..];
+                }
+                Ok(())
+            },
+        )?;
+        Ok(table.finish())
+    }
+}

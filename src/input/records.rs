@@ -1,0 +1,267 @@
+//! The few kinds of record that every reader yields.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use super::parquet::ParquetFile;
+use crate::beacon::attestation::{Attestation, Indexed};
+use crate::beacon::block::{Body, SignedHeader};
+use crate::beacon::network::Network;
+use crate::beacon::state::Prefix;
+use crate::model::{
+    Aggregate, Block, Change, Checkpoint, Height, Omissions, Origin, Proposal, PublicKey, Record,
+    Recorded, Root, ValidatorId, Validators,
+};
+use crate::support::error::{Error, Place, Result};
+use crate::support::progress::Progress;
+
+const BAD_ROW: (&str, &str) = ("bad row", "skipped");
+
+/// What the readers of all files share.
+pub(super) struct Context<'a> {
+    pub validators: &'a Validators,
+    pub skip_bad_rows: bool,
+    pub progress: Progress,
+    /// With the length after they were last coalesced. A day of Xatu has 225 million such rows.
+    dated: Mutex<(Vec<DatedRow>, usize)>,
+}
+
+impl<'a> Context<'a> {
+    pub(super) fn new(validators: &'a Validators, skip_bad_rows: bool, progress: Progress) -> Self {
+        Self {
+            validators,
+            skip_bad_rows,
+            progress,
+            dated: Mutex::default(),
+        }
+    }
+
+    /// Stops the audit, or with `--skip-bad-rows` counts the row.
+    pub(super) fn bad_row(
+        &self,
+        origin: Origin,
+        cause: String,
+        omitted: &mut Omissions,
+    ) -> Result<()> {
+        if !self.skip_bad_rows {
+            return Err(Error::input(
+                origin,
+                format!("{cause}; correct it, or pass --skip-bad-rows to go on without it"),
+            ));
+        }
+        omitted.add(BAD_ROW, origin, cause);
+        Ok(())
+    }
+
+    pub(super) fn add_dated(&self, rows: Vec<DatedRow>) {
+        let (all, coalesced) = &mut *self.dated.lock().unwrap_or_else(PoisonError::into_inner);
+        all.extend(rows);
+        if all.len() > 2 * *coalesced {
+            DatedRow::coalesce(all);
+            *coalesced = all.len();
+        }
+    }
+
+    pub(super) fn into_dated(self) -> Vec<DatedRow> {
+        self.dated
+            .into_inner()
+            .unwrap_or_else(PoisonError::into_inner)
+            .0
+    }
+}
+
+/// Undated validator rows from one file.
+#[derive(Debug)]
+pub(super) struct StakeList {
+    /// Its place is 0 of the kind that the rows count in.
+    pub origin: Origin,
+    pub from_node: bool,
+    /// It has columns for activation and exit.
+    pub has_terms: bool,
+    /// Each with the number of its line or row.
+    pub rows: Vec<(ValidatorId, Record, u64)>,
+}
+
+/// One record, given for each height from `first` to `last`.
+#[derive(Clone, Debug)]
+pub(super) struct DatedRow {
+    pub validator: ValidatorId,
+    pub record: Record,
+    pub first: Height,
+    pub last: Height,
+    pub from_node: bool,
+    pub origin: Origin,
+}
+
+impl DatedRow {
+    /// Takes in `next` if it only repeats or prolongs this row.
+    pub(super) fn absorb(&mut self, next: &Self) -> bool {
+        let same = (self.validator, self.record, self.from_node)
+            == (next.validator, next.record, next.from_node);
+        let joins = same && (self.first..=self.last.plus(1)).contains(&next.first);
+        if joins {
+            self.last = self.last.max(next.last);
+        }
+        joins
+    }
+
+    /// Sorts by validator and height, and joins what can be joined.
+    pub(super) fn coalesce(rows: &mut Vec<Self>) {
+        rows.sort_by(|a, b| {
+            (a.validator, a.first, &a.origin).cmp(&(b.validator, b.first, &b.origin))
+        });
+        rows.dedup_by(|next, kept| kept.absorb(next));
+    }
+}
+
+/// A beacon block or header whose root may depend on a preset that is not known yet.
+#[derive(Debug)]
+pub(super) struct BeaconBlock {
+    pub header: SignedHeader,
+    /// Absent for a header.
+    pub body: Option<Body>,
+    /// The root that the file gives.
+    pub stated_root: Option<Root>,
+    pub from_ssz: bool,
+    /// Half of a proposer slashing, which is evidence and no part of the tree.
+    pub evidence_only: bool,
+}
+
+/// A state that is read in full only later, in slot order and one at a time.
+pub(super) struct PendingState {
+    pub prefix: Prefix,
+    pub origin: Origin,
+    pub load: Box<dyn Fn() -> Result<Vec<u8>> + Send + Sync>,
+}
+
+#[derive(Default)]
+pub(crate) struct Records {
+    /// How many of each thing were read, by a singular noun.
+    pub(super) counts: BTreeMap<&'static str, u64>,
+    pub aggregates: Vec<Aggregate>,
+    pub(super) attestations: Vec<Attestation>,
+    pub(super) parquet: Vec<ParquetFile>,
+    pub checkpoints: Vec<(Origin, Checkpoint, Option<Root>)>,
+    pub(super) blocks: Vec<(Root, Block)>,
+    pub(super) beacon_blocks: Vec<BeaconBlock>,
+    pub(super) proposals: Vec<Proposal>,
+    pub(super) stakes: Vec<StakeList>,
+    pub changes: Vec<(Origin, Change)>,
+    pub(super) keys: Vec<(Origin, ValidatorId, PublicKey)>,
+    pub(super) labels: Vec<(ValidatorId, Arc<str>)>,
+    /// Slot, index and members.
+    pub(super) committees: Vec<(Origin, u64, u64, Vec<ValidatorId>)>,
+    pub(super) states: Vec<PendingState>,
+    pub(super) recorded: Vec<Recorded>,
+    pub(super) networks: Vec<(Arc<str>, Network)>,
+    pub(super) omitted: Omissions,
+    /// Assumptions, each noted once however many files share it.
+    pub(super) notes: BTreeSet<&'static str>,
+    /// Stakes are in Gwei, and heights are epochs.
+    pub(super) ethereum: bool,
+}
+
+impl Records {
+    pub(super) fn count(&mut self, noun: &'static str, more: u64) {
+        *self.counts.entry(noun).or_default() += more;
+    }
+
+    pub(super) fn add_network(&mut self, file: &Arc<str>, network: Network) {
+        self.ethereum = true;
+        if self
+            .networks
+            .last()
+            .is_none_or(|(last_file, last)| (last_file, last) != (file, &network))
+        {
+            self.networks.push((file.clone(), network));
+        }
+    }
+
+    pub(super) fn add_indexed(
+        &mut self,
+        indexed: Indexed,
+        origin: Origin,
+        validators: &Validators,
+    ) -> Result<(), String> {
+        let voters = indexed
+            .indices
+            .iter()
+            .map(|index| validators.intern_index(*index))
+            .collect::<Result<_, _>>()?;
+        self.aggregates.push(Aggregate {
+            signature: indexed.signature,
+            ..Aggregate::new(indexed.data, voters, origin)
+        });
+        Ok(())
+    }
+
+    pub(super) fn add_beacon_block(&mut self, mut block: BeaconBlock) {
+        if let Some(network) = block.body.as_mut().and_then(|body| body.network.take()) {
+            self.add_network(&block.header.origin.file.clone(), network);
+        }
+        self.beacon_blocks.push(block);
+    }
+
+    pub(super) fn add_state(&mut self, state: PendingState) {
+        self.count("state", 1);
+        self.add_network(&state.origin.file.clone(), state.prefix.network());
+        self.states.push(state);
+    }
+
+    /// Undated stakes that were given in memory.
+    pub(crate) fn add_stakes(&mut self, file: &Arc<str>, rows: Vec<(ValidatorId, Record, u64)>) {
+        self.stakes.push(StakeList {
+            origin: Origin::new(file, Place::Row(0)),
+            from_node: false,
+            has_terms: true,
+            rows,
+        });
+    }
+
+    pub(super) fn merge(&mut self, other: Self) {
+        fn join<T>(into: &mut Vec<T>, from: Vec<T>) {
+            if into.is_empty() {
+                *into = from
+            } else {
+                into.extend(from)
+            }
+        }
+        other
+            .counts
+            .into_iter()
+            .for_each(|(noun, count)| self.count(noun, count));
+        join(&mut self.aggregates, other.aggregates);
+        join(&mut self.attestations, other.attestations);
+        join(&mut self.parquet, other.parquet);
+        join(&mut self.checkpoints, other.checkpoints);
+        join(&mut self.blocks, other.blocks);
+        join(&mut self.beacon_blocks, other.beacon_blocks);
+        join(&mut self.proposals, other.proposals);
+        join(&mut self.stakes, other.stakes);
+        join(&mut self.changes, other.changes);
+        join(&mut self.keys, other.keys);
+        join(&mut self.labels, other.labels);
+        join(&mut self.committees, other.committees);
+        join(&mut self.states, other.states);
+        join(&mut self.recorded, other.recorded);
+        join(&mut self.networks, other.networks);
+        self.omitted.merge(other.omitted);
+        self.notes.extend(other.notes);
+        self.ethereum |= other.ethereum;
+    }
+}
+
+/// What came of one file.
+pub(super) enum Reading {
+    Recognised(Box<Records>),
+    /// The body of a 404, which `curl -o` saves for a missed slot.
+    NotFound,
+    /// With the likeliest reason.
+    Unrecognised(String),
+}
+
+impl From<Records> for Reading {
+    fn from(records: Records) -> Self {
+        Self::Recognised(Box::new(records))
+    }
+}

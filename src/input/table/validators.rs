@@ -1,0 +1,162 @@
+//! Rows of validators: stakes, terms, keys and labels.
+
+use std::sync::Arc;
+
+use super::cell::{Cell, Row};
+use super::layout::{Column, Layout, Table};
+use crate::input::records::{Context, DatedRow, Records, StakeList};
+use crate::model::{Height, Origin, Paged, Record, ValidatorId, hex_array};
+use crate::support::error::Place;
+
+#[derive(Default)]
+pub(super) struct ValidatorRows {
+    undated: Vec<(ValidatorId, Record, u64)>,
+    last_place: Option<Place>,
+    dated: Vec<DatedRow>,
+    /// Each validator's latest dated row, counted from 1, so that a repeat of it takes no room.
+    latest: Paged<u32>,
+    last_label: Option<Arc<str>>,
+}
+
+impl ValidatorRows {
+    pub(super) fn read(
+        &mut self,
+        row: &Row,
+        file: &Arc<str>,
+        place: Place,
+        records: &mut Records,
+    ) -> Result<(), String> {
+        let validator = row.validator()?;
+        let key = row
+            .optional(Column::Key, |cell| Ok(hex_array(cell.name()?.as_bytes())))?
+            .flatten();
+        let label = row.optional(Column::Label, Cell::name)?;
+        if row.layout.table == Table::Validators {
+            let record = record(row)?;
+            match row.optional(Column::Epoch, Cell::whole)?.map(Height) {
+                None => {
+                    self.undated.push((validator, record, place.number()));
+                    self.last_place = Some(place);
+                }
+                Some(first) => {
+                    let (from_node, origin) = (row.layout.from_node, Origin::new(file, place));
+                    self.add_dated(DatedRow {
+                        validator,
+                        record,
+                        first,
+                        last: first,
+                        from_node,
+                        origin,
+                    });
+                }
+            }
+        }
+        records
+            .keys
+            .extend(key.map(|key| (Origin::new(file, place), validator, key)));
+        if let Some(label) = label {
+            let shared = self
+                .last_label
+                .take()
+                .filter(|last| **last == *label)
+                .unwrap_or_else(|| label.into());
+            records
+                .labels
+                .push((validator, self.last_label.insert(shared).clone()));
+        }
+        Ok(())
+    }
+
+    fn add_dated(&mut self, row: DatedRow) {
+        let latest = self.latest.entry(row.validator);
+        if !(*latest > 0 && self.dated[*latest as usize - 1].absorb(&row)) {
+            self.dated.push(row);
+            *latest = self.dated.len() as u32;
+        }
+    }
+
+    pub(super) fn finish(
+        self,
+        layout: &Layout,
+        file: &Arc<str>,
+        context: &Context,
+        records: &mut Records,
+    ) {
+        if let Some(place) = self.last_place {
+            let origin = Origin::new(
+                file,
+                if matches!(place, Place::Row(_)) {
+                    Place::Row(0)
+                } else {
+                    Place::Line(0)
+                },
+            );
+            let has_terms = [Column::Activation, Column::Exit]
+                .iter()
+                .any(|column| layout.position(*column).is_some());
+            records.stakes.push(StakeList {
+                origin,
+                from_node: layout.from_node,
+                has_terms,
+                rows: self.undated,
+            });
+        }
+        if !self.dated.is_empty() {
+            context.add_dated(self.dated);
+        }
+    }
+}
+
+/// Xatu once stored both 0 and "never" as NULL. The status tells which was meant.
+#[inline]
+fn record(row: &Row) -> Result<Record, String> {
+    let status = match row.cell(Column::Status) {
+        Cell::Text(status) if row.layout.from_node => status,
+        _ => b"",
+    };
+    let is = |states: &[&[u8]]| states.iter().any(|state| status.starts_with(state));
+    let balance = if row.layout.from_node {
+        row.optional(Column::Stake, Cell::whole)?.unwrap_or(0)
+    } else {
+        row.whole(Column::Stake)?
+    };
+    let activation = row
+        .optional(Column::Activation, epoch)?
+        .unwrap_or_else(|| if is(&[b"pending"]) { Record::NEVER } else { 0 });
+    let exit = row.optional(Column::Exit, epoch)?.unwrap_or_else(|| {
+        if is(&[b"exited", b"withdraw"]) {
+            0
+        } else {
+            Record::NEVER
+        }
+    });
+    let slashed = row
+        .optional(Column::Slashed, flag)?
+        .unwrap_or_else(|| is(&[b"active_slashed", b"exited_slashed"]));
+    Ok(Record {
+        balance,
+        activation,
+        exit,
+        slashed,
+    })
+}
+
+/// A signed 64-bit column holds "never" as −1.
+fn epoch(cell: Cell) -> Result<u64, String> {
+    if matches!(cell, Cell::Text(b"-1")) {
+        Ok(Record::NEVER)
+    } else {
+        cell.whole()
+    }
+}
+
+fn flag(cell: Cell) -> Result<bool, String> {
+    if let Cell::Number(value @ 0..=1) = cell {
+        return Ok(value == 1);
+    }
+    match cell.name()?.to_ascii_lowercase().as_str() {
+        "true" | "t" | "1" | "1.0" | "yes" | "y" => Ok(true),
+        "false" | "f" | "0" | "0.0" | "no" | "n" => Ok(false),
+        other => Err(format!("is `{other}`, which is not true or false")),
+    }
+}

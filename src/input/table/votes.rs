@@ -1,0 +1,191 @@
+//! Rows of votes, gathered into one aggregate for each content.
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use super::cell::{Cell, Row};
+use super::layout::Column::{self, *};
+use crate::beacon::network;
+use crate::beacon::preset::Fork;
+use crate::input::records::Records;
+use crate::model::{self, Aggregate, Origin, Places, Provenance, ValidatorId, VoteData};
+use crate::support::error::Place;
+use crate::support::json::decode_hex;
+
+const NO_VALIDATOR: (&str, &str) = (
+    "Xatu event or gossip row",
+    "named no validator, and so could not be decoded and accused no one",
+);
+
+/// All that decides which aggregate a row belongs to, but for its aggregation bits.
+const CONTENT: [Column; 10] = [
+    Source,
+    SourceHeight,
+    Target,
+    TargetHeight,
+    Slot,
+    Index,
+    Head,
+    SigningRoot,
+    Signature,
+    Network,
+];
+
+#[derive(Default)]
+pub(in crate::input) struct VoteRows {
+    aggregates: Vec<Aggregate>,
+    /// By the content's cells as they were written, so that each content is parsed once.
+    known: HashMap<Box<[u8]>, usize>,
+    key: Vec<u8>,
+    last_key: Vec<u8>,
+    /// The aggregate of the last row, if more rows may join it.
+    last: Option<usize>,
+}
+
+impl VoteRows {
+    pub(super) fn read(
+        &mut self,
+        row: &Row,
+        file: &Arc<str>,
+        place: Place,
+        records: &mut Records,
+    ) -> Result<(), String> {
+        let previous = self.last.take();
+        let row_each = row.layout.position(Validator).is_some();
+        if row.layout.observed && row.cell(Validator).present().is_none() {
+            records
+                .omitted
+                .add(NO_VALIDATOR, Origin::new(file, place), String::new());
+            return Ok(());
+        }
+        if !row_each && row.cell(Signature).present().is_some() {
+            // The signature is for exactly this list.
+            self.aggregates
+                .push(whole_row(row, Origin::new(file, place))?);
+            return Ok(());
+        }
+        std::mem::swap(&mut self.key, &mut self.last_key);
+        write_key(row, &mut self.key);
+        let known = previous
+            .filter(|_| self.key == self.last_key)
+            .or_else(|| self.known.get(&self.key[..]).copied());
+        let number = match known {
+            Some(number) => number,
+            None => {
+                self.aggregates.push(Aggregate {
+                    places: Places::new(place, row_each),
+                    ..without_voters(row, Origin::new(file, place))?
+                });
+                self.known
+                    .insert(self.key[..].into(), self.aggregates.len() - 1);
+                self.aggregates.len() - 1
+            }
+        };
+        let aggregate = &mut self.aggregates[number];
+        let position = aggregate.voters.len();
+        row.voters(&mut aggregate.voters)?;
+        aggregate.places.mark(position, place);
+        self.last = Some(number);
+        Ok(())
+    }
+
+    /// Whether a row that differs from the last only in its validator may go to [`Self::repeat`].
+    pub(in crate::input) fn can_repeat(&self) -> bool {
+        self.last.is_some()
+    }
+
+    /// Adds voters with the last row's content, from consecutive rows that start at `place`.
+    pub(in crate::input) fn repeat(&mut self, voters: &[ValidatorId], place: Place) {
+        if let Some(aggregate) = self.last.map(|last| &mut self.aggregates[last]) {
+            aggregate.places.mark(aggregate.voters.len(), place);
+            aggregate.voters.extend_from_slice(voters);
+        }
+    }
+
+    /// All that was read since the last call.
+    pub(in crate::input) fn take(&mut self) -> Vec<Aggregate> {
+        self.known.clear();
+        self.last = None;
+        self.aggregates
+            .retain(|aggregate| !aggregate.voters.is_empty());
+        std::mem::take(&mut self.aggregates)
+    }
+}
+
+fn write_key(row: &Row, key: &mut Vec<u8>) {
+    key.clear();
+    for column in CONTENT {
+        match row.cell(column) {
+            Cell::Missing => key.push(0),
+            Cell::Number(value) => {
+                key.push(1);
+                key.extend(value.to_le_bytes());
+            }
+            Cell::Text(text) => {
+                key.push(2);
+                key.extend((text.len() as u32).to_le_bytes());
+                key.extend_from_slice(text);
+            }
+            Cell::List(_) => key.push(3),
+        }
+    }
+    key.push(has_bits(row).into());
+}
+
+fn has_bits(row: &Row) -> bool {
+    !matches!(
+        row.cell(AggregationBits).present(),
+        None | Some(Cell::Text(b"0x"))
+    )
+}
+
+/// Before Electra an observer finds the voter in its own branch's committees. Since then the vote
+/// names its voter, and has no bits.
+fn voter_was_looked_up(row: &Row, data: &VoteData) -> Result<bool, String> {
+    let name = row.optional(Network, Cell::name)?;
+    let network = name.and_then(|name| network::Network::built_in(&name));
+    let since_electra =
+        network.and_then(|network| network.is_since(Fork::Electra, data.target.height));
+    Ok(has_bits(row) || !since_electra.unwrap_or(row.layout.position(AggregationBits).is_some()))
+}
+
+fn without_voters(row: &Row, origin: Origin) -> Result<Aggregate, String> {
+    let data = VoteData {
+        slot: row.optional(Slot, Cell::whole)?,
+        index: row.optional(Index, Cell::whole)?,
+        head: row.optional_root(Head)?,
+        signing_root: row
+            .optional_root(SigningRoot)?
+            .filter(|root| *root != model::Root::ZERO),
+        ..VoteData::link(
+            row.checkpoint(Source, SourceHeight)?,
+            row.checkpoint(Target, TargetHeight)?,
+        )
+    };
+    let signature = row
+        .optional(Signature, Cell::name)?
+        .filter(|text| text != "0x");
+    // What is not hex can never verify, but still tells that the vote was signed.
+    let signature = signature.map(|text| {
+        model::Signature::new(
+            &decode_hex(text.as_bytes()).unwrap_or_else(|| text.as_bytes().to_vec()),
+        )
+    });
+    let provenance = Provenance {
+        included: row.layout.included,
+        unknown_branch: row.layout.observed && voter_was_looked_up(row, &data)?,
+    };
+    Ok(Aggregate {
+        signature,
+        provenance,
+        ..Aggregate::new(Arc::new(data), Vec::new(), origin)
+    })
+}
+
+/// A row as an aggregate of its own.
+pub(super) fn whole_row(row: &Row, origin: Origin) -> Result<Aggregate, String> {
+    let mut aggregate = without_voters(row, origin)?;
+    row.voters(&mut aggregate.voters)?;
+    Ok(aggregate)
+}

@@ -1,0 +1,245 @@
+//! Votes as they are read: one content and its voters.
+
+use std::fmt;
+use std::sync::{Arc, OnceLock};
+
+use serde::Serialize;
+
+use super::{Checkpoint, Hash, Root, ValidatorId};
+use crate::support::error::Place;
+
+/// When two votes for one target height count as different.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum DoubleVoteRule {
+    /// Ethereum's rule: they differ in source, target, slot, index, head or signing root.
+    #[default]
+    AnyDifference,
+    /// The Coq model's rule: they differ in target.
+    DifferentTarget,
+}
+
+/// What a vote says. The order puts votes for one link side by side.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+pub(crate) struct VoteData {
+    pub source: Checkpoint,
+    pub target: Checkpoint,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub slot: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub index: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub head: Option<Root>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub signing_root: Option<Root>,
+}
+
+impl VoteData {
+    pub(crate) fn link(source: Checkpoint, target: Checkpoint) -> Self {
+        Self {
+            source,
+            target,
+            slot: None,
+            index: None,
+            head: None,
+            signing_root: None,
+        }
+    }
+
+    pub(crate) fn same_link(&self, other: &Self) -> bool {
+        self.source == other.source && self.target == other.target
+    }
+
+    /// A slashing-protection record: heights, and perhaps a signing root.
+    pub(crate) fn is_record(&self) -> bool {
+        self.target.root == Root::Unknown
+    }
+}
+
+/// Where something was read.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+pub(crate) struct Origin {
+    pub file: Arc<str>,
+    #[serde(flatten)]
+    pub place: Place,
+}
+
+impl Origin {
+    pub(crate) fn new(file: &Arc<str>, place: Place) -> Self {
+        Self {
+            file: file.clone(),
+            place,
+        }
+    }
+}
+
+impl fmt::Display for Origin {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.place.in_file(&self.file))
+    }
+}
+
+/// What is known of a signature, from the best evidence to none.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Check {
+    Valid,
+    Unchecked,
+    Absent,
+    /// It names a signer that the whole registry lacks, as a forger would to avoid the check.
+    #[serde(rename = "unchecked")]
+    Unprovable,
+    Invalid,
+}
+
+impl Check {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Valid => "valid",
+            Self::Unchecked | Self::Unprovable => "unchecked",
+            Self::Absent => "absent",
+            Self::Invalid => "invalid",
+        }
+    }
+}
+
+/// A signature, and the verdict on it once it has been tried.
+#[derive(Debug)]
+pub(crate) struct Signature {
+    pub bytes: Box<[u8]>,
+    pub verdict: OnceLock<Check>,
+}
+
+impl Signature {
+    pub(crate) fn new(bytes: &[u8]) -> Arc<Self> {
+        Arc::new(Self {
+            bytes: bytes.into(),
+            verdict: OnceLock::new(),
+        })
+    }
+}
+
+/// Checks signatures. The analyses see no more of cryptography than this.
+pub(crate) trait Verifier: Sync {
+    /// Gives a verdict to the signature of each aggregate.
+    fn verify(&self, aggregates: &[&Aggregate]);
+
+    /// What a validator signs to cast this vote.
+    fn signing_root(&self, data: &VoteData) -> Option<Hash>;
+}
+
+/// How a vote reached us.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Provenance {
+    /// A block included it as an attestation, so that block's chain had justified its source.
+    pub included: bool,
+    /// Its voters were looked up in committees that may be another branch's.
+    pub unknown_branch: bool,
+}
+
+/// The place of each voter of an aggregate, at the cost of one entry for each run of rows.
+#[derive(Clone, Debug)]
+pub(crate) struct Places {
+    first: Place,
+    /// Each voter has a row of its own, rather than a place in a row's list.
+    pub row_each: bool,
+    /// (position of a voter, how far its place is from the first) wherever the pattern breaks.
+    breaks: Vec<(usize, u64)>,
+}
+
+impl Places {
+    pub(crate) fn new(first: Place, row_each: bool) -> Self {
+        Self {
+            first,
+            row_each,
+            breaks: Vec::new(),
+        }
+    }
+
+    fn offset(&self, run: Option<&(usize, u64)>, position: usize) -> u64 {
+        let (start, offset) = run.copied().unwrap_or((0, 0));
+        offset
+            + if self.row_each {
+                (position - start) as u64
+            } else {
+                0
+            }
+    }
+
+    /// Notes that the voters from `position` on are at `place`, which is not before the first.
+    #[inline]
+    pub(crate) fn mark(&mut self, position: usize, place: Place) {
+        let offset = place.number() - self.first.number();
+        if offset != self.offset(self.breaks.last(), position) {
+            self.breaks.push((position, offset));
+        }
+    }
+
+    pub(crate) fn of(&self, position: usize) -> Place {
+        let before = self.breaks.partition_point(|(start, _)| *start <= position);
+        self.first
+            .advanced(self.offset(self.breaks[..before].last(), position))
+    }
+}
+
+/// One vote's content and the validators that cast it: the unit of all work.
+#[derive(Clone, Debug)]
+pub(crate) struct Aggregate {
+    pub data: Arc<VoteData>,
+    /// In any order, and perhaps with repeats.
+    pub voters: Vec<ValidatorId>,
+    pub signature: Option<Arc<Signature>>,
+    pub provenance: Provenance,
+    pub file: Arc<str>,
+    pub places: Places,
+}
+
+impl Aggregate {
+    /// Unsigned, of no special provenance, and all from one place.
+    pub(crate) fn new(data: Arc<VoteData>, voters: Vec<ValidatorId>, origin: Origin) -> Self {
+        let (file, places) = (origin.file, Places::new(origin.place, false));
+        Self {
+            data,
+            voters,
+            signature: None,
+            provenance: Provenance::default(),
+            file,
+            places,
+        }
+    }
+
+    pub(crate) fn origin(&self, position: usize) -> Origin {
+        Origin::new(&self.file, self.places.of(position))
+    }
+
+    pub(crate) fn check(&self) -> Check {
+        let verdict = |signature: &Arc<Signature>| signature.verdict.get().copied();
+        self.signature
+            .as_ref()
+            .map_or(Check::Absent, |s| verdict(s).unwrap_or(Check::Unchecked))
+    }
+
+    pub(crate) fn awaits_verdict(&self) -> bool {
+        self.signature
+            .as_ref()
+            .is_some_and(|signature| signature.verdict.get().is_none())
+    }
+
+    /// Whether the voters are certain enough to be accused.
+    pub(crate) fn is_attributed(&self) -> bool {
+        match self.check() {
+            Check::Valid => true,
+            Check::Unchecked | Check::Absent => !self.provenance.unknown_branch,
+            Check::Unprovable | Check::Invalid => false,
+        }
+    }
+
+    /// The voters as an indexed attestation lists them: ascending, each once.
+    pub(crate) fn signers(&self) -> Vec<ValidatorId> {
+        let mut signers = self.voters.clone();
+        signers.sort_unstable();
+        signers.dedup();
+        signers
+    }
+}

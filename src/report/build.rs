@@ -1,0 +1,368 @@
+//! From findings, which speak in ids, to a report, which speaks in names.
+
+use foldhash::HashSet;
+use rayon::prelude::*;
+
+use super::{
+    Bound, CitedVote, Coverage, Finalized, Fork, Link, Liveness, Node, Offender, Proposer, Report,
+    Stall, Undecided, Verdict,
+};
+use crate::analysis::chain::{self, Agreement};
+use crate::analysis::finality::{Finality, Graph};
+use crate::analysis::findings::Findings;
+use crate::analysis::{forks, links};
+use crate::model::{
+    Check, CheckpointId, InputFile, Notes, Pair, Recorded, Stake, StakeBook, Stakes, Tree,
+    ValidatorId, Validators,
+};
+use crate::support::words;
+
+/// What the report says of its input.
+pub(crate) struct About {
+    pub inputs: Vec<InputFile>,
+    pub network: Option<String>,
+    pub ethereum: bool,
+}
+
+pub(crate) fn build(
+    findings: &Findings,
+    validators: &Validators,
+    book: Option<&StakeBook>,
+    recorded: &[Recorded],
+    about: About,
+) -> Report {
+    let ledger = &findings.ledger;
+    let finality = findings
+        .finality
+        .as_ref()
+        .zip(book)
+        .map(|(finality, book)| (finality, Stakes::new(book, &finality.graph.tree)));
+    let voted = |link: Option<&crate::model::LinkVotes>| link.map(|link| link.target.height);
+    let mut report = Report {
+        format: 1,
+        verdict: if findings.slashable.is_empty() {
+            Verdict::Clean
+        } else {
+            Verdict::Slashable
+        },
+        complete: true,
+        finality_checked: false,
+        notes: Vec::new(),
+        anchors: Vec::new(),
+        justified: Vec::new(),
+        finalized: Vec::new(),
+        forks: Vec::new(),
+        stalls: Vec::new(),
+        liveness: Vec::new(),
+        offenders: offenders(
+            findings,
+            validators,
+            book,
+            finality
+                .as_ref()
+                .map(|(finality, stakes)| (&finality.graph.tree, stakes)),
+        ),
+        proposers: proposers(findings, validators),
+        undecided: undecided(findings, validators),
+        links: Vec::new(),
+        chain: Vec::new(),
+        votes: Coverage {
+            count: ledger.links().map(|link| link.voters.len() as u64).sum(),
+            first_height: voted(ledger.links().next()),
+            last_height: voted(ledger.links().next_back()),
+        },
+        network: about.network,
+        inputs: about.inputs,
+        tree: nodes(
+            finality
+                .as_ref()
+                .map_or(&findings.tree, |(finality, _)| &finality.graph.tree),
+            findings.finality.as_ref(),
+        ),
+        total_stake: None,
+        ethereum: about.ethereum,
+    };
+    let mut notes = findings.notes.clone();
+    if let Some((finality, stakes)) = &finality {
+        add_finality(&mut report, finality, validators);
+        report.chain = chain::compare(&finality.graph, stakes, ledger, recorded);
+        note_flagged(&report, &mut notes);
+    }
+    notes.0.sort_by_key(|note| !note.incomplete);
+    report.complete = notes.0.iter().all(|note| !note.incomplete);
+    report.notes = notes.0;
+    report
+}
+
+fn note_flagged(report: &Report, notes: &mut Notes) {
+    let flagged = report
+        .chain
+        .iter()
+        .filter(|comparison| comparison.agreement == Agreement::Flagged);
+    let flagged: Vec<_> = flagged.map(|comparison| &comparison.checkpoint).collect();
+    if !flagged.is_empty() {
+        notes.incomplete(format!(
+            "A node recorded {} as justified or finalized, but the votes fall short by the chain's own rules; either the node is wrong or the dump lacks votes.",
+            words::some_of(flagged, 5)
+        ));
+    }
+}
+
+fn cited(pair: &Pair) -> [CitedVote; 2] {
+    pair.votes.each_ref().map(|vote| CitedVote {
+        data: vote.data.clone(),
+        origin: vote.origin.clone(),
+        signature: vote.check,
+    })
+}
+
+fn offenders(
+    findings: &Findings,
+    validators: &Validators,
+    book: Option<&StakeBook>,
+    stakes: Option<(&Tree, &Stakes)>,
+) -> Vec<Offender> {
+    let offender = |id: ValidatorId| {
+        let pairs = [
+            findings.ledger.doubles.get(&id),
+            findings.surrounds.get(&id),
+        ];
+        let signatures: Check = pairs.iter().flatten().map(|pair| pair.check()).min()?;
+        let record = book
+            .filter(|book| book.registry.lists(id))
+            .map(|book| book.registry.latest(id));
+        let mut targets = pairs
+            .iter()
+            .flatten()
+            .flat_map(|pair| &pair.votes)
+            .map(|vote| &vote.data.target);
+        let offence_at = stakes.and_then(|(tree, _)| targets.find_map(|target| tree.find(target)));
+        let [double, surround] = pairs.map(|pair| pair.map(cited).map(Box::new));
+        let (stake, already_slashed) = (
+            record.map(|record| record.balance.into()),
+            record.is_some_and(|record| record.slashed),
+        );
+        let (validator, label) = (validators.name(id), validators.label(id).cloned());
+        Some((
+            offence_at,
+            id,
+            Offender {
+                validator,
+                label,
+                stake,
+                already_slashed,
+                signatures,
+                double,
+                surround,
+            },
+        ))
+    };
+    let mut offenders: Vec<_> = Vec::from_iter(findings.slashable.iter())
+        .into_par_iter()
+        .filter_map(offender)
+        .collect();
+    if let Some((_, stakes)) = stakes.filter(|_| !offenders.is_empty()) {
+        let mut visits: Vec<_> = offenders
+            .iter_mut()
+            .filter_map(|(at, id, offender)| Some(((*at)?, *id, offender)))
+            .collect();
+        visits.sort_by_cached_key(|(at, ..)| stakes.visiting_order(*at));
+        let mut cursor = stakes.cursor();
+        for same in visits.chunk_by_mut(|a, b| a.0 == b.0) {
+            cursor.seek(same[0].0);
+            same.iter_mut().for_each(|(_, id, offender)| {
+                offender.stake = Some(cursor.holding(*id).stake.into())
+            });
+        }
+    }
+    let mut offenders: Vec<_> = offenders
+        .into_iter()
+        .map(|(.., offender)| offender)
+        .collect();
+    offenders.sort_by(|a, b| a.validator.cmp(&b.validator));
+    offenders
+}
+
+fn proposers(findings: &Findings, validators: &Validators) -> Vec<Proposer> {
+    let mut proposers = Vec::new();
+    for double in &findings.proposers {
+        let mut halves = double
+            .proposals
+            .each_ref()
+            .map(|proposal| (proposal.root(), proposal.origin.clone()));
+        halves.sort();
+        let [(first_root, first), (second_root, second)] = halves;
+        let (id, slot) = (double.proposals[0].proposer, double.proposals[0].slot);
+        let (validator, label) = (validators.name(id), validators.label(id).cloned());
+        proposers.push(Proposer {
+            validator,
+            label,
+            slot,
+            roots: [first_root, second_root],
+            signatures: double.check,
+            origins: [first, second],
+        });
+    }
+    proposers.sort_by(|a, b| (&a.validator, a.slot).cmp(&(&b.validator, b.slot)));
+    proposers
+}
+
+fn undecided(findings: &Findings, validators: &Validators) -> Vec<Undecided> {
+    let pairs = findings.ledger.undecided.iter();
+    let mut undecided: Vec<_> = pairs
+        .map(|(id, (pair, doubt))| Undecided {
+            validator: validators.name(*id),
+            votes: cited(pair),
+            reason: doubt.reason(),
+        })
+        .collect();
+    undecided.sort_by(|a, b| a.validator.cmp(&b.validator));
+    undecided
+}
+
+fn nodes(tree: &Tree, finality: Option<&Finality>) -> Vec<Node> {
+    let graph = finality.map(|finality| &finality.graph);
+    let node = |id| Node {
+        checkpoint: tree.checkpoint(id).clone(),
+        parent: tree.parent(id).map(|parent| tree.preorder_number(parent)),
+        anchor: graph.is_some_and(|graph| graph.justification.anchor(id).is_some()),
+        justified: graph.is_some_and(|graph| graph.justification.holds(id)),
+        finalized: graph.is_some_and(|graph| graph.is_finalized(id)),
+        stands: graph.map_or(tree.is_firm(id), |graph| graph.stands(id)),
+    };
+    tree.preorder().map(node).collect()
+}
+
+fn add_finality(report: &mut Report, finality: &Finality, validators: &Validators) {
+    let graph = &finality.graph;
+    let tree = &graph.tree;
+    let name = |id| tree.checkpoint(id).clone();
+    for id in tree.sorted(tree.ids().filter(|id| graph.justification.holds(*id))) {
+        report.justified.push(name(id));
+        report
+            .anchors
+            .extend(graph.justification.anchor(id).map(|_| name(id)));
+        report
+            .finalized
+            .extend(graph.finalized[id.index()].map(|finalized| Finalized {
+                checkpoint: name(id),
+                k: finalized.k,
+            }));
+    }
+    report.finality_checked = !report.anchors.is_empty();
+    report.links = graph.links.iter().map(|found| link(found, tree)).collect();
+    report.forks = finality
+        .forks
+        .iter()
+        .map(|found| fork(found, graph, validators))
+        .collect();
+    if !report.forks.is_empty() {
+        report.verdict = Verdict::Fork;
+    }
+    report.stalls = stalls(finality);
+    report.liveness = Vec::from_iter(finality.liveness.iter().map(|leaf| Liveness {
+        head: name(leaf.head),
+        justified: name(leaf.justified),
+        free_stake: leaf.free_stake,
+        total_stake: leaf.total_stake,
+        can_recover: leaf.can_recover(),
+    }));
+    let totals = report
+        .links
+        .iter()
+        .map(|link| link.total_stake)
+        .chain(report.liveness.iter().map(|leaf| leaf.total_stake));
+    report.total_stake = totals.max().filter(|total| *total > Stake::ZERO);
+}
+
+fn link(link: &links::Link, tree: &Tree) -> Link {
+    Link {
+        source: tree.checkpoint(link.source).clone(),
+        target: tree.checkpoint(link.target()).clone(),
+        voters: link.tally.weight.members,
+        stake: link.tally.weight.stake,
+        total_stake: link.tally.total,
+        supermajority: link.tally.holds_two_thirds(),
+        stakes_assumed: link.stakes_assumed,
+        overruled: link.overruled,
+        slashed_stake: link.tally.weight.slashed,
+    }
+}
+
+fn fork(fork: &forks::Fork, graph: &Graph, validators: &Validators) -> Fork {
+    let tree = &graph.tree;
+    let [left, right] = fork.sides.map(|side| tree.checkpoint(side).clone());
+    let mut culprits: Vec<_> = fork.culprits.iter().map(|id| validators.name(id)).collect();
+    culprits.sort();
+    Fork {
+        left,
+        right,
+        case: fork.case,
+        links: fork
+            .links
+            .iter()
+            .flatten()
+            .map(|position| link(&graph.links[*position], tree))
+            .collect(),
+        culprits,
+        culprit_stake: fork.culprit_stake,
+        bound: fork.bound.map(|bound| Bound {
+            reference: tree.checkpoint(bound.reference).clone(),
+            stake: bound.stake,
+            activated: bound.churn.map(|churn| churn.activated),
+            exited: bound.churn.map(|churn| churn.exited),
+        }),
+        unattributed: fork.unattributed,
+    }
+}
+
+/// The links that fell short since a stall began.
+#[derive(Clone, Copy, Default)]
+struct Shortfall<'a> {
+    count: u64,
+    closest: Option<&'a links::Link>,
+    weakest: Option<&'a links::Link>,
+}
+
+fn stalls(finality: &Finality) -> Vec<Stall> {
+    let graph = &finality.graph;
+    let tree = &graph.tree;
+    let starts: HashSet<CheckpointId> = finality.stalls.iter().map(|stall| stall.from).collect();
+    let share =
+        |link: &&links::Link| (link.tally.weight.stake.0 << 20).checked_div(link.tally.total.0);
+    // Carried down the tree, so that many leaves below one long stall cost no more than one.
+    let mut so_far = vec![Shortfall::default(); tree.len()];
+    for id in tree.preorder().filter(|_| !starts.is_empty()) {
+        let parent = tree.parent(id).filter(|parent| !starts.contains(parent));
+        let before = parent.map_or_else(Shortfall::default, |parent| so_far[parent.index()]);
+        let heaviest = graph
+            .links_to(id)
+            .iter()
+            .max_by_key(|link| link.tally.weight.stake);
+        let short = heaviest.filter(|link| !link.tally.holds_two_thirds());
+        so_far[id.index()] = Shortfall {
+            count: before.count + u64::from(short.is_some()),
+            closest: before.closest.into_iter().chain(short).max_by_key(share),
+            weakest: before.weakest.into_iter().chain(short).min_by_key(share),
+        };
+    }
+    let stall = |stall: &crate::analysis::stalls::Stall| {
+        let Shortfall {
+            count,
+            closest,
+            weakest,
+        } = so_far[stall.to.index()];
+        let [from, to] = [stall.from, stall.to].map(|id| tree.checkpoint(id).clone());
+        let [closest, weakest] =
+            [closest, weakest].map(|found| found.map(|found| link(found, tree)));
+        Stall {
+            from,
+            to,
+            ongoing: stall.ongoing,
+            short_links: count,
+            closest,
+            weakest,
+        }
+    };
+    finality.stalls.iter().map(stall).collect()
+}

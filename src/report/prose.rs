@@ -1,0 +1,353 @@
+//! The findings in words, for every format that a person reads. Names are not escaped here.
+
+use std::collections::BTreeMap;
+
+use super::{CitedVote, Fork, Link, Liveness, Offender, Report, Stall, Verdict};
+use crate::analysis::forks::Case;
+use crate::model::Stake;
+use crate::support::words::{count, grouped, percent, some_of};
+
+/// Offenders with something in common.
+#[derive(Debug, Default)]
+pub(crate) struct Group<'a> {
+    pub members: Vec<&'a Offender>,
+    pub stake: Stake,
+}
+
+impl<'a> FromIterator<&'a Offender> for Group<'a> {
+    fn from_iter<I: IntoIterator<Item = &'a Offender>>(offenders: I) -> Self {
+        let members: Vec<_> = offenders.into_iter().collect();
+        Self {
+            stake: members.iter().filter_map(|offender| offender.stake).sum(),
+            members,
+        }
+    }
+}
+
+impl Link {
+    pub(crate) fn arrow(&self) -> String {
+        format!("{} → {}", self.source.short(), self.target.short())
+    }
+
+    pub(crate) fn share(&self) -> String {
+        percent(self.stake.0, self.total_stake.0)
+    }
+}
+
+/// Two votes, each with just the fields in which they differ.
+pub(crate) fn contrast(votes: &[CitedVote; 2]) -> [String; 2] {
+    let (a, b) = (&votes[0].data, &votes[1].data);
+    [a, b].map(|own| {
+        let mut text = match own.is_record() {
+            true => format!("{} → {}", own.source.height, own.target.height),
+            false => format!("{} → {}", own.source.short(), own.target.short()),
+        };
+        let fields = [
+            (
+                "slot",
+                a.slot != b.slot,
+                own.slot.map(|slot| slot.to_string()),
+            ),
+            (
+                "index",
+                a.index != b.index,
+                own.index.map(|index| index.to_string()),
+            ),
+            (
+                "head",
+                a.head != b.head,
+                own.head.as_ref().map(|head| head.short()),
+            ),
+            (
+                "signing root",
+                a.signing_root != b.signing_root,
+                own.signing_root.as_ref().map(|root| root.short()),
+            ),
+        ];
+        for (name, _, value) in fields
+            .into_iter()
+            .filter(|(_, differs, _)| *differs && a.same_link(b))
+        {
+            text.extend(value.map(|value| format!(", {name} {value}")));
+        }
+        text
+    })
+}
+
+impl Report {
+    pub(crate) fn amount(&self, stake: Stake) -> String {
+        stake.display(self.ethereum)
+    }
+
+    pub(crate) fn height_noun(&self) -> &'static str {
+        if self.ethereum { "epoch" } else { "height" }
+    }
+
+    /// Everyone accused of anything, each once.
+    pub(crate) fn accused(&self) -> usize {
+        let mut proposers: Vec<_> = self
+            .proposers
+            .iter()
+            .map(|proposer| &proposer.validator)
+            .collect();
+        proposers.dedup();
+        let voted = |name| {
+            self.offenders
+                .binary_search_by(|offender| offender.validator.cmp(name))
+                .is_ok()
+        };
+        self.offenders.len() + proposers.into_iter().filter(|name| !voted(name)).count()
+    }
+
+    /// The verdict in one sentence.
+    pub(crate) fn headline(&self) -> String {
+        let accused = match self.accused() {
+            0 => "no validator is provably slashable".into(),
+            1 => "1 validator is slashable".into(),
+            many => format!("{} validators are slashable", grouped(many)),
+        };
+        let mut sentence = match (self.verdict, &self.forks[..]) {
+            (Verdict::Fork, [fork]) => format!(
+                "FORK: {} and {} conflict and are both finalized, and {accused}",
+                fork.left.short(),
+                fork.right.short()
+            ),
+            (Verdict::Fork, forks) => format!(
+                "FORK: {} pairs of finalized checkpoints conflict, and {accused}",
+                grouped(forks.len())
+            ),
+            (Verdict::Slashable, _) if self.finality_checked => {
+                format!("SLASHABLE: {accused}, and finality did not fork")
+            }
+            (Verdict::Slashable, _) => format!("SLASHABLE: {accused}"),
+            (Verdict::Clean, _) if self.finality_checked => {
+                "CLEAN: no slashable offence and no fork were found".into()
+            }
+            (Verdict::Clean, _) => "CLEAN: no slashable offence was found".into(),
+        };
+        let ongoing = self.stalls.iter().any(|stall| stall.ongoing);
+        let caveats = [
+            (
+                !self.finality_checked,
+                "finality was not checked".to_owned(),
+            ),
+            (
+                ongoing && self.liveness.len() > 1,
+                "finality is stalled on a branch".into(),
+            ),
+            (
+                ongoing && self.liveness.len() <= 1,
+                "finality is stalled".into(),
+            ),
+            (
+                !ongoing && !self.stalls.is_empty(),
+                "finality stalled and resumed".into(),
+            ),
+            (
+                !self.undecided.is_empty(),
+                format!(
+                    "the data cannot settle {}",
+                    count(self.undecided.len(), "pair")
+                ),
+            ),
+            (!self.complete, "the data is INCOMPLETE".into()),
+        ];
+        for (_, caveat) in caveats.iter().filter(|(applies, _)| *applies) {
+            sentence += "; ";
+            sentence += caveat;
+        }
+        sentence + "."
+    }
+
+    /// `3 files: 70 vote rows, 5 checkpoints`.
+    pub(crate) fn what_was_read(&self) -> String {
+        let mut totals: BTreeMap<&str, u64> = BTreeMap::new();
+        for (noun, number) in self.inputs.iter().flat_map(|input| &input.records) {
+            *totals.entry(noun).or_default() += number;
+        }
+        let mut totals: Vec<_> = totals
+            .into_iter()
+            .filter(|(_, number)| *number > 0)
+            .collect();
+        totals.sort_by_key(|(_, number)| std::cmp::Reverse(*number));
+        let network = self
+            .network
+            .as_ref()
+            .map_or_else(String::new, |name| format!(" from {name}"));
+        let contents = some_of(totals.iter().map(|(noun, number)| count(number, noun)), 8);
+        format!(
+            "{}{network}: {}",
+            count(self.inputs.len(), "file"),
+            if totals.is_empty() {
+                "no records"
+            } else {
+                &contents
+            }
+        )
+    }
+
+    pub(crate) fn coverage(&self) -> String {
+        let (votes, noun) = (count(self.votes.count, "vote"), self.height_noun());
+        match self.votes.first_height.zip(self.votes.last_height) {
+            None => "no votes".into(),
+            Some((first, last)) if first == last => format!("{votes} for target {noun} {first}"),
+            Some((first, last)) => format!("{votes} for target {noun}s {first} to {last}"),
+        }
+    }
+
+    /// `12 validators with 384 ETH (33.3%)`.
+    pub(crate) fn weigh(&self, group: &Group) -> String {
+        let size = count(group.members.len(), "validator");
+        if group
+            .members
+            .iter()
+            .all(|offender| offender.stake.is_none())
+        {
+            return size;
+        }
+        let share = self.total_stake.map_or_else(String::new, |total| {
+            format!(" ({})", percent(group.stake.0, total.0))
+        });
+        format!("{size} with {}{share}", self.stake_words(group.stake))
+    }
+
+    fn stake_words(&self, stake: Stake) -> String {
+        if self.ethereum {
+            self.amount(stake)
+        } else {
+            format!("stake {}", self.amount(stake))
+        }
+    }
+
+    /// The heaviest first. Empty if no offender has a label.
+    pub(crate) fn by_label(&self) -> Vec<(&str, Group<'_>)> {
+        let mut labelled: BTreeMap<Option<&str>, Vec<&Offender>> = BTreeMap::new();
+        self.offenders.iter().for_each(|offender| {
+            labelled
+                .entry(offender.label.as_deref())
+                .or_default()
+                .push(offender)
+        });
+        if labelled.keys().all(Option::is_none) {
+            return Vec::new();
+        }
+        let mut groups: Vec<_> = labelled
+            .into_iter()
+            .map(|(label, members)| (label.unwrap_or("(no label)"), Group::from_iter(members)))
+            .collect();
+        groups.sort_by_key(|(_, group)| std::cmp::Reverse((group.stake, group.members.len())));
+        groups
+    }
+
+    /// A fork in a few sentences: what conflicts, which rule broke, who broke it, and the bound.
+    pub(crate) fn tell_fork(&self, fork: &Fork) -> Vec<String> {
+        let split = fork.bound.as_ref().map_or_else(String::new, |bound| {
+            format!(", on branches that part after {}", bound.reference.short())
+        });
+        let mut story = vec![format!(
+            "{} and {} are both finalized{split}.",
+            fork.left.short(),
+            fork.right.short()
+        )];
+        let [left, right] = &fork.links[..] else {
+            story.push("They rest on different anchors, so no two links in the dump explain it; the votes that justified those anchors would.".into());
+            return story;
+        };
+        let (outer, inner) = if left.source.height < right.source.height {
+            (left, right)
+        } else {
+            (right, left)
+        };
+        let shown = |link: &Link| format!("{} ({})", link.arrow(), link.share());
+        story.push(match fork.case {
+            Case::Surround => format!(
+                "The link {} surrounds the link {}.",
+                shown(outer),
+                shown(inner)
+            ),
+            _ => format!(
+                "The links {} and {} have different targets at one {}.",
+                shown(left),
+                shown(right),
+                self.height_noun()
+            ),
+        });
+        let total = left.total_stake.max(right.total_stake);
+        story.push(match fork.culprits.len() {
+            0 if fork.unattributed > 0 => format!("{} seem to have voted for both, but cannot be accused on this data.", count(fork.unattributed, "validator")),
+            0 => "No one voted for both: the stakes on the branches moved so far apart that each reached two thirds with different validators.".into(),
+            culprits => format!(
+                "{} with {} ({}) voted for both: {}.",
+                count(culprits, "culprit"),
+                self.stake_words(fork.culprit_stake),
+                percent(fork.culprit_stake.0, total.0),
+                some_of(fork.culprits.iter().map(|name| name.short()), 8)
+            ),
+        });
+        story.extend(fork.bound.as_ref().map(|bound| {
+            let churned = bound
+                .activated
+                .iter()
+                .chain(&bound.exited)
+                .any(|stake| *stake > Stake::ZERO);
+            let reason = if churned {
+                "given the churn since the split"
+            } else {
+                "with no churn since the split"
+            };
+            format!(
+                "The slashable bound is {} ({}), {reason}.",
+                self.amount(bound.stake),
+                percent(bound.stake.0, total.0)
+            )
+        }));
+        story
+    }
+
+    pub(crate) fn tell_stall(&self, stall: &Stall) -> String {
+        let length = count(stall.to.height.above(stall.from.height), self.height_noun());
+        let end = if stall.ongoing { "ongoing" } else { "ended" };
+        let gap = |link: &Link| self.amount(link.total_stake.two_thirds() - link.stake);
+        let links = match (&stall.closest, &stall.weakest) {
+            (Some(only), _) if stall.short_links == 1 => format!(
+                "1 link fell short of two thirds, at {}, by {}",
+                only.share(),
+                gap(only)
+            ),
+            (Some(closest), Some(weakest)) => {
+                let range = if weakest.share() == closest.share() {
+                    closest.share()
+                } else {
+                    format!("{} to {}", weakest.share(), closest.share())
+                };
+                format!(
+                    "{} fell short of two thirds, at {range}; the closest by {}",
+                    count(stall.short_links, "link"),
+                    gap(closest)
+                )
+            }
+            _ => "no link fell short, so votes are missing or justify only with gaps".into(),
+        };
+        format!(
+            "{} to {} ({length}, {end}): {links}.",
+            stall.from.short(),
+            stall.to.short()
+        )
+    }
+
+    pub(crate) fn tell_liveness(&self, leaf: &Liveness) -> String {
+        let free = format!(
+            "{} of the stake is free to vote from {}",
+            percent(leaf.free_stake.0, leaf.total_stake.0),
+            leaf.justified.short()
+        );
+        match leaf.can_recover {
+            true => format!("{} can finalize again: {free}.", leaf.head.short()),
+            false => format!(
+                "{} cannot finalize again: {free}, {} short.",
+                leaf.head.short(),
+                self.amount(leaf.total_stake.two_thirds() - leaf.free_stake)
+            ),
+        }
+    }
+}

@@ -1,0 +1,128 @@
+//! Whole numbers as people save them. What a spreadsheet has blurred is refused, never guessed.
+
+use super::text::excerpt;
+
+/// The value of 1 to 19 plain digits, which cannot overflow.
+#[inline]
+pub(crate) fn digits(text: &[u8]) -> Option<u64> {
+    let step = |value: u64, byte: &u8| {
+        byte.is_ascii_digit()
+            .then(|| value * 10 + u64::from(byte - b'0'))
+    };
+    (1..20)
+        .contains(&text.len())
+        .then(|| text.iter().try_fold(0, step))
+        .flatten()
+}
+
+fn all_digits(text: &[u8]) -> bool {
+    !text.is_empty() && text.iter().all(u8::is_ascii_digit)
+}
+
+/// Reads `32` and `32.0`. The error completes a sentence that starts with the field's name.
+#[inline]
+pub(crate) fn whole(text: &[u8]) -> Result<u64, String> {
+    digits(text).map_or_else(|| unusual(text), Ok)
+}
+
+#[cold]
+fn unusual(text: &[u8]) -> Result<u64, String> {
+    let shown = excerpt(text);
+    if let Some(cause) = blurred(text) {
+        return Err(format!("is {shown}, {cause}"));
+    }
+    let (integer, had_fraction) =
+        without_zero_fraction(text).map_or((text, false), |integer| (integer, true));
+    if !all_digits(integer) {
+        return Err(match text {
+            [] => "is empty, but needs a whole number".into(),
+            _ => format!("is {shown}, which is not a whole number of 0 or more"),
+        });
+    }
+    match String::from_utf8_lossy(integer).parse::<u64>() {
+        Ok(value) if had_fraction && value > 1 << 53 => Err(format!(
+            "is {shown}, a floating-point number too large to be exact; {EXPORT_AGAIN}"
+        )),
+        Ok(value) => Ok(value),
+        Err(_) => Err(format!("is {shown}, which is above the limit of 2^64 − 1")),
+    }
+}
+
+const EXPORT_AGAIN: &str = "export the column again as text or plain whole numbers";
+
+/// `32` of `32.0` or `32,00`.
+pub(crate) fn without_zero_fraction(text: &[u8]) -> Option<&[u8]> {
+    let point = text.iter().position(|byte| matches!(byte, b'.' | b','))?;
+    let (integer, fraction) = (&text[..point], &text[point + 1..]);
+    (all_digits(integer) && all_digits(fraction) && fraction.iter().all(|byte| *byte == b'0'))
+        .then_some(integer)
+}
+
+/// Why `text` cannot be trusted, if it looks like a number that a spreadsheet has reformatted.
+pub(crate) fn blurred(text: &[u8]) -> Option<String> {
+    if !text.first()?.is_ascii_digit() {
+        return None;
+    }
+    let text = super::text::string(text);
+    if let Some((mantissa, exponent)) = text.split_once(['e', 'E']) {
+        // Without a point or a sign, `12e4` is as likely a short hex name.
+        let marked = mantissa.contains(['.', ',']) || exponent.starts_with(['+', '-']);
+        let mantissa = mantissa.replacen(['.', ','], "", 1);
+        let numeric = all_digits(mantissa.as_bytes())
+            && all_digits(exponent.trim_start_matches(['+', '-']).as_bytes());
+        return (marked && numeric).then(|| {
+            format!("in scientific notation, so a spreadsheet may have lost digits; {EXPORT_AGAIN}")
+        });
+    }
+    let mut groups = text.split([',', '.', ' ', '\'', '\u{a0}', '\u{202f}', '’']);
+    let first = groups.next().filter(|first| {
+        first.len() <= 3 && all_digits(first.as_bytes()) && !first.starts_with('0')
+    });
+    let rest: Vec<_> = groups.collect();
+    let grouped = first.is_some()
+        && !rest.is_empty()
+        && rest
+            .iter()
+            .all(|group| group.len() == 3 && all_digits(group.as_bytes()));
+    grouped.then(|| format!("with a thousands separator or a decimal mark, and there is no telling which; {EXPORT_AGAIN}"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn exact_spellings_are_read() {
+        for (text, value) in [
+            ("0", 0),
+            ("032", 32),
+            ("32.0", 32),
+            ("32,00", 32),
+            ("0.000", 0),
+            ("18446744073709551615", u64::MAX),
+        ] {
+            assert_eq!(whole(text.as_bytes()), Ok(value), "{text}");
+        }
+    }
+
+    #[test]
+    fn blurred_values_are_refused_with_their_cause() {
+        for (text, cause) in [
+            ("3.2E+10", "scientific"),
+            ("1e+21", "scientific"),
+            ("1,000", "thousands"),
+            ("32.000", "thousands"),
+            ("1 000 000", "thousands"),
+            ("32.5", "not a whole"),
+            ("-1", "not a whole"),
+            ("", "empty"),
+            ("18446744073709551616", "above the limit"),
+            ("9007199254740994.0", "exact"),
+        ] {
+            assert!(
+                whole(text.as_bytes()).unwrap_err().contains(cause),
+                "{text}"
+            );
+        }
+    }
+}
