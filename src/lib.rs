@@ -1,6 +1,7 @@
 //! Audits consensus votes.
 
 mod cli;
+mod protocols;
 mod support;
 
 #[doc(hidden)]

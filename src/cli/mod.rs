@@ -1,7 +1,12 @@
 //! The command line: one file for each subcommand.
 
+mod audit;
 mod outcome;
 mod output;
+mod settlement;
+mod simulate;
+mod simulate_protocol;
+mod verify;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -30,7 +35,12 @@ struct Cli {
 }
 
 #[derive(Subcommand)]
-enum Command {}
+enum Command {
+Audit(audit::Audit),
+Verify(verify::Verify),
+Settlement(settlement::Settlement),
+Simulate(simulate::Simulate),
+}
 
 /// Runs the `finality-audit` binary. Not part of the library's interface.
 pub fn run() -> ExitCode {
@@ -51,7 +61,12 @@ fn dispatch(cli: Cli) -> Result<Exit> {
         .num_threads(cli.threads.map_or(0, usize::from))
         .build_global()
         .map_err(|error| Error::usage(format!("cannot start the worker threads: {error}")))?;
-    match cli.command {}
+    match cli.command {
+Command::Audit(command) => command.run(),
+Command::Verify(command) => command.run(),
+Command::Settlement(command) => command.run(),
+Command::Simulate(command) => command.run(),
+}
 }
 
 /// One line on standard error. A closed standard error is no reason to stop.

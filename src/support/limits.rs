@@ -31,3 +31,20 @@ pub(crate) const CULPRITS: usize = 20_000_000;
 pub(crate) fn in_mib(bytes: usize) -> String {
     format!("{} MiB", bytes / MIB)
 }
+
+/// Nodes in the header of a protocol log or trace.
+pub(crate) const PROTOCOL_NODES: usize = 1 << 20;
+/// Records in one protocol log or trace. A certificate counts once.
+pub(crate) const PROTOCOL_RECORDS: u64 = 1 << 28;
+/// Names of one kind (blocks and transactions, or certificates) in one protocol file.
+pub(crate) const PROTOCOL_NAMES: usize = 1 << 25;
+/// Nodes times block names, where each node has its own view of the tree.
+pub(crate) const PROTOCOL_VIEWS: usize = 1 << 30;
+/// Nodes in a Toychain trace, where each has a set of peers.
+pub(crate) const TOYCHAIN_NODES: usize = 4096;
+/// Different packets in flight at once in a Toychain trace.
+pub(crate) const TOYCHAIN_PACKETS: usize = 1 << 25;
+/// Forks that a BFT report explains. It counts the rest.
+pub(crate) const EXPLAINED_FORKS: usize = 1000;
+/// Steps that a protocol simulation may be expected to take.
+pub(crate) const SIMULATED_STEPS: u128 = 1 << 28;

@@ -1,0 +1,183 @@
+//! One JSON object. A field is only interpreted when asked for, so unknown ones can hold anything.
+
+use std::borrow::Cow;
+use std::fmt;
+
+use serde::Deserialize;
+use serde::de::{Deserializer, IgnoredAny, MapAccess, Visitor};
+use serde_json::value::RawValue;
+
+use super::{Line, Parsed, quoted};
+use crate::support::limits;
+
+pub(crate) struct Record<'a> {
+    pub line: Line,
+    fields: Vec<(Key<'a>, &'a RawValue)>,
+}
+
+#[derive(Deserialize)]
+struct Key<'a>(#[serde(borrow)] Cow<'a, str>);
+
+/// A field's value, or an item within it.
+#[derive(Clone, Copy)]
+pub(crate) struct Value<'a> {
+    field: &'static str,
+    text: &'a str,
+}
+
+struct Fields;
+
+impl<'a> Visitor<'a> for Fields {
+    type Value = Vec<(Key<'a>, &'a RawValue)>;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("an object")
+    }
+
+    fn visit_map<A: MapAccess<'a>>(self, mut map: A) -> Result<Self::Value, A::Error> {
+        let mut fields = Vec::with_capacity(6);
+        while let Some(field) = map.next_entry()? {
+            fields.push(field);
+        }
+        Ok(fields)
+    }
+}
+
+/// The keys of the object that `text` starts with, up to its end or its first fault.
+pub(super) fn leading_keys(text: &str) -> Vec<String> {
+    struct Keys<'k>(&'k mut Vec<String>);
+
+    impl<'a> Visitor<'a> for Keys<'_> {
+        type Value = ();
+
+        fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+            Fields.expecting(f)
+        }
+
+        fn visit_map<A: MapAccess<'a>>(self, mut map: A) -> Result<(), A::Error> {
+            while let Some(key) = map.next_key()? {
+                self.0.push(key);
+                map.next_value::<IgnoredAny>()?;
+            }
+            Ok(())
+        }
+    }
+
+    let mut keys = Vec::new();
+    let _ = serde_json::Deserializer::from_str(text).deserialize_map(Keys(&mut keys));
+    keys
+}
+
+impl<'a> Record<'a> {
+    pub(crate) fn parse(text: &'a str, line: Line) -> Parsed<Self> {
+        match serde_json::Deserializer::from_str(text).deserialize_map(Fields) {
+            Ok(fields) => Ok(Self { line, fields }),
+            Err(error) => {
+                // serde counts lines from the start of the object, which would mislead.
+                let cause = error.to_string();
+                let cause = cause.split(" at line ").next().unwrap_or_default();
+                Err(match error.line() as Line {
+                    0 | 1 => format!("bad JSON: {cause} at column {}", error.column()),
+                    later => format!("bad JSON: {cause}, seen on line {}", line + later - 1),
+                })
+            }
+        }
+    }
+
+    /// `None` if the field is absent or null.
+    pub(crate) fn optional(&self, field: &'static str) -> Parsed<Option<Value<'a>>> {
+        let found = self.fields.iter().filter(|(key, _)| key.0 == field);
+        let mut texts = found.map(|(_, value)| value.get());
+        let text = texts.next();
+        if texts.any(|other| Some(other) != text) {
+            return Err(format!("`{field}` is given twice, with different values"));
+        }
+        let text = text.filter(|text| *text != "null");
+        Ok(text.map(|text| Value { field, text }))
+    }
+
+    pub(crate) fn get(&self, field: &'static str) -> Parsed<Value<'a>> {
+        let value = self.optional(field)?;
+        value.ok_or_else(|| format!("the field `{field}` is missing"))
+    }
+
+    /// Reads an optional field with `read`.
+    pub(crate) fn maybe<T>(
+        &self,
+        field: &'static str,
+        read: impl FnOnce(Value<'a>) -> Parsed<T>,
+    ) -> Parsed<Option<T>> {
+        self.optional(field)?.map(read).transpose()
+    }
+}
+
+impl<'a> Value<'a> {
+    fn expected(self, what: &str) -> String {
+        format!("`{}` must be {what}, not {}", self.field, quoted(self.text))
+    }
+
+    fn unquoted(self) -> Option<&'a str> {
+        self.text.strip_prefix('"')?.strip_suffix('"')
+    }
+
+    /// A string, or a whole number that stands for its digits.
+    pub(crate) fn name(self) -> Parsed<Cow<'a, str>> {
+        let name: Cow<str> = match self.unquoted() {
+            Some(plain) if !plain.as_bytes().contains(&b'\\') => plain.into(),
+            Some(_) => serde_json::from_str::<String>(self.text)
+                .map_err(|_| self.expected("well-formed Unicode"))?
+                .into(),
+            None if self.text.bytes().all(|byte| byte.is_ascii_digit()) => self.text.into(),
+            None => return Err(self.expected("a string")),
+        };
+        if name.len() > limits::NAME {
+            return Err(self.expected(&format!("at most {} bytes long", limits::NAME)));
+        }
+        Ok(name)
+    }
+
+    /// A non-negative integer, which may be quoted or end in `.0`.
+    pub(crate) fn number(self) -> Parsed<u64> {
+        let text = self.unquoted().unwrap_or(self.text);
+        whole_number(text).ok_or_else(|| self.expected("a whole number from 0 to 2^64 − 1"))
+    }
+
+    pub(crate) fn flag(self) -> Parsed<bool> {
+        let text = self.unquoted().unwrap_or(self.text);
+        text.parse().map_err(|_| self.expected("true or false"))
+    }
+
+    pub(crate) fn list<T>(self, read: impl FnMut(Self) -> Parsed<T>) -> Parsed<Vec<T>> {
+        let items: Vec<&RawValue> =
+            serde_json::from_str(self.text).map_err(|_| self.expected("a list"))?;
+        let items = items.into_iter().map(|item| self.within(item));
+        items.map(read).collect()
+    }
+
+    pub(crate) fn record(self, line: Line) -> Parsed<Record<'a>> {
+        Record::parse(self.text, line).map_err(|_| self.expected("an object"))
+    }
+
+    /// The keys and values of an object that is used as a map. A null value is left out.
+    pub(crate) fn entries(self) -> Parsed<impl Iterator<Item = (Cow<'a, str>, Self)>> {
+        let fields = self.record(0)?.fields.into_iter();
+        let given = fields.filter(|(_, value)| value.get() != "null");
+        Ok(given.map(move |(key, value)| (key.0, self.within(value))))
+    }
+
+    fn within(self, item: &'a RawValue) -> Self {
+        let text = item.get();
+        Self { text, ..self }
+    }
+}
+
+fn whole_number(text: &str) -> Option<u64> {
+    /// Past this, a number that went through a float may have lost digits.
+    const EXACT: u64 = 1 << 53;
+    if let Ok(number) = text.parse() {
+        return Some(number);
+    }
+    let (whole, zeros) = text.split_once('.')?;
+    let is_whole = !zeros.is_empty() && zeros.bytes().all(|byte| byte == b'0');
+    whole.parse().ok().filter(|n| is_whole && *n < EXACT)
+}
