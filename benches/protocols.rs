@@ -7,7 +7,10 @@ use std::time::Instant;
 
 fn seconds(arguments: &[&str]) -> f64 {
     let mut command = Command::new(env!("CARGO_BIN_EXE_finality-audit"));
-    command.args(arguments).stdout(Stdio::null()).stderr(Stdio::null());
+    command
+        .args(arguments)
+        .stdout(Stdio::null())
+        .stderr(Stdio::null());
     let started = Instant::now();
     assert!(command.status().unwrap().success(), "{arguments:?}");
     started.elapsed().as_secs_f64()
@@ -32,13 +35,24 @@ fn main() {
         }
         let folder = tempfile::tempdir().unwrap();
         let out = folder.path().to_str().unwrap();
-        seconds(&["simulate", protocol, "--out", out, &format!("--nodes={nodes}"), &format!("--rounds={rounds}")]);
+        seconds(&[
+            "simulate",
+            protocol,
+            "--out",
+            out,
+            &format!("--nodes={nodes}"),
+            &format!("--rounds={rounds}"),
+        ]);
         for (command, file) in [("audit", "log"), ("verify", "trace")] {
             let path = format!("{out}/{file}.jsonl");
-            let lines = BufReader::new(File::open(&path).unwrap()).split(b'\n').count();
+            let lines = BufReader::new(File::open(&path).unwrap())
+                .split(b'\n')
+                .count();
             let taken = seconds(&[command, &path, "--format=json"]);
             let rate = lines as f64 / taken;
-            println!("{protocol}, {nodes} nodes, {rounds} rounds: {command} {lines} lines in {taken:.2} s, {rate:.0} a second");
+            println!(
+                "{protocol}, {nodes} nodes, {rounds} rounds: {command} {lines} lines in {taken:.2} s, {rate:.0} a second"
+            );
         }
     }
 }

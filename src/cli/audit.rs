@@ -30,10 +30,13 @@ impl Audit {
         let mut sources = source::list(&self.inputs)?;
         sources.retain(|source| source.named || !protocols::is_trace(source));
         let [source] = &sources[..] else {
-            return Err(Error::usage("a protocol log is audited alone; name one file"));
+            return Err(Error::usage(
+                "a protocol log is audited alone; name one file",
+            ));
         };
         let audit = protocols::audit(source)?;
-        self.output.write(|out, colour| audit.write(self.output.format, out, colour))?;
+        self.output
+            .write(|out, colour| audit.write(self.output.format, out, colour))?;
         Ok(self.fail_on.exit(Outcome {
             slashable: audit.verdict() == Verdict::Slashable,
             fork: audit.verdict() == Verdict::Fork,

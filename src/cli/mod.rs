@@ -36,10 +36,10 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-Audit(audit::Audit),
-Verify(verify::Verify),
-Settlement(settlement::Settlement),
-Simulate(simulate::Simulate),
+    Audit(audit::Audit),
+    Verify(verify::Verify),
+    Settlement(settlement::Settlement),
+    Simulate(simulate::Simulate),
 }
 
 /// Runs the `finality-audit` binary. Not part of the library's interface.
@@ -62,11 +62,11 @@ fn dispatch(cli: Cli) -> Result<Exit> {
         .build_global()
         .map_err(|error| Error::usage(format!("cannot start the worker threads: {error}")))?;
     match cli.command {
-Command::Audit(command) => command.run(),
-Command::Verify(command) => command.run(),
-Command::Settlement(command) => command.run(),
-Command::Simulate(command) => command.run(),
-}
+        Command::Audit(command) => command.run(),
+        Command::Verify(command) => command.run(),
+        Command::Settlement(command) => command.run(),
+        Command::Simulate(command) => command.run(),
+    }
 }
 
 /// One line on standard error. A closed standard error is no reason to stop.

@@ -72,20 +72,35 @@ struct Row {
 }
 
 pub(super) fn share(text: &str) -> Result<f64, String> {
-    let (number, scale) = text.trim().strip_suffix('%').map_or((text, 1.0), |number| (number, 100.0));
-    let share = number.trim().parse::<f64>().map(|number| number / scale).ok();
-    share.filter(|share| *share > 0.0 && *share < 1.0).ok_or("expected a share above 0 and below 1, such as 0.1 or 10%".into())
+    let (number, scale) = text
+        .trim()
+        .strip_suffix('%')
+        .map_or((text, 1.0), |number| (number, 100.0));
+    let share = number
+        .trim()
+        .parse::<f64>()
+        .map(|number| number / scale)
+        .ok();
+    share
+        .filter(|share| *share > 0.0 && *share < 1.0)
+        .ok_or("expected a share above 0 and below 1, such as 0.1 or 10%".into())
 }
 
 impl Settlement {
     pub(super) fn run(self) -> Result<Exit> {
-        self.output.check(&[Format::Text, Format::Json, Format::Csv], &[])?;
+        self.output
+            .check(&[Format::Text, Format::Json, Format::Csv], &[])?;
         let is_stake = self.model == Model::Stake;
         if self.trials.is_some() && !is_stake {
             return Err(Error::usage("--trials checks the bound of --model stake"));
         }
-        let pairs = self.adversary.iter().flat_map(|share| self.risk.iter().map(move |risk| (*share, *risk)));
-        let rows: Vec<_> = pairs.map(|(adversary, risk)| self.row(adversary, risk)).collect();
+        let pairs = self
+            .adversary
+            .iter()
+            .flat_map(|share| self.risk.iter().map(move |risk| (*share, *risk)));
+        let rows: Vec<_> = pairs
+            .map(|(adversary, risk)| self.row(adversary, risk))
+            .collect();
         let table = Table {
             format: 1,
             model: self.model,
@@ -94,8 +109,12 @@ impl Settlement {
             single: rows.first().filter(|_| rows.len() == 1),
             rows: &rows,
             notes: [match self.model {
-                Model::Work => "This is the Bitcoin paper's estimate. It covers one attack only, a private race.",
-                Model::Stake => "This is a guarantee, and far from tight: it gives up just below a share of 1/3, while finer analyses reach 1/2. --trials N shows the depth that simulated attacks needed.",
+                Model::Work => {
+                    "This is the Bitcoin paper's estimate. It covers one attack only, a private race."
+                }
+                Model::Stake => {
+                    "This is a guarantee, and far from tight: it gives up just below a share of 1/3, while finer analyses reach 1/2. --trials N shows the depth that simulated attacks needed."
+                }
             }],
         };
         self.output.write(|out, _| match self.output.format {
@@ -113,12 +132,24 @@ impl Settlement {
     fn row(&self, adversary: f64, risk: f64) -> Row {
         let (found, blocks_each) = match self.model {
             Model::Work => (settlement::work(adversary, risk), 1.0),
-            Model::Stake => (settlement::stake(adversary, self.slot_rate, risk), self.slot_rate),
+            Model::Stake => (
+                settlement::stake(adversary, self.slot_rate, risk),
+                self.slot_rate,
+            ),
         };
         let depth = found.as_ref().ok().copied();
-        let simulate = |trials| settlement::simulated_stake(adversary, self.slot_rate, risk, trials, self.seed);
+        let simulate = |trials| {
+            settlement::simulated_stake(adversary, self.slot_rate, risk, trials, self.seed)
+        };
         let blocks = depth.map(|depth| (depth as f64 * blocks_each).round() as u64);
-        Row { adversary, risk, depth, blocks, simulated_depth: depth.and(self.trials).map(simulate), reason: found.err() }
+        Row {
+            adversary,
+            risk,
+            depth,
+            blocks,
+            simulated_depth: depth.and(self.trials).map(simulate),
+            reason: found.err(),
+        }
     }
 }
 
@@ -126,11 +157,25 @@ impl Table<'_> {
     fn write_text(&self, out: &mut dyn Write) -> io::Result<()> {
         writeln!(out, "Adversary  Risk      Depth")?;
         for row in self.rows {
-            let mut depth = row.depth.map_or("none".into(), |depth| format!("{} {}", grouped(depth), self.unit));
+            let mut depth = row.depth.map_or("none".into(), |depth| {
+                format!("{} {}", grouped(depth), self.unit)
+            });
             depth.extend(row.reason.iter().map(|reason| format!(": {reason}")));
-            depth.extend(self.slot_rate.and(row.blocks).map(|blocks| format!(", about {} blocks", grouped(blocks))));
-            depth.extend(row.simulated_depth.map(|slots| format!("; simulated attacks needed {} slots", grouped(slots))));
-            writeln!(out, "{:<10} {:<9} {depth}", row.adversary, format!("{:e}", row.risk))?;
+            depth.extend(
+                self.slot_rate
+                    .and(row.blocks)
+                    .map(|blocks| format!(", about {} blocks", grouped(blocks))),
+            );
+            depth.extend(
+                row.simulated_depth
+                    .map(|slots| format!("; simulated attacks needed {} slots", grouped(slots))),
+            );
+            writeln!(
+                out,
+                "{:<10} {:<9} {depth}",
+                row.adversary,
+                format!("{:e}", row.risk)
+            )?;
         }
         writeln!(out, "\n{}", self.notes[0])
     }

@@ -32,6 +32,12 @@ pub(super) struct Simulate {
 
 impl Simulate {
     pub(super) fn run(self) -> Result<Exit> {
-        self.protocol.run(self.scenario, &self.out, self.seed, self.validators, self.epochs)
+        self.protocol.run(
+            self.scenario,
+            &self.out,
+            self.seed,
+            self.validators,
+            self.epochs,
+        )
     }
 }

@@ -51,14 +51,29 @@ fn chance(text: &str) -> Result<f64, String> {
 
 fn rounds(text: &str) -> Result<Range<u64>, String> {
     let number = |text: &str| text.parse::<u32>().ok().map(u64::from);
-    let range = text.split_once("..").and_then(|(from, to)| Some(number(from)?..number(to)?));
-    range.filter(|range| !range.is_empty()).ok_or("expected A..B with A below B, such as 5..15".into())
+    let range = text
+        .split_once("..")
+        .and_then(|(from, to)| Some(number(from)?..number(to)?));
+    range
+        .filter(|range| !range.is_empty())
+        .ok_or("expected A..B with A below B, such as 5..15".into())
 }
 
 impl ProtocolOptions {
-    pub(super) fn run(&self, protocol: Protocol, out: &Path, seed: u64, nodes: Option<u64>, rounds: Option<u64>) -> Result<Exit> {
+    pub(super) fn run(
+        &self,
+        protocol: Protocol,
+        out: &Path,
+        seed: u64,
+        nodes: Option<u64>,
+        rounds: Option<u64>,
+    ) -> Result<Exit> {
         let nodes = nodes.map_or(4, |nodes| nodes.min(u32::MAX.into()) as usize);
-        let usual = if self.fork { Settings::enough_to_fork(nodes) } else { nodes.saturating_sub(1) / 3 };
+        let usual = if self.fork {
+            Settings::enough_to_fork(nodes)
+        } else {
+            nodes.saturating_sub(1) / 3
+        };
         let settings = Settings {
             nodes,
             rounds: rounds.unwrap_or(20),
@@ -75,10 +90,14 @@ impl ProtocolOptions {
         };
         output::create_empty_folder(out)?;
         if !simulation::simulate(protocol, &settings, out)? {
-            super::tell("note: the model has no partitions, so the trace stops before the first step that this one made illegal; the log is whole");
+            super::tell(
+                "note: the model has no partitions, so the trace stops before the first step that this one made illegal; the log is whole",
+            );
         }
         let (name, out) = (protocol.name(), out.display());
-        super::tell(&format!("Wrote a simulated {name} run: audit {out}/log.jsonl, and verify {out}/trace.jsonl"));
+        super::tell(&format!(
+            "Wrote a simulated {name} run: audit {out}/log.jsonl, and verify {out}/trace.jsonl"
+        ));
         Ok(Exit::Done)
     }
 }

@@ -33,10 +33,18 @@ impl Verify {
             sources.retain(protocols::is_trace);
         }
         let [source] = &sources[..] else {
-            return Err(Error::input(inputs[0].display(), "this folder does not hold exactly one trace; name the file"));
+            return Err(Error::input(
+                inputs[0].display(),
+                "this folder does not hold exactly one trace; name the file",
+            ));
         };
         let result = protocols::verify(source)?;
-        self.output.write(|out, colour| result.write(self.output.format, out, colour))?;
-        Ok(if result.valid { Exit::Done } else { Exit::Failed })
+        self.output
+            .write(|out, colour| result.write(self.output.format, out, colour))?;
+        Ok(if result.valid {
+            Exit::Done
+        } else {
+            Exit::Failed
+        })
     }
 }

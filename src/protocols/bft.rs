@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
-use super::format::{Block, Header, Id, Node};
 use super::Protocol;
-use super::report::{Audit, Bound, WithQuorum, Findings, Finality, Fork, Offender, Quorum, Stake, Standing};
+use super::format::{Block, Header, Id, Node};
+use super::report::{
+    Audit, Bound, Finality, Findings, Fork, Offender, Quorum, Stake, Standing, WithQuorum,
+};
 use super::tree::Tree;
 use crate::support::{limits, words};
 
@@ -86,10 +88,19 @@ impl<'a> Tally<'a> {
                 focus.extend([left.0, right.0, left.1.child, right.1.child]);
             }
         }
-        let highest = tree.declared().filter(is_final).max_by_key(|b| tree.height(*b));
-        let with_quorum = tree.sorted(tree.declared().filter(|block| self.has_quorum(*block)), true);
+        let highest = tree
+            .declared()
+            .filter(is_final)
+            .max_by_key(|b| tree.height(*b));
+        let with_quorum = tree.sorted(
+            tree.declared().filter(|block| self.has_quorum(*block)),
+            true,
+        );
         let finality = Finality {
-            with_quorum: match self.header.protocol { Protocol::Streamlet => WithQuorum::Notarized(with_quorum), _ => WithQuorum::Certified(with_quorum) },
+            with_quorum: match self.header.protocol {
+                Protocol::Streamlet => WithQuorum::Notarized(with_quorum),
+                _ => WithQuorum::Certified(with_quorum),
+            },
             finalized: tree.sorted(tree.declared().filter(is_final), true),
             finalized_height: highest.map(|block| tree.height(block)),
             total_stake: Stake(self.header.total_stake()),
@@ -97,7 +108,13 @@ impl<'a> Tally<'a> {
             forks,
         };
         let explained = finality.forks.len();
-        let mut audit = Audit::new(file, self.header, tree, offenders, Findings::Bft(Box::new(finality)));
+        let mut audit = Audit::new(
+            file,
+            self.header,
+            tree,
+            offenders,
+            Findings::Bft(Box::new(finality)),
+        );
         for block in tree.declared() {
             if is_final(&block) {
                 audit.standings[block.index()] = Standing::Final;
@@ -108,21 +125,35 @@ impl<'a> Tally<'a> {
         audit.focus = highest.into_iter().chain(focus).collect();
         if explained < fork_count {
             let (explained, all) = (words::grouped(explained), words::grouped(fork_count));
-            audit.notes.push(format!("Only the first {explained} of {all} forks are explained; every offender is listed."));
+            audit.notes.push(format!(
+                "Only the first {explained} of {all} forks are explained; every offender is listed."
+            ));
         }
         if self.signers.iter().all(Vec::is_empty) {
             audit.lacks("The log has no vote for any declared block.".into());
         }
-        audit.notes.push("Signatures are taken as already checked.".into());
+        audit
+            .notes
+            .push("Signatures are taken as already checked.".into());
         audit
     }
 
     fn fork(&self, tree: &Tree, [left, right]: [Block; 2], conflict: Conflict) -> Fork {
         let header = self.header;
-        let in_all = |node: &Node| conflict.quorums.iter().all(|q| q.1.binary_search(node).is_ok());
+        let in_all = |node: &Node| {
+            conflict
+                .quorums
+                .iter()
+                .all(|q| q.1.binary_search(node).is_ok())
+        };
         let members = conflict.quorums[0].1.iter().copied();
         let culprits: Vec<_> = members.filter(in_all).collect();
-        let names = |nodes: &[Node]| nodes.iter().map(|node| header.name(*node).clone()).collect();
+        let names = |nodes: &[Node]| {
+            nodes
+                .iter()
+                .map(|node| header.name(*node).clone())
+                .collect()
+        };
         let quorums = conflict.quorums.iter().map(|(signed, nodes)| Quorum {
             signed: signed.clone(),
             signers: names(nodes),
@@ -137,7 +168,9 @@ impl<'a> Tally<'a> {
             reason: conflict.reason,
             culprits: names(&culprits),
             culprit_stake: Stake(header.stake(culprits)),
-            bound: Bound { stake: Stake(header.total_stake() - 2 * (header.total_stake() / 3)) },
+            bound: Bound {
+                stake: Stake(header.total_stake() - 2 * (header.total_stake() / 3)),
+            },
         }
     }
 }

@@ -72,7 +72,12 @@ pub(super) fn regression(before: &[Level], after: &[Level]) -> Option<[Level; 2]
     let pairs = after.iter().map(|late| [first_before, *late]);
     let pairs = pairs.chain(before.iter().map(|early| [*early, first_after]));
     let pairs = pairs.filter(|[early, late]| early.time <= late.time && late.level < early.level);
-    pairs.min_by_key(|[a, b]| (a.signed.line.min(b.signed.line), a.signed.line.max(b.signed.line)))
+    pairs.min_by_key(|[a, b]| {
+        (
+            a.signed.line.min(b.signed.line),
+            a.signed.line.max(b.signed.line),
+        )
+    })
 }
 
 /// Collects offenders. Callers go through nodes in header order, and rules by name.
@@ -87,7 +92,13 @@ impl<'a> Offenders<'a> {
         Self { header, found }
     }
 
-    pub(super) fn accuse(&mut self, node: Node, rule: &'static str, proof: &[Signed], detail: String) {
+    pub(super) fn accuse(
+        &mut self,
+        node: Node,
+        rule: &'static str,
+        proof: &[Signed],
+        detail: String,
+    ) {
         let mut evidence: Vec<_> = proof.iter().map(|signed| signed.line).collect();
         evidence.sort_unstable();
         evidence.dedup();

@@ -6,7 +6,9 @@ use foldhash::HashMap;
 use serde::{Serialize, Serializer};
 
 use super::format::{Block, Header, Id, Node};
-use super::report::{Audit, Divergence, Findings, Moment, Offender, Reorg, Settlement, Standing, Theory};
+use super::report::{
+    Audit, Divergence, Findings, Moment, Offender, Reorg, Settlement, Standing, Theory,
+};
 use super::tree::Tree;
 use crate::support::words;
 
@@ -184,8 +186,14 @@ impl<'a> Observer<'a> {
                 worst = Some((reorg.depth, [old, (reorg.at, *node, new)]));
             }
         }
-        let invalid = tree.linked().iter().filter(|block| !tree.has_valid_chain(**block));
-        let shortest = tips.iter().map(|tip| tip.1).reduce(|a, b| tree.common(a, b));
+        let invalid = tree
+            .linked()
+            .iter()
+            .filter(|block| !tree.has_valid_chain(**block));
+        let shortest = tips
+            .iter()
+            .map(|tip| tip.1)
+            .reduce(|a, b| tree.common(a, b));
         let shared = shortest.unwrap_or(Block::GENESIS);
         let settlement = Settlement {
             k: self.header.k,
@@ -209,7 +217,10 @@ impl<'a> Observer<'a> {
                 block = tree.parent(block);
             }
         }
-        let sides = worst.into_iter().flat_map(|worst| worst.1).map(|side| side.2);
+        let sides = worst
+            .into_iter()
+            .flat_map(|worst| worst.1)
+            .map(|side| side.2);
         audit.focus = sides.chain(tips.iter().map(|tip| tip.1)).collect();
         audit
     }

@@ -58,13 +58,21 @@ pub(super) trait Machine {
 /// The first precondition of every local rule.
 pub(super) fn honest(header: &Header, node: Node) -> Step {
     let name = header.name(node);
-    require!("honest", header.is_honest(node), "the header lists {name} as dishonest, so it has no local state");
+    require!(
+        "honest",
+        header.is_honest(node),
+        "the header lists {name} as dishonest, so it has no local state"
+    );
     Ok(())
 }
 
 pub(super) fn dishonest(header: &Header, node: Node) -> Step {
     let name = header.name(node);
-    require!("dishonest", !header.is_honest(node), "the header does not list {name} as dishonest");
+    require!(
+        "dishonest",
+        !header.is_honest(node),
+        "the header does not list {name} as dishonest"
+    );
     Ok(())
 }
 
@@ -140,7 +148,12 @@ pub(super) fn replay<S: Machine>(trace: Trace<S::Model>) -> Result<Verification>
 impl Verification {
     pub(crate) const FORMATS: &[Format] = &[Format::Text, Format::Json];
 
-    pub(crate) fn write(&self, format: Format, out: &mut dyn Write, colour: bool) -> io::Result<()> {
+    pub(crate) fn write(
+        &self,
+        format: Format,
+        out: &mut dyn Write,
+        colour: bool,
+    ) -> io::Result<()> {
         if format == Format::Json {
             return write_json(out, self);
         }
@@ -150,7 +163,10 @@ impl Verification {
             (self.line, self.rule, self.failed, &self.reason)
         {
             let (invalid, file) = (paint.bad("INVALID"), escape::terminal(&self.file));
-            writeln!(out, "{invalid}: {file}, line {line}: {rule} fails [{failed}].")?;
+            writeln!(
+                out,
+                "{invalid}: {file}, line {line}: {rule} fails [{failed}]."
+            )?;
             writeln!(out, "  Why: {}.", escape::terminal(reason))?;
             writeln!(out, "  {title} trace, {steps} before it.")?;
         } else {
@@ -158,13 +174,18 @@ impl Verification {
         }
         let (heading, chains) = match &self.state {
             LastState::Bft { r#final } => ("Final chains", r#final),
-            LastState::Toychain { ledgers, .. } | LastState::PosNsb { ledgers } => ("Ledgers", ledgers),
+            LastState::Toychain { ledgers, .. } | LastState::PosNsb { ledgers } => {
+                ("Ledgers", ledgers)
+            }
         };
         writeln!(out, "\n{}", paint.heading(heading))?;
         for line in chains.in_words() {
             writeln!(out, "  {}", escape::terminal(&line))?;
         }
-        if let LastState::Toychain { clique_invariant, .. } = self.state {
+        if let LastState::Toychain {
+            clique_invariant, ..
+        } = self.state
+        {
             let finding = match clique_invariant {
                 Some(true) => "held in every state",
                 Some(false) => "was broken",

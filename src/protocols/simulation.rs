@@ -46,20 +46,44 @@ impl Settings {
 
     /// The round until which messages between even and odd nodes are held, if they are.
     pub(super) fn split_until(&self, round: u64, from: usize, to: usize) -> Option<u64> {
-        let partition = self.partition.as_ref().filter(|rounds| rounds.contains(&round))?;
+        let partition = self
+            .partition
+            .as_ref()
+            .filter(|rounds| rounds.contains(&round))?;
         (from % 2 != to % 2).then_some(partition.end)
     }
 
     fn check(&self, protocol: Protocol) -> Result<()> {
         let (nodes, rounds) = (self.nodes as u128, u128::from(self.rounds));
-        let per_node = if protocol == Protocol::PosNsb { 1 } else { nodes };
+        let per_node = if protocol == Protocol::PosNsb {
+            1
+        } else {
+            nodes
+        };
         let problem = if self.byzantine >= self.nodes || self.rounds == 0 {
             "a run needs at least one honest node and one round".into()
-        } else if self.nodes > limits::TOYCHAIN_NODES || nodes * per_node * rounds > limits::SIMULATED_STEPS {
-            format!("a run is limited to {} nodes and about {} steps", limits::TOYCHAIN_NODES, words::grouped(limits::SIMULATED_STEPS))
-        } else if self.fork && protocol.is_bft() && (self.honest() < 2 || self.byzantine < Self::enough_to_fork(self.nodes) || self.rounds < 3) {
-            format!("--fork needs 3 rounds, 2 honest nodes and {} Byzantine ones", Self::enough_to_fork(self.nodes))
-        } else if self.fork && !protocol.is_bft() && (self.byzantine == 0 || self.rounds < self.k + 6) {
+        } else if self.nodes > limits::TOYCHAIN_NODES
+            || nodes * per_node * rounds > limits::SIMULATED_STEPS
+        {
+            format!(
+                "a run is limited to {} nodes and about {} steps",
+                limits::TOYCHAIN_NODES,
+                words::grouped(limits::SIMULATED_STEPS)
+            )
+        } else if self.fork
+            && protocol.is_bft()
+            && (self.honest() < 2
+                || self.byzantine < Self::enough_to_fork(self.nodes)
+                || self.rounds < 3)
+        {
+            format!(
+                "--fork needs 3 rounds, 2 honest nodes and {} Byzantine ones",
+                Self::enough_to_fork(self.nodes)
+            )
+        } else if self.fork
+            && !protocol.is_bft()
+            && (self.byzantine == 0 || self.rounds < self.k + 6)
+        {
             format!("--fork needs a Byzantine node and {} rounds", self.k + 6)
         } else {
             return Ok(());
@@ -82,7 +106,16 @@ pub(crate) fn simulate(protocol: Protocol, settings: &Settings, folder: &Path) -
     output::write_file(&folder.join("log.jsonl"), |log| {
         let written = output::write_file(&folder.join("trace.jsonl"), |trace| {
             let random = ChaCha8Rng::seed_from_u64(settings.seed);
-            run(settings, Stage { protocol, log, trace, random }).map(|whole| is_whole = whole)
+            run(
+                settings,
+                Stage {
+                    protocol,
+                    log,
+                    trace,
+                    random,
+                },
+            )
+            .map(|whole| is_whole = whole)
         });
         written.map_err(io::Error::other)
     })?;
@@ -105,29 +138,49 @@ pub(super) struct Driver<'a, S: Machine> {
 
 impl<'a, S: Machine> Driver<'a, S> {
     /// Writes the header, with the protocol's own `fields`.
-    pub(super) fn start(settings: &Settings, stage: Stage<'a>, mut fields: Value) -> io::Result<Self> {
+    pub(super) fn start(
+        settings: &Settings,
+        stage: Stage<'a>,
+        mut fields: Value,
+    ) -> io::Result<Self> {
         let names: Vec<_> = (0..settings.nodes).map(|node| format!("n{node}")).collect();
         fields["dishonest"] = json!(names[settings.honest()..]);
         if settings.fork && stage.protocol.is_bft() {
             fields["leaders"] = fields["dishonest"].clone();
         }
         let (protocol, rest) = (stage.protocol.name(), fields.to_string());
-        let line = format!(r#"{{"protocol":"{protocol}","nodes":{},{}"#, json!(names), &rest[1..]);
-        let model = Record::parse(&line, 1).and_then(|record| S::Model::new(Header::read(&record)?, &record, Kind::Trace));
+        let line = format!(
+            r#"{{"protocol":"{protocol}","nodes":{},{}"#,
+            json!(names),
+            &rest[1..]
+        );
+        let model = Record::parse(&line, 1)
+            .and_then(|record| S::Model::new(Header::read(&record)?, &record, Kind::Trace));
         let model = model.map_err(io::Error::other)?;
         writeln!(stage.log, "{line}")?;
         writeln!(stage.trace, "{line}")?;
-        Ok(Self { state: S::new(&model), model, stage })
+        Ok(Self {
+            state: S::new(&model),
+            model,
+            stage,
+        })
     }
 
-    fn read<T>(&mut self, line: &str, read: fn(&mut S::Model, &str, &Record) -> Result<T, String>) -> io::Result<T> {
-        let value = Record::parse(line, 1).and_then(|record| read(&mut self.model, &record.get("type")?.name()?, &record));
+    fn read<T>(
+        &mut self,
+        line: &str,
+        read: fn(&mut S::Model, &str, &Record) -> Result<T, String>,
+    ) -> io::Result<T> {
+        let value = Record::parse(line, 1)
+            .and_then(|record| read(&mut self.model, &record.get("type")?.name()?, &record));
         value.map_err(io::Error::other)
     }
 
     pub(super) fn declare(&mut self, line: &str) -> io::Result<()> {
         self.read(line, S::Model::declare)?;
-        self.model.resolve().map_err(|fault| io::Error::other(fault.1))?;
+        self.model
+            .resolve()
+            .map_err(|fault| io::Error::other(fault.1))?;
         writeln!(self.stage.trace, "{line}")?;
         self.log(line)
     }
@@ -147,7 +200,12 @@ impl<'a, S: Machine> Driver<'a, S> {
     }
 
     pub(super) fn act(&mut self, line: &str) -> io::Result<()> {
-        let refused = |illegal: super::replay::Illegal| io::Error::other(format!("the simulator took the illegal step {line}: {}", illegal.reason));
+        let refused = |illegal: super::replay::Illegal| {
+            io::Error::other(format!(
+                "the simulator took the illegal step {line}: {}",
+                illegal.reason
+            ))
+        };
         self.attempt(line)?.map_err(refused)
     }
 
@@ -192,6 +250,9 @@ impl<T> Agenda<T> {
     }
 
     pub(super) fn take(&mut self, now: u64) -> Option<T> {
-        self.0.first_entry().filter(|entry| entry.key().0 <= now).map(|entry| entry.remove())
+        self.0
+            .first_entry()
+            .filter(|entry| entry.key().0 <= now)
+            .map(|entry| entry.remove())
     }
 }

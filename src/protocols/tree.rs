@@ -50,7 +50,10 @@ impl Tree {
     pub(super) fn declare(&mut self, record: &Record) -> Parsed<Block> {
         let name = record.get("id")?.name()?;
         match self.names.declare(&name, record.line)? {
-            Block::GENESIS => Err(format!("{} is genesis, which is never declared", quoted(&name))),
+            Block::GENESIS => Err(format!(
+                "{} is genesis, which is never declared",
+                quoted(&name)
+            )),
             block => Ok(block),
         }
     }
@@ -108,7 +111,10 @@ impl Tree {
             return Ok(());
         }
         let limit = words::grouped(limits::PROTOCOL_VIEWS);
-        Err((1, format!("nodes times blocks is over the limit of {limit}")))
+        Err((
+            1,
+            format!("nodes times blocks is over the limit of {limit}"),
+        ))
     }
 
     fn entry(&self, block: Block) -> Entry {
@@ -233,7 +239,11 @@ impl Tree {
     }
 
     /// The names of `blocks`, by rank and then by name if `ranked`, else by name alone.
-    pub(super) fn sorted(&self, blocks: impl Iterator<Item = Block>, ranked: bool) -> Vec<Arc<str>> {
+    pub(super) fn sorted(
+        &self,
+        blocks: impl Iterator<Item = Block>,
+        ranked: bool,
+    ) -> Vec<Arc<str>> {
         let key = |block| (ranked.then(|| self.rank(block)), self.name(block));
         let mut keys: Vec<_> = blocks.map(key).collect();
         keys.sort_unstable();
@@ -270,7 +280,11 @@ impl View {
             return;
         }
         if !self.is_tip(tree.parent(block)) {
-            return self.waiting.entry(tree.parent(block)).or_default().push(block);
+            return self
+                .waiting
+                .entry(tree.parent(block))
+                .or_default()
+                .push(block);
         }
         let (mut next, mut later) = (Some(block), Vec::new());
         while let Some(block) = next {

@@ -25,10 +25,15 @@ pub(crate) struct Header {
 impl Header {
     pub(crate) fn read(fields: &Record) -> Parsed<Self> {
         let name = fields.get("protocol");
-        let name = name.map_err(|cause| format!("{cause}; {EXPECTED}"))?.name()?;
+        let name = name
+            .map_err(|cause| format!("{cause}; {EXPECTED}"))?
+            .name()?;
         let protocol = Protocol::named(&name).ok_or_else(|| {
             let known = Protocol::ALL.map(Protocol::name).join(", ");
-            format!("unknown protocol {}; expected one of {known}", quoted(&name))
+            format!(
+                "unknown protocol {}; expected one of {known}",
+                quoted(&name)
+            )
         })?;
         let names = node_names(fields.get("nodes")?)?;
         let genesis = fields.maybe("genesis", Value::name)?;

@@ -120,7 +120,8 @@ impl<R: BufRead> Reader<R> {
     }
 
     pub(super) fn starts_with_action(mut self) -> bool {
-        let kind = |text: &str, line| Ok(Record::parse(text, line)?.get("type")?.name()?.into_owned());
+        let kind =
+            |text: &str, line| Ok(Record::parse(text, line)?.get("type")?.name()?.into_owned());
         let mut kinds = std::iter::from_fn(|| self.splitter.next(kind).ok().flatten());
         let first = kinds.find(|kind| !["block", "qc", "tc"].contains(&kind.as_str()));
         first.is_some_and(|kind| kind.starts_with(char::is_uppercase))
@@ -235,7 +236,9 @@ mod tests {
     #[test]
     fn a_header_is_known_even_when_cut_short_or_spread_over_lines() {
         assert!(is_log(b"\n{\"protocol\":\"raft\",\"nodes\":[]}\n{"));
-        assert!(is_log(b"{\n  \"nodes\": [\"A\"],\n  \"protocol\": \"x\"\n}"));
+        assert!(is_log(
+            b"{\n  \"nodes\": [\"A\"],\n  \"protocol\": \"x\"\n}"
+        ));
         assert!(is_log(br#"{"protocol":"pos-nsb","winners":{"1":["A"#));
         assert!(is_log(br#"{"nodes":["A","B"#));
         assert!(!is_log(br#"{"data":[{"protocol":"x"}]}"#));

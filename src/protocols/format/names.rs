@@ -133,7 +133,9 @@ impl<I: Id> Names<I> {
 
     pub(crate) fn check_declared(&mut self) -> Checked {
         let awaited = std::mem::take(&mut self.awaited);
-        let missing = awaited.iter().find(|use_| self.declared_on(use_.0).is_none());
+        let missing = awaited
+            .iter()
+            .find(|use_| self.declared_on(use_.0).is_none());
         missing.map_or(Ok(()), |&(id, line)| {
             let (kind, name) = (self.kind, quoted(self.name(id)));
             let cause = format!("the {kind} {name} is undeclared; add a `{kind}` line for it");

@@ -22,16 +22,29 @@ struct Signatures {
 
 pub(crate) fn audit(log: Log<Jolteon>) -> Audit {
     let by_node = signatures(&log.model, log.entries);
-    let Jolteon { header, tree, certificates, .. } = log.model;
+    let Jolteon {
+        header,
+        tree,
+        certificates,
+        ..
+    } = log.model;
     let tree = Arc::new(tree);
     let (mut tally, mut offenders) = (Tally::new(&header, &tree), Offenders::new(&header));
     let mut undeclared = Vec::new();
     for (node, mut signed) in header.nodes().zip(by_node) {
-        signed.votes.retain(|vote| (vote.block, vote.rank) != (Block::GENESIS, 0));
+        signed
+            .votes
+            .retain(|vote| (vote.block, vote.rank) != (Block::GENESIS, 0));
         evidence::tidy(&mut signed.proposals);
         evidence::tidy(&mut signed.votes);
-        signed.timeouts.sort_unstable_by_key(|timeout| timeout.signed);
-        for vote in signed.votes.iter().filter(|vote| vote.block != Block::GENESIS) {
+        signed
+            .timeouts
+            .sort_unstable_by_key(|timeout| timeout.signed);
+        for vote in signed
+            .votes
+            .iter()
+            .filter(|vote| vote.block != Block::GENESIS)
+        {
             if !tree.is_declared(vote.block) {
                 undeclared.push(vote.block);
             } else if vote.rank == tree.rank(vote.block) {
@@ -41,7 +54,8 @@ pub(crate) fn audit(log: Log<Jolteon>) -> Audit {
         accuse(&tree, &certificates, node, &signed, &mut offenders);
     }
     let certified = tree.declared().filter(|block| tally.has_quorum(*block));
-    let commits = certified.filter_map(|child| committed_by(&tree, child).map(|block| Commit { block, child }));
+    let commits = certified
+        .filter_map(|child| committed_by(&tree, child).map(|block| Commit { block, child }));
     let explain = |a, b| explain(&tree, &certificates, &tally, a, b);
     let mut audit = tally.conclude(log.file, &tree, commits, offenders.found, explain);
     undeclared.sort_unstable();
@@ -58,59 +72,115 @@ fn signatures(model: &Jolteon, messages: Vec<(Line, Message)>) -> Vec<Signatures
     let mut by_node = vec![Signatures::default(); model.header.size()];
     let timeout = |rank, qc: Qc, line| {
         let qc = model.certificates.qc(qc);
-        let signed = Signed { rank, block: qc.block, line };
-        Level { time: rank, level: qc.round, signed }
+        let signed = Signed {
+            rank,
+            block: qc.block,
+            line,
+        };
+        Level {
+            time: rank,
+            level: qc.round,
+            signed,
+        }
     };
     for (line, message) in messages {
         match message {
             Message::Propose { node, block } => {
                 let rank = model.tree.rank(block);
-                by_node[node.index()].proposals.push(Signed { rank, block, line });
+                by_node[node.index()]
+                    .proposals
+                    .push(Signed { rank, block, line });
             }
-            Message::Vote { node, block, round } => by_node[node.index()].votes.push(Signed { rank: round, block, line }),
-            Message::Timeout { node, round, qc, .. } => by_node[node.index()].timeouts.push(timeout(round, qc, line)),
+            Message::Vote { node, block, round } => by_node[node.index()].votes.push(Signed {
+                rank: round,
+                block,
+                line,
+            }),
+            Message::Timeout {
+                node, round, qc, ..
+            } => by_node[node.index()]
+                .timeouts
+                .push(timeout(round, qc, line)),
             Message::TcFormed { .. } => {}
         }
     }
     for (qc, line) in model.certificates.declared_qcs() {
         for node in qc.signers.iter() {
-            by_node[node.index()].votes.push(Signed { rank: qc.round, block: qc.block, line });
+            by_node[node.index()].votes.push(Signed {
+                rank: qc.round,
+                block: qc.block,
+                line,
+            });
         }
     }
     for (tc, line) in model.certificates.declared_tcs() {
         for (node, qc) in tc.timeouts.iter() {
-            by_node[node.index()].timeouts.push(timeout(tc.round, *qc, line));
+            by_node[node.index()]
+                .timeouts
+                .push(timeout(tc.round, *qc, line));
         }
     }
     by_node
 }
 
-fn accuse(tree: &Tree, certificates: &Certificates, node: Node, signed: &Signatures, offenders: &mut Offenders) {
+fn accuse(
+    tree: &Tree,
+    certificates: &Certificates,
+    node: Node,
+    signed: &Signatures,
+    offenders: &mut Offenders,
+) {
     let name = |signed: Signed| tree.name(signed.block);
     for (rule, verb, signatures) in [
         ("double-propose", "proposed", &signed.proposals),
         ("double-vote", "voted for", &signed.votes),
     ] {
         if let Some([a, b]) = evidence::double(signatures) {
-            let detail = format!("{verb} both {} and {} in round {}", name(a), name(b), a.rank);
+            let detail = format!(
+                "{verb} both {} and {} in round {}",
+                name(a),
+                name(b),
+                a.rank
+            );
             offenders.accuse(node, rule, &[a, b], detail);
         }
     }
     let is_declared = |vote: Signed| tree.is_declared(vote.block);
     let is_in_round = |vote: Signed| vote.rank == tree.rank(vote.block);
-    let locks = signed.votes.iter().filter(|vote| is_declared(**vote) && is_in_round(**vote));
-    let locks = locks.map(|&signed| Level { time: signed.rank, level: certificates.qc_round(signed.block), signed });
-    if let Some([vote, timeout]) = evidence::regression(&locks.collect::<Vec<_>>(), &signed.timeouts) {
+    let locks = signed
+        .votes
+        .iter()
+        .filter(|vote| is_declared(**vote) && is_in_round(**vote));
+    let locks = locks.map(|&signed| Level {
+        time: signed.rank,
+        level: certificates.qc_round(signed.block),
+        signed,
+    });
+    if let Some([vote, timeout]) =
+        evidence::regression(&locks.collect::<Vec<_>>(), &signed.timeouts)
+    {
         let detail = format!(
             "voted in round {} for {}, whose QC has round {}, then timed out in round {} with a QC of only round {}",
-            vote.time, name(vote.signed), vote.level, timeout.time, timeout.level
+            vote.time,
+            name(vote.signed),
+            vote.level,
+            timeout.time,
+            timeout.level
         );
-        offenders.accuse(node, "stale-timeout", &[vote.signed, timeout.signed], detail);
+        offenders.accuse(
+            node,
+            "stale-timeout",
+            &[vote.signed, timeout.signed],
+            detail,
+        );
     }
     let is_sound = |vote: Signed| {
-        is_in_round(vote) && certificates.qc_round(vote.block) < vote.rank && certificates.is_justified(tree, vote.block)
+        is_in_round(vote)
+            && certificates.qc_round(vote.block) < vote.rank
+            && certificates.is_justified(tree, vote.block)
     };
-    if let Some(vote) = evidence::single(&signed.votes, |vote| is_declared(vote) && !is_sound(vote)) {
+    if let Some(vote) = evidence::single(&signed.votes, |vote| is_declared(vote) && !is_sound(vote))
+    {
         let why = certificates.justification(tree, vote.block);
         let detail = format!("voted in round {} for {}, but {why}", vote.rank, name(vote));
         offenders.accuse(node, "unjustified-vote", &[vote], detail);
@@ -119,7 +189,13 @@ fn accuse(tree: &Tree, certificates: &Certificates, node: Node, signed: &Signatu
 
 /// The proof that a fork names a third: b, with its child c, is the commit of the lower round, and
 /// w is the other chain's first block of that round or later.
-fn explain(tree: &Tree, certificates: &Certificates, tally: &Tally, one: Commit, other: Commit) -> Conflict {
+fn explain(
+    tree: &Tree,
+    certificates: &Certificates,
+    tally: &Tally,
+    one: Commit,
+    other: Commit,
+) -> Conflict {
     let (lower, higher) = match tree.rank(one.block) <= tree.rank(other.block) {
         true => (one, other),
         false => (other, one),
@@ -130,7 +206,12 @@ fn explain(tree: &Tree, certificates: &Certificates, tally: &Tally, one: Commit,
         return Conflict {
             rule: "double-vote",
             quorums: vec![tally.quorum(tree, rival), tally.quorum(tree, w)],
-            reason: format!("{} and {} were both certified in round {}.", tree.name(rival), tree.name(w), tree.rank(w)),
+            reason: format!(
+                "{} and {} were both certified in round {}.",
+                tree.name(rival),
+                tree.name(w),
+                tree.rank(w)
+            ),
         };
     }
     let tc = certificates.of_block(w).1;
@@ -138,17 +219,24 @@ fn explain(tree: &Tree, certificates: &Certificates, tally: &Tally, one: Commit,
         return Conflict {
             rule: "unjustified-vote",
             quorums: vec![tally.quorum(tree, w)],
-            reason: format!("A block that is not justified was certified: {}.", certificates.justification(tree, w)),
+            reason: format!(
+                "A block that is not justified was certified: {}.",
+                certificates.justification(tree, w)
+            ),
         };
     };
     let (name, tc) = (certificates.tc_name(Some(tc)), certificates.tc(tc));
     let signers = tc.timeouts.iter().map(|entry| entry.0).collect();
     Conflict {
         rule: "stale-timeout",
-        quorums: vec![tally.quorum(tree, c), (format!("TC {name} (round {})", tc.round), signers)],
+        quorums: vec![
+            tally.quorum(tree, c),
+            (format!("TC {name} (round {})", tc.round), signers),
+        ],
         reason: format!(
             "The voters of {} had seen a QC of round {r}, yet the TC {name}, which justifies {}, holds only lower ones.",
-            tree.name(c), tree.name(w)
+            tree.name(c),
+            tree.name(w)
         ),
     }
 }

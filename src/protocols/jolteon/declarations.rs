@@ -5,7 +5,9 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::Jolteon;
-use crate::protocols::format::{Block, Checked, Id, Kind, Line, Names, Node, Parsed, Qc, Record, Tc, quoted};
+use crate::protocols::format::{
+    Block, Checked, Id, Kind, Line, Names, Node, Parsed, Qc, Record, Tc, quoted,
+};
 use crate::protocols::tree::Tree;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -92,7 +94,8 @@ impl Certificates {
     pub(super) fn is_justified(&self, tree: &Tree, block: Block) -> bool {
         let (q, previous) = (self.qc_round(block), tree.rank(block).checked_sub(1));
         let tc = self.of_block(block).1.map(|tc| &self.tcs[tc.index()]);
-        previous == Some(q) || tc.is_some_and(|(tc, highest)| previous == Some(tc.round) && q >= *highest)
+        previous == Some(q)
+            || tc.is_some_and(|(tc, highest)| previous == Some(tc.round) && q >= *highest)
     }
 
     /// The values that decide [`Self::is_justified`].
@@ -125,7 +128,10 @@ impl Jolteon {
         };
         self.check_signers(&content.signers)?;
         let certificates = &mut self.certificates;
-        refuse_twin(id, certificates.qc_lines.insert(content.clone(), record.line))?;
+        refuse_twin(
+            id,
+            certificates.qc_lines.insert(content.clone(), record.line),
+        )?;
         let qc = certificates.qc_names.declare(id, record.line)?;
         store(&mut certificates.qcs, qc, content);
         Ok(())
@@ -141,7 +147,10 @@ impl Jolteon {
         let (round, timeouts) = (self.certificate_round(record)?, timeouts.into());
         let content = TimeoutCertificate { round, timeouts };
         let certificates = &mut self.certificates;
-        refuse_twin(id, certificates.tc_lines.insert(content.clone(), record.line))?;
+        refuse_twin(
+            id,
+            certificates.tc_lines.insert(content.clone(), record.line),
+        )?;
         let tc = certificates.tc_names.declare(id, record.line)?;
         store(&mut certificates.tcs, tc, (content, 0));
         certificates.unresolved_tcs.push((tc, record.line));
@@ -160,11 +169,16 @@ impl Jolteon {
     fn check_signers(&self, sorted: &[Node]) -> Parsed<()> {
         let header = &self.header;
         if let Some(pair) = sorted.windows(2).find(|pair| pair[0] == pair[1]) {
-            return Err(format!("the signer {} is repeated", quoted(header.name(pair[0]))));
+            return Err(format!(
+                "the signer {} is repeated",
+                quoted(header.name(pair[0]))
+            ));
         }
         let (stake, total) = (header.stake(sorted.iter().copied()), header.total_stake());
         if !header.is_quorum(stake) {
-            return Err(format!("the signers are not a quorum: they hold {stake} of {total}, and two thirds are needed"));
+            return Err(format!(
+                "the signers are not a quorum: they hold {stake} of {total}, and two thirds are needed"
+            ));
         }
         Ok(())
     }
@@ -176,21 +190,34 @@ impl Jolteon {
             certificates.qc_names.check_declared(),
             certificates.tc_names.check_declared(),
         ];
-        checks.into_iter().filter_map(Result::err).min().map_or(Ok(()), Err)?;
+        checks
+            .into_iter()
+            .filter_map(Result::err)
+            .min()
+            .map_or(Ok(()), Err)?;
         for (tc, line) in std::mem::take(&mut certificates.unresolved_tcs) {
             let TimeoutCertificate { round, timeouts } = certificates.tc(tc).clone();
             for (node, qc) in timeouts.iter() {
                 let inner = certificates.qc(*qc).round;
                 if inner >= round {
                     let node = quoted(self.header.name(*node));
-                    return Err((line, format!("the QC of {node} has round {inner}, which is not below the TC's round {round}")));
+                    return Err((
+                        line,
+                        format!(
+                            "the QC of {node} has round {inner}, which is not below the TC's round {round}"
+                        ),
+                    ));
                 }
                 let highest = &mut certificates.tcs[tc.index()].1;
                 *highest = inner.max(*highest);
             }
         }
         for (block, round) in std::mem::take(&mut certificates.unresolved_blocks) {
-            tree.place(block, certificates.qc(certificates.of_block(block).0).block, round);
+            tree.place(
+                block,
+                certificates.qc(certificates.of_block(block).0).block,
+                round,
+            );
         }
         tree.link(|tree, block| {
             let q = certificates.qc_round(block);
@@ -201,7 +228,10 @@ impl Jolteon {
 
 fn refuse_twin(id: &str, twin: Option<Line>) -> Parsed<()> {
     twin.map_or(Ok(()), |line| {
-        Err(format!("{} is a second name for the certificate on line {line}; use one name", quoted(id)))
+        Err(format!(
+            "{} is a second name for the certificate on line {line}; use one name",
+            quoted(id)
+        ))
     })
 }
 

@@ -23,7 +23,12 @@ impl History {
         if let Some(tc) = tc.filter(|tc| !self.tcs.contains(tc)) {
             let content = model.certificates.tc(tc);
             for &(node, qc) in content.timeouts.iter() {
-                signatures.push(Message::Timeout { node, round: content.round, qc, tc: None });
+                signatures.push(Message::Timeout {
+                    node,
+                    round: content.round,
+                    qc,
+                    tc: None,
+                });
                 qcs.push(qc);
             }
         }
@@ -36,8 +41,15 @@ impl History {
             signatures.extend(votes.map(|&node| Message::Vote { node, block, round }));
         }
         signatures.retain_mut(|signature| match signature {
-            Message::TcFormed { .. } | Message::Vote { block: Block::GENESIS, round: 0, .. } => false,
-            Message::Propose { node, .. } | Message::Vote { node, .. } => model.header.is_honest(*node),
+            Message::TcFormed { .. }
+            | Message::Vote {
+                block: Block::GENESIS,
+                round: 0,
+                ..
+            } => false,
+            Message::Propose { node, .. } | Message::Vote { node, .. } => {
+                model.header.is_honest(*node)
+            }
             Message::Timeout { node, tc, .. } => {
                 *tc = None;
                 model.header.is_honest(*node)

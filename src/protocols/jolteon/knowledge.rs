@@ -70,7 +70,11 @@ impl Database {
         }
         let content = model.certificates.tc(tc);
         let has = |&(node, qc): &(Node, Qc)| self.timeouts.contains(&(node, content.round, qc));
-        content.timeouts.iter().find(|entry| !has(entry)).map(|entry| entry.0)
+        content
+            .timeouts
+            .iter()
+            .find(|entry| !has(entry))
+            .map(|entry| entry.0)
     }
 
     /// Adds a message that is not yet there.
@@ -88,7 +92,9 @@ impl Database {
                     self.certify(model, block, round);
                 }
             }
-            Message::Timeout { node, round, qc, .. } => self.add_timeout(model, node, round, qc),
+            Message::Timeout {
+                node, round, qc, ..
+            } => self.add_timeout(model, node, round, qc),
             Message::TcFormed { .. } => {}
         }
         let (qc, tc) = model.carried(message);

@@ -7,7 +7,9 @@ mod knowledge;
 mod rules;
 mod simulate;
 
-use super::format::{Block, Checked, Header, Kind, Model, Node, Parsed, Qc, Record, Tc, Value, enclosed};
+use super::format::{
+    Block, Checked, Header, Kind, Model, Node, Parsed, Qc, Record, Tc, Value, enclosed,
+};
 use super::tree::Tree;
 pub(super) use audit::audit;
 use declarations::Certificates;
@@ -27,10 +29,24 @@ pub(super) struct Jolteon {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Message {
-    Propose { node: Node, block: Block },
-    Vote { node: Node, block: Block, round: u64 },
-    TcFormed { tc: Tc },
-    Timeout { node: Node, round: u64, qc: Qc, tc: Option<Tc> },
+    Propose {
+        node: Node,
+        block: Block,
+    },
+    Vote {
+        node: Node,
+        block: Block,
+        round: u64,
+    },
+    TcFormed {
+        tc: Tc,
+    },
+    Timeout {
+        node: Node,
+        round: u64,
+        qc: Qc,
+        tc: Option<Tc>,
+    },
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -67,10 +83,27 @@ impl Model for Jolteon {
     const DECLARATIONS: &[&str] = &["block", "qc", "tc"];
     const MESSAGES: &[&str] = &["propose", "vote", "tc_formed", "timeout"];
     const ACTIONS: &[&str] = &[
-        "InitTC", "InitNoTC", "ProposeBlock", "ProposeBlockNoOp", "RegisterProposal", "RegisterVote",
-        "RegisterTimeout", "RegisterTC", "TimerExpired", "EnoughTimeouts", "AdvanceRoundQC", "AdvanceRoundTC",
-        "AdvanceRoundNoOp", "Lock", "Commit", "CommitNoOp", "VoteBlock", "VoteBlockNoOp", "DishonestStep",
-        "Deliver", "WaitUntil",
+        "InitTC",
+        "InitNoTC",
+        "ProposeBlock",
+        "ProposeBlockNoOp",
+        "RegisterProposal",
+        "RegisterVote",
+        "RegisterTimeout",
+        "RegisterTC",
+        "TimerExpired",
+        "EnoughTimeouts",
+        "AdvanceRoundQC",
+        "AdvanceRoundTC",
+        "AdvanceRoundNoOp",
+        "Lock",
+        "Commit",
+        "CommitNoOp",
+        "VoteBlock",
+        "VoteBlockNoOp",
+        "DishonestStep",
+        "Deliver",
+        "WaitUntil",
     ];
 
     fn new(header: Header, fields: &Record, kind: Kind) -> Parsed<Self> {
@@ -84,11 +117,14 @@ impl Model for Jolteon {
             vote_after_timeout: false,
         };
         if kind == Kind::Trace {
-            let hint = |cause| format!("{cause} from the header of this trace; to check a log, use `audit`");
+            let hint = |cause| {
+                format!("{cause} from the header of this trace; to check a log, use `audit`")
+            };
             model.header.forget_weights();
             model.tau = fields.get("tau").map_err(hint)?.number()?;
             model.delta = fields.get("delta").map_err(hint)?.number()?;
-            model.vote_after_timeout = fields.maybe("vote_after_timeout", Value::flag)? == Some(true);
+            model.vote_after_timeout =
+                fields.maybe("vote_after_timeout", Value::flag)? == Some(true);
         }
         Ok(model)
     }
@@ -107,11 +143,16 @@ impl Model for Jolteon {
 
     fn message(&mut self, kind: &str, record: &Record) -> Parsed<Message> {
         if kind == "tc_formed" {
-            return Ok(Message::TcFormed { tc: self.tc(record)? });
+            return Ok(Message::TcFormed {
+                tc: self.tc(record)?,
+            });
         }
         let node = self.header.node(record.get("node")?)?;
         Ok(match kind {
-            "propose" => Message::Propose { node, block: self.block(record)? },
+            "propose" => Message::Propose {
+                node,
+                block: self.block(record)?,
+            },
             "vote" => Message::Vote {
                 node,
                 block: self.tree.names.mention(record.get("block")?)?,
@@ -135,7 +176,11 @@ impl Model for Jolteon {
             "Deliver" => return Ok(Action::Deliver(node, self.msg(record, Self::MESSAGES)?)),
             "DishonestStep" => {
                 let to = record.maybe("to", |to| self.header.node(to))?;
-                return Ok(Action::DishonestStep(node, self.msg(record, Self::MESSAGES)?, to));
+                return Ok(Action::DishonestStep(
+                    node,
+                    self.msg(record, Self::MESSAGES)?,
+                    to,
+                ));
             }
             "InitTC" => LocalRule::InitTc,
             "InitNoTC" => LocalRule::InitNoTc,
@@ -170,11 +215,15 @@ impl Jolteon {
     }
 
     fn qc(&mut self, record: &Record) -> Parsed<Qc> {
-        self.certificates.qc_names.require(record.get("qc")?, record.line)
+        self.certificates
+            .qc_names
+            .require(record.get("qc")?, record.line)
     }
 
     fn tc(&mut self, record: &Record) -> Parsed<Tc> {
-        self.certificates.tc_names.require(record.get("tc")?, record.line)
+        self.certificates
+            .tc_names
+            .require(record.get("tc")?, record.line)
     }
 
     fn optional_tc(&mut self, record: &Record) -> Parsed<Option<Tc>> {
@@ -202,12 +251,27 @@ impl Jolteon {
     fn describe(&self, message: Message) -> String {
         let (header, certificates) = (&self.header, &self.certificates);
         match message {
-            Message::Propose { node, block } => format!("the proposal of {} by {}", self.tree.name(block), header.name(node)),
-            Message::Vote { node, block, round } => format!("the vote of {} for {} in round {round}", header.name(node), self.tree.name(block)),
+            Message::Propose { node, block } => format!(
+                "the proposal of {} by {}",
+                self.tree.name(block),
+                header.name(node)
+            ),
+            Message::Vote { node, block, round } => format!(
+                "the vote of {} for {} in round {round}",
+                header.name(node),
+                self.tree.name(block)
+            ),
             Message::TcFormed { tc } => format!("tc_formed({})", certificates.tc_name(Some(tc))),
-            Message::Timeout { node, round, qc, tc } => format!(
+            Message::Timeout {
+                node,
+                round,
+                qc,
+                tc,
+            } => format!(
                 "the timeout of {} in round {round} (QC {}, TC {})",
-                header.name(node), certificates.qc_names.name(qc), certificates.tc_name(tc)
+                header.name(node),
+                certificates.qc_names.name(qc),
+                certificates.tc_name(tc)
             ),
         }
     }

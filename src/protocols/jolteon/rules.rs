@@ -58,8 +58,15 @@ impl Machine for State {
             final_tip: Block::GENESIS,
         };
         let size = model.header.size();
-        let global = Global { now: 0, network: Network::new(size), history: History::default() };
-        Self { global, nodes: vec![local; size] }
+        let global = Global {
+            now: 0,
+            network: Network::new(size),
+            history: History::default(),
+        };
+        Self {
+            global,
+            nodes: vec![local; size],
+        }
     }
 
     fn step(&mut self, model: &Jolteon, action: &Action) -> Step {
@@ -67,9 +74,18 @@ impl Machine for State {
         match *action {
             Action::Local(node, rule) => {
                 let (local, name) = (&mut self.nodes[node.index()], model.header.name(node));
-                Turn { model, global, local, node, name }.step(rule)
+                Turn {
+                    model,
+                    global,
+                    local,
+                    node,
+                    name,
+                }
+                .step(rule)
             }
-            Action::DishonestStep(node, message, to) => global.dishonest_step(model, node, message, to),
+            Action::DishonestStep(node, message, to) => {
+                global.dishonest_step(model, node, message, to)
+            }
             Action::Deliver(node, message) => global.deliver(model, node, message),
             Action::WaitUntil(time) => global.wait_until(model, time),
         }
@@ -77,30 +93,59 @@ impl Machine for State {
 
     fn tips(&self, model: &Jolteon) -> Vec<(Node, Block)> {
         let nodes = model.header.honest_nodes();
-        nodes.map(|node| (node, self.nodes[node.index()].final_tip)).collect()
+        nodes
+            .map(|node| (node, self.nodes[node.index()].final_tip))
+            .collect()
     }
 }
 
 impl Global {
-    fn dishonest_step(&mut self, model: &Jolteon, node: Node, message: Message, to: Option<Node>) -> Step {
+    fn dishonest_step(
+        &mut self,
+        model: &Jolteon,
+        node: Node,
+        message: Message,
+        to: Option<Node>,
+    ) -> Step {
         dishonest(&model.header, node)?;
         let forged = self.history.forged(model, message);
-        require!("forgery", forged.is_none(), "the message holds {}, which that honest node never signed", model.describe(forged.unwrap_or(message)));
+        require!(
+            "forgery",
+            forged.is_none(),
+            "the message holds {}, which that honest node never signed",
+            model.describe(forged.unwrap_or(message))
+        );
         self.send(model, message, to);
         Ok(())
     }
 
     fn deliver(&mut self, model: &Jolteon, node: Node, message: Message) -> Step {
-        let was_buffered = self.network.take(node, message, model.header.is_honest(node));
-        require!("in-flight", was_buffered, "no copy of {} is buffered for {}", model.describe(message), model.header.name(node));
+        let was_buffered = self
+            .network
+            .take(node, message, model.header.is_honest(node));
+        require!(
+            "in-flight",
+            was_buffered,
+            "no copy of {} is buffered for {}",
+            model.describe(message),
+            model.header.name(node)
+        );
         Ok(())
     }
 
     fn wait_until(&mut self, model: &Jolteon, time: u64) -> Step {
         let (now, delta) = (self.now, model.delta);
-        require!("time", time > now, "the time is already {now}, and {time} is not later");
+        require!(
+            "time",
+            time > now,
+            "the time is already {now}, and {time} is not later"
+        );
         if let Some(sent) = self.network.oldest_send_time() {
-            require!("delta", time - sent <= delta, "a message sent at {sent} is still buffered, and with delta = {delta} it must arrive before {time}");
+            require!(
+                "delta",
+                time - sent <= delta,
+                "a message sent at {sent} is still buffered, and with delta = {delta} it must arrive before {time}"
+            );
         }
         self.now = time;
         Ok(())
@@ -136,7 +181,11 @@ impl Turn<'_> {
             VoteBlock(_) | VoteBlockNoOp => Phase::Voting,
         };
         honest(&self.model.header, self.node)?;
-        require!("phase", phase == needed, "{name} is in the phase {phase:?}, not {needed:?}");
+        require!(
+            "phase",
+            phase == needed,
+            "{name} is in the phase {phase:?}, not {needed:?}"
+        );
         match rule {
             InitTc => self.init(true),
             InitNoTc => self.init(false),
@@ -159,10 +208,17 @@ impl Turn<'_> {
     /// `InitTC` and `InitNoTC`.
     fn init(&mut self, with_tc: bool) -> Step {
         let (model, tc_last) = (self.model, self.local.tc_last);
-        require!("tc", tc_last.is_some() == with_tc, "tc_last of {} is {}", self.name, model.certificates.tc_name(tc_last));
+        require!(
+            "tc",
+            tc_last.is_some() == with_tc,
+            "tc_last of {} is {}",
+            self.name,
+            model.certificates.tc_name(tc_last)
+        );
         if let Some(tc) = tc_last {
             let leader = model.header.leader(self.local.r_cur);
-            self.global.send(model, Message::TcFormed { tc }, Some(leader));
+            self.global
+                .send(model, Message::TcFormed { tc }, Some(leader));
         }
         self.local.timer = Some(u128::from(self.global.now) + u128::from(model.tau));
         self.local.advanced = false;
@@ -173,16 +229,36 @@ impl Turn<'_> {
         let (model, node, certificates) = (self.model, self.node, &self.model.certificates);
         let wanted = (self.local.r_cur, (self.local.qc_high, self.local.tc_last));
         let given = (model.tree.rank(block), certificates.of_block(block));
-        let show = |(round, (qc, tc))| format!("round {round}, QC {} and TC {}", certificates.qc_names.name(qc), certificates.tc_name(tc));
+        let show = |(round, (qc, tc))| {
+            format!(
+                "round {round}, QC {} and TC {}",
+                certificates.qc_names.name(qc),
+                certificates.tc_name(tc)
+            )
+        };
         self.leads(node, self.local.r_cur)?;
-        require!("block", given == wanted, "{} has {}, but {} is at {}", model.tree.name(block), show(given), self.name, show(wanted));
-        self.global.send(model, Message::Propose { node, block }, None);
+        require!(
+            "block",
+            given == wanted,
+            "{} has {}, but {} is at {}",
+            model.tree.name(block),
+            show(given),
+            self.name,
+            show(wanted)
+        );
+        self.global
+            .send(model, Message::Propose { node, block }, None);
         self.go_to(Phase::Receiving)
     }
 
     fn propose_block_no_op(&mut self) -> Step {
         let round = self.local.r_cur;
-        require!("leader", self.node != self.model.header.leader(round), "{} leads round {round}, so it must propose", self.name);
+        require!(
+            "leader",
+            self.node != self.model.header.leader(round),
+            "{} leads round {round}, so it must propose",
+            self.name
+        );
         self.go_to(Phase::Receiving)
     }
 
@@ -190,15 +266,30 @@ impl Turn<'_> {
     fn register(&mut self, message: Message) -> Step {
         let (model, node, name) = (self.model, self.node, self.name);
         self.timer(false)?;
-        require!("inbox", self.global.network.in_inbox(node, message), "{} is not in the inbox of {name}", model.describe(message));
+        require!(
+            "inbox",
+            self.global.network.in_inbox(node, message),
+            "{} is not in the inbox of {name}",
+            model.describe(message)
+        );
         if let Message::Propose { node, block } = message {
             self.accepts_proposal(node, block)?;
         }
-        require!("duplicate", !self.local.db.contains(message), "{name} has already registered {}", model.describe(message));
+        require!(
+            "duplicate",
+            !self.local.db.contains(message),
+            "{name} has already registered {}",
+            model.describe(message)
+        );
         if let Message::Vote { block, round, .. } = message {
             let leader = model.header.leader_after(round);
             self.knows(block)?;
-            require!("leader", node == leader, "votes of round {round} go to {}, not {name}", model.header.name(leader));
+            require!(
+                "leader",
+                node == leader,
+                "votes of round {round} go to {}, not {name}",
+                model.header.name(leader)
+            );
         }
         self.global.network.remove_from_inbox(node, message);
         self.local.db.add(model, message);
@@ -208,11 +299,29 @@ impl Turn<'_> {
     fn accepts_proposal(&self, signer: Node, block: Block) -> Step {
         let (tree, db, name) = (&self.model.tree, &self.local.db, self.name);
         let (round, parent) = (tree.rank(block), tree.parent(block));
-        let (rival, b, p) = (db.block_of_round(round), tree.name(block), tree.name(parent));
+        let (rival, b, p) = (
+            db.block_of_round(round),
+            tree.name(block),
+            tree.name(parent),
+        );
         self.leads(signer, round)?;
-        require!("duplicate", rival.is_none(), "{name} already knows {} of round {round}", tree.name(rival.unwrap_or(block)));
-        require!("chain", tree.has_valid_chain(block), "{b} (round {round}, with a QC of round {} for {p}) has no valid chain", self.model.certificates.qc_round(block));
-        require!("chain", parent == Block::GENESIS || db.knows_block(self.model, parent), "{name} does not know {p}, the parent of {b}");
+        require!(
+            "duplicate",
+            rival.is_none(),
+            "{name} already knows {} of round {round}",
+            tree.name(rival.unwrap_or(block))
+        );
+        require!(
+            "chain",
+            tree.has_valid_chain(block),
+            "{b} (round {round}, with a QC of round {} for {p}) has no valid chain",
+            self.model.certificates.qc_round(block)
+        );
+        require!(
+            "chain",
+            parent == Block::GENESIS || db.knows_block(self.model, parent),
+            "{name} does not know {p}, the parent of {b}"
+        );
         Ok(())
     }
 
@@ -224,7 +333,12 @@ impl Turn<'_> {
     fn enough_timeouts(&mut self) -> Step {
         let (round, needed) = (self.local.r_cur, self.model.header.size() / 3 + 1);
         self.timer(false)?;
-        require!("timeouts", self.local.db.highest_timed_out >= round, "{} has fewer than {needed} timeout messages for round {round}, and for each later one", self.name);
+        require!(
+            "timeouts",
+            self.local.db.highest_timed_out >= round,
+            "{} has fewer than {needed} timeout messages for round {round}, and for each later one",
+            self.name
+        );
         self.time_out()
     }
 
@@ -236,14 +350,26 @@ impl Turn<'_> {
     fn advance_round_tc(&mut self, tc: Tc) -> Step {
         let model = self.model;
         let lacking = self.local.db.lacks_for_tc(model, tc);
-        require!("known", lacking.is_none(), "no message of {} carries {}, and it lacks the matching timeout of {}", self.name, model.certificates.tc_name(Some(tc)), model.header.name(lacking.unwrap_or(self.node)));
+        require!(
+            "known",
+            lacking.is_none(),
+            "no message of {} carries {}, and it lacks the matching timeout of {}",
+            self.name,
+            model.certificates.tc_name(Some(tc)),
+            model.header.name(lacking.unwrap_or(self.node))
+        );
         self.advance(model.certificates.tc(tc).round, Some(tc))
     }
 
     fn advance_round_no_op(&mut self) -> Step {
         let (db, round) = (&self.local.db, self.local.r_cur);
         for (kind, highest) in [("QC", db.highest_qc), ("TC", db.highest_tc)] {
-            require!("must-advance", highest < round, "{} is in round {round}, and knows a {kind} of round {highest}", self.name);
+            require!(
+                "must-advance",
+                highest < round,
+                "{} is in round {round}, and knows a {kind} of round {highest}",
+                self.name
+            );
         }
         self.go_to(Phase::Locking)
     }
@@ -252,16 +378,35 @@ impl Turn<'_> {
         let certificates = &self.model.certificates;
         let (round, highest) = (certificates.qc(qc).round, self.local.db.highest_qc);
         self.knows_qc(qc)?;
-        require!("highest", round >= highest, "{} has round {round}, and {} knows a QC of round {highest}", certificates.qc_names.name(qc), self.name);
+        require!(
+            "highest",
+            round >= highest,
+            "{} has round {round}, and {} knows a QC of round {highest}",
+            certificates.qc_names.name(qc),
+            self.name
+        );
         self.local.qc_high = qc;
         self.go_to(Phase::Committing)
     }
 
     fn commit(&mut self, block: Block) -> Step {
         let (tree, name) = (&self.model.tree, self.name);
-        let (b, height, held) = (tree.name(block), tree.height(block), tree.height(self.local.final_tip));
-        require!("final", self.local.db.is_committable(block), "{name} knows no certified child of {b} in the round after {}", tree.rank(block));
-        require!("longer", height > held, "the chain of {b} has length {height}, and the final chain of {name} has length {held}");
+        let (b, height, held) = (
+            tree.name(block),
+            tree.height(block),
+            tree.height(self.local.final_tip),
+        );
+        require!(
+            "final",
+            self.local.db.is_committable(block),
+            "{name} knows no certified child of {b} in the round after {}",
+            tree.rank(block)
+        );
+        require!(
+            "longer",
+            height > held,
+            "the chain of {b} has length {height}, and the final chain of {name} has length {held}"
+        );
         self.local.final_tip = block;
         self.go_to(Phase::Voting)
     }
@@ -269,7 +414,13 @@ impl Turn<'_> {
     fn commit_no_op(&mut self) -> Step {
         let (tree, block) = (&self.model.tree, self.local.db.longest_committable);
         let (height, held) = (tree.height(block), tree.height(self.local.final_tip));
-        require!("must-commit", height <= held, "{} can commit {} at height {height}, and its final chain has length {held}", self.name, tree.name(block));
+        require!(
+            "must-commit",
+            height <= held,
+            "{} can commit {} at height {height}, and its final chain has length {held}",
+            self.name,
+            tree.name(block)
+        );
         self.go_to(Phase::Voting)
     }
 
@@ -277,15 +428,24 @@ impl Turn<'_> {
         let (model, node, round) = (self.model, self.node, self.local.r_cur);
         self.may_vote(block)?;
         let leader = model.header.leader_after(round);
-        self.global.send(model, Message::Vote { node, block, round }, Some(leader));
+        self.global
+            .send(model, Message::Vote { node, block, round }, Some(leader));
         self.local.r_vote = round;
         self.finish()
     }
 
     fn vote_block_no_op(&mut self) -> Step {
         let round = self.local.r_cur;
-        if round > self.local.r_vote && let Some(block) = self.local.db.block_of_round(round) {
-            require!("must-vote", self.may_vote(block).is_err(), "{} can vote for {} in round {round}", self.name, self.model.tree.name(block));
+        if round > self.local.r_vote
+            && let Some(block) = self.local.db.block_of_round(round)
+        {
+            require!(
+                "must-vote",
+                self.may_vote(block).is_err(),
+                "{} can vote for {} in round {round}",
+                self.name,
+                self.model.tree.name(block)
+            );
         }
         self.finish()
     }
@@ -294,40 +454,84 @@ impl Turn<'_> {
         let (tree, certificates, name) = (&self.model.tree, &self.model.certificates, self.name);
         let (r_cur, r_vote, round) = (self.local.r_cur, self.local.r_vote, tree.rank(block));
         self.knows(block)?;
-        require!("round", round == r_cur, "{} has round {round}, and {name} is in round {r_cur}", tree.name(block));
-        require!("voted", r_cur > r_vote, "{name} is in round {r_cur}, and a vote or a timeout has set its r_vote to {r_vote}");
-        require!("justified", certificates.is_justified(tree, block), "{}", certificates.justification(tree, block));
+        require!(
+            "round",
+            round == r_cur,
+            "{} has round {round}, and {name} is in round {r_cur}",
+            tree.name(block)
+        );
+        require!(
+            "voted",
+            r_cur > r_vote,
+            "{name} is in round {r_cur}, and a vote or a timeout has set its r_vote to {r_vote}"
+        );
+        require!(
+            "justified",
+            certificates.is_justified(tree, block),
+            "{}",
+            certificates.justification(tree, block)
+        );
         Ok(())
     }
 
     fn leads(&self, node: Node, round: u64) -> Step {
         let (header, leader) = (&self.model.header, self.model.header.leader(round));
-        require!("leader", node == leader, "{} leads round {round}, not {}", header.name(leader), header.name(node));
+        require!(
+            "leader",
+            node == leader,
+            "{} leads round {round}, not {}",
+            header.name(leader),
+            header.name(node)
+        );
         Ok(())
     }
 
     fn knows(&self, block: Block) -> Step {
-        require!("unknown-block", self.local.db.knows_block(self.model, block), "{} has registered no proposal of {}", self.name, self.model.tree.name(block));
+        require!(
+            "unknown-block",
+            self.local.db.knows_block(self.model, block),
+            "{} has registered no proposal of {}",
+            self.name,
+            self.model.tree.name(block)
+        );
         Ok(())
     }
 
     fn knows_qc(&mut self, qc: Qc) -> Step {
         let model = self.model;
         let lacking = self.local.db.lacks_for_qc(model, qc);
-        require!("known", lacking.is_none(), "no message of {} carries {}, and it lacks the vote of {}", self.name, model.certificates.qc_names.name(qc), model.header.name(lacking.unwrap_or(self.node)));
+        require!(
+            "known",
+            lacking.is_none(),
+            "no message of {} carries {}, and it lacks the vote of {}",
+            self.name,
+            model.certificates.qc_names.name(qc),
+            model.header.name(lacking.unwrap_or(self.node))
+        );
         Ok(())
     }
 
     fn timer(&self, must_have_expired: bool) -> Step {
         let (timer, now) = (self.local.timer, self.global.now);
         let has_expired = timer.is_some_and(|timer| timer <= now.into());
-        require!("timer", has_expired == must_have_expired, "the time is {now}, and the timer of {} is {}", self.name, timer.map_or("not set".into(), |timer| format!("set for {timer}")));
+        require!(
+            "timer",
+            has_expired == must_have_expired,
+            "the time is {now}, and the timer of {} is {}",
+            self.name,
+            timer.map_or("not set".into(), |timer| format!("set for {timer}"))
+        );
         Ok(())
     }
 
     fn time_out(&mut self) -> Step {
         let local = &mut *self.local;
-        let timeout = Message::Timeout { node: self.node, round: local.r_cur, qc: local.qc_high, tc: local.tc_last };
+        let timeout = Message::Timeout {
+            node: self.node,
+            round: local.r_cur,
+            qc: local.qc_high,
+            tc: local.tc_last,
+        };
         self.global.send(self.model, timeout, None);
         local.timer = None;
         // The formal model also bars a vote in the next round.
@@ -337,7 +541,13 @@ impl Turn<'_> {
 
     fn advance(&mut self, round: u64, tc_last: Option<Tc>) -> Step {
         let local = &mut *self.local;
-        require!("round", round >= local.r_cur, "the certificate has round {round}, and {} is already in round {}", self.name, local.r_cur);
+        require!(
+            "round",
+            round >= local.r_cur,
+            "the certificate has round {round}, and {} is already in round {}",
+            self.name,
+            local.r_cur
+        );
         (local.r_cur, local.tc_last) = (round + 1, tc_last);
         (local.timer, local.advanced) = (None, true);
         Ok(())

@@ -10,7 +10,9 @@ use serde_json::json;
 use super::rules::Phase;
 use super::{Message, State};
 use crate::protocols::format::{Block, Id, Node, Qc, Tc};
-use crate::protocols::simulation::{Agenda, Driver, Settings, Stage, action, with_block, with_message};
+use crate::protocols::simulation::{
+    Agenda, Driver, Settings, Stage, action, with_block, with_message,
+};
 
 enum Event {
     Deliver(usize, Message),
@@ -44,12 +46,28 @@ struct Run<'a> {
 
 pub(crate) fn simulate<'a>(settings: &'a Settings, stage: Stage<'a>) -> io::Result<bool> {
     let tau = 3 * settings.delay + 1;
-    let delta = tau * (settings.partition.as_ref().map_or(0, |rounds| rounds.end - rounds.start) + 3);
-    let fields = json!({"tau": tau, "delta": delta, "vote_after_timeout": !settings.formal_timeouts});
+    let delta = tau
+        * (settings
+            .partition
+            .as_ref()
+            .map_or(0, |rounds| rounds.end - rounds.start)
+            + 3);
+    let fields =
+        json!({"tau": tau, "delta": delta, "vote_after_timeout": !settings.formal_timeouts});
     let (overheard, certificates, sides, led) = Default::default();
     let gathered = vec![Gathered::default(); settings.honest() + 1];
     let driver = Driver::<State>::start(settings, stage, fields)?;
-    let mut run = Run { settings, driver, agenda: Agenda::new(), now: 0, gathered, overheard, certificates, sides, led };
+    let mut run = Run {
+        settings,
+        driver,
+        agenda: Agenda::new(),
+        now: 0,
+        gathered,
+        overheard,
+        certificates,
+        sides,
+        led,
+    };
     (0..settings.honest()).for_each(|node| run.agenda.add(0, Event::Wake(node)));
     run.lead(1, Qc::ZERO, None, &[0, 1])?;
     loop {
@@ -60,7 +78,8 @@ pub(crate) fn simulate<'a>(settings: &'a Settings, stage: Stage<'a>) -> io::Resu
             (Some(Event::Deliver(node, message)), _) => run.deliver(node, message)?,
             (Some(Event::Wake(node)), _) => run.work(node)?,
             (None, Some(time)) => {
-                run.driver.act(&format!(r#"{{"type":"WaitUntil","time":{time}}}"#))?;
+                run.driver
+                    .act(&format!(r#"{{"type":"WaitUntil","time":{time}}}"#))?;
                 run.now = time;
             }
             (None, None) => return Ok(true),
@@ -73,16 +92,33 @@ impl Run<'_> {
     fn fields(&self, qc: Option<Qc>, tc: Option<Tc>) -> String {
         let names = &self.driver.model.certificates;
         let qc = qc.map(|qc| format!(r#","qc":"{}""#, names.qc_names.name(qc)));
-        qc.into_iter().chain(tc.map(|tc| format!(r#","tc":"{}""#, names.tc_names.name(tc)))).collect()
+        qc.into_iter()
+            .chain(tc.map(|tc| format!(r#","tc":"{}""#, names.tc_names.name(tc))))
+            .collect()
     }
 
     fn json(&self, message: Message) -> String {
         let name = |block| self.driver.model.tree.name(block);
         match message {
             Message::Propose { node, block } => with_block("propose", node.index(), name(block)),
-            Message::Vote { node, block, round } => action("vote", node.index(), &format!(r#","block":"{}","round":{round}"#, name(block))),
-            Message::TcFormed { tc } => format!(r#"{{"type":"tc_formed"{}}}"#, self.fields(None, Some(tc))),
-            Message::Timeout { node, round, qc, tc } => action("timeout", node.index(), &format!(r#","round":{round}{}"#, self.fields(Some(qc), tc))),
+            Message::Vote { node, block, round } => action(
+                "vote",
+                node.index(),
+                &format!(r#","block":"{}","round":{round}"#, name(block)),
+            ),
+            Message::TcFormed { tc } => {
+                format!(r#"{{"type":"tc_formed"{}}}"#, self.fields(None, Some(tc)))
+            }
+            Message::Timeout {
+                node,
+                round,
+                qc,
+                tc,
+            } => action(
+                "timeout",
+                node.index(),
+                &format!(r#","round":{round}{}"#, self.fields(Some(qc), tc)),
+            ),
         }
     }
 
@@ -90,16 +126,27 @@ impl Run<'_> {
     fn send(&mut self, from: usize, message: Message, to: Option<Node>) -> io::Result<()> {
         let (settings, tau, text) = (self.settings, self.driver.model.tau, self.json(message));
         if from >= settings.honest() {
-            let to = to.map(|to| format!(r#","to":"n{}""#, to.index())).unwrap_or_default();
-            self.driver.act(&action("DishonestStep", from, &format!(r#","msg":{text}{to}"#)))?;
+            let to = to
+                .map(|to| format!(r#","to":"n{}""#, to.index()))
+                .unwrap_or_default();
+            self.driver.act(&action(
+                "DishonestStep",
+                from,
+                &format!(r#","msg":{text}{to}"#),
+            ))?;
         }
         self.driver.log(&text)?;
         self.overheard.push_back((from, message));
-        let is_slow = matches!(message, Message::Propose { .. }) && self.driver.chance(settings.slow);
+        let is_slow =
+            matches!(message, Message::Propose { .. }) && self.driver.chance(settings.slow);
         for to in to.map_or(0..settings.nodes, |to| to.index()..to.index() + 1) {
-            let is_twin = matches!(message, Message::Propose { block, .. } if self.sides[&block] == 1);
-            let lag = u64::from(is_slow || self.driver.chance(settings.jitter)) * tau + u64::from(is_twin) * settings.delay;
-            let held = settings.split_until(self.now / tau + 1, from, to).map_or(0, |end| (end - 1) * tau);
+            let is_twin =
+                matches!(message, Message::Propose { block, .. } if self.sides[&block] == 1);
+            let lag = u64::from(is_slow || self.driver.chance(settings.jitter)) * tau
+                + u64::from(is_twin) * settings.delay;
+            let held = settings
+                .split_until(self.now / tau + 1, from, to)
+                .map_or(0, |end| (end - 1) * tau);
             let due = self.now + lag + self.driver.roll(settings.delay);
             self.agenda.add(due.max(held), Event::Deliver(to, message));
         }
@@ -107,7 +154,8 @@ impl Run<'_> {
     }
 
     fn deliver(&mut self, node: usize, message: Message) -> io::Result<()> {
-        self.driver.act(&with_message("Deliver", node, &self.json(message)))?;
+        self.driver
+            .act(&with_message("Deliver", node, &self.json(message)))?;
         let is_hidden = matches!(message, Message::Propose { block, .. } if self.settings.fork && self.sides[&block] != node % 2);
         if node < self.settings.honest() && !is_hidden {
             self.gathered[node].inbox.push(message);
@@ -121,7 +169,12 @@ impl Run<'_> {
         loop {
             let (local, me) = (&self.driver.state.nodes[node], Node::at(node));
             let (model, Gathered { qc, tc, .. }) = (&self.driver.model, &self.gathered[node]);
-            let (round, qc_high, tc_last, leader) = (local.r_cur, local.qc_high, local.tc_last, model.header.leader(local.r_cur));
+            let (round, qc_high, tc_last, leader) = (
+                local.r_cur,
+                local.qc_high,
+                local.tc_last,
+                model.header.leader(local.r_cur),
+            );
             let named = |rule, block| with_block(rule, node, model.tree.name(block));
             let plain = |rule| action(rule, node, "");
             let step = match local.phase {
@@ -131,16 +184,27 @@ impl Run<'_> {
                     if let Some(tc) = tc_last {
                         self.send(node, Message::TcFormed { tc }, Some(leader))?;
                     }
-                    plain(if tc_last.is_some() { "InitTC" } else { "InitNoTC" })
+                    plain(if tc_last.is_some() {
+                        "InitTC"
+                    } else {
+                        "InitNoTC"
+                    })
                 }
                 Phase::Proposing if leader == me => {
                     let block = self.propose(round, qc_high, tc_last, 0)?;
                     with_block("ProposeBlock", node, &block)
                 }
                 Phase::Proposing => plain("ProposeBlockNoOp"),
-                Phase::Receiving => match self.receive(node)? { true => continue, false => return Ok(()) },
-                Phase::AdvancingRound if local.db.highest_qc >= round => action("AdvanceRoundQC", node, &self.fields(Some(*qc), None)),
-                Phase::AdvancingRound if local.db.highest_tc >= round => action("AdvanceRoundTC", node, &self.fields(None, *tc)),
+                Phase::Receiving => match self.receive(node)? {
+                    true => continue,
+                    false => return Ok(()),
+                },
+                Phase::AdvancingRound if local.db.highest_qc >= round => {
+                    action("AdvanceRoundQC", node, &self.fields(Some(*qc), None))
+                }
+                Phase::AdvancingRound if local.db.highest_tc >= round => {
+                    action("AdvanceRoundTC", node, &self.fields(None, *tc))
+                }
                 Phase::AdvancingRound => plain("AdvanceRoundNoOp"),
                 Phase::Locking => action("Lock", node, &self.fields(Some(*qc), None)),
                 Phase::Committing => {
@@ -151,12 +215,23 @@ impl Run<'_> {
                     commit
                 }
                 Phase::Voting => {
-                    let (block, to) = (local.db.block_of_round(round).unwrap_or_default(), model.header.leader_after(round));
+                    let (block, to) = (
+                        local.db.block_of_round(round).unwrap_or_default(),
+                        model.header.leader_after(round),
+                    );
                     let vote = named("VoteBlock", block);
                     if self.driver.attempt(&plain("VoteBlockNoOp"))?.is_ok() {
                         continue;
                     }
-                    self.send(node, Message::Vote { node: me, block, round }, Some(to))?;
+                    self.send(
+                        node,
+                        Message::Vote {
+                            node: me,
+                            block,
+                            round,
+                        },
+                        Some(to),
+                    )?;
                     vote
                 }
             };
@@ -167,10 +242,28 @@ impl Run<'_> {
     /// Times out, or registers one message. False if there is nothing to do.
     fn receive(&mut self, node: usize) -> io::Result<bool> {
         let local = &self.driver.state.nodes[node];
-        let (round, has_expired) = (local.r_cur, local.timer.is_some_and(|timer| timer <= self.now.into()));
-        if has_expired || local.db.highest_timed_out >= round && self.gathered[node].timed_out < round {
-            let timeout = Message::Timeout { node: Node::at(node), round, qc: local.qc_high, tc: local.tc_last };
-            self.driver.act(&action(if has_expired { "TimerExpired" } else { "EnoughTimeouts" }, node, ""))?;
+        let (round, has_expired) = (
+            local.r_cur,
+            local.timer.is_some_and(|timer| timer <= self.now.into()),
+        );
+        if has_expired
+            || local.db.highest_timed_out >= round && self.gathered[node].timed_out < round
+        {
+            let timeout = Message::Timeout {
+                node: Node::at(node),
+                round,
+                qc: local.qc_high,
+                tc: local.tc_last,
+            };
+            self.driver.act(&action(
+                if has_expired {
+                    "TimerExpired"
+                } else {
+                    "EnoughTimeouts"
+                },
+                node,
+                "",
+            ))?;
             self.gathered[node].timed_out = round;
             return self.send(node, timeout, None).map(|()| true);
         }
@@ -182,9 +275,13 @@ impl Run<'_> {
                 Message::Timeout { .. } => ("RegisterTimeout", Block::GENESIS),
                 Message::TcFormed { .. } => ("RegisterTC", Block::GENESIS),
             };
-            let step = self.driver.attempt(&with_message(rule, node, &self.json(message)))?;
+            let step = self
+                .driver
+                .attempt(&with_message(rule, node, &self.json(message)))?;
             // A message may be ahead of the block that it needs; it is kept for a few rounds.
-            let is_early = step.as_ref().is_err_and(|illegal| ["chain", "unknown-block"].contains(&illegal.code));
+            let is_early = step
+                .as_ref()
+                .is_err_and(|illegal| ["chain", "unknown-block"].contains(&illegal.code));
             if !is_early || self.driver.model.tree.rank(block) + 4 < round {
                 self.gathered[node].inbox.remove(at);
             }
@@ -197,7 +294,10 @@ impl Run<'_> {
 
     /// Notes the certificates that a message carries or completes. Returns a QC that it completes.
     fn gather(&mut self, holder: usize, message: Message) -> io::Result<Option<Qc>> {
-        let (quorum, own) = ((2 * self.settings.nodes).div_ceil(3), &mut self.gathered[holder]);
+        let (quorum, own) = (
+            (2 * self.settings.nodes).div_ceil(3),
+            &mut self.gathered[holder],
+        );
         let (mut qc, mut tc) = self.driver.model.carried(message);
         let (mut formed, mut timeouts) = (None, Vec::new());
         match message {
@@ -206,22 +306,40 @@ impl Run<'_> {
                 votes.push(node);
                 if votes.len() == quorum {
                     votes.sort_unstable();
-                    let signers: Vec<_> = votes.iter().map(|node| format!("n{}", node.index())).collect();
-                    let content = format!(r#""block":"{}","round":{round},"signers":{}"#, self.driver.model.tree.name(block), json!(signers));
+                    let signers: Vec<_> = votes
+                        .iter()
+                        .map(|node| format!("n{}", node.index()))
+                        .collect();
+                    let content = format!(
+                        r#""block":"{}","round":{round},"signers":{}"#,
+                        self.driver.model.tree.name(block),
+                        json!(signers)
+                    );
                     let name = self.certificate("qc", content)?;
                     formed = self.driver.model.certificates.qc_names.find(&name);
                     qc = formed;
                 }
             }
-            Message::Timeout { node, round, qc, .. } if holder < self.settings.honest() => {
+            Message::Timeout {
+                node, round, qc, ..
+            } if holder < self.settings.honest() => {
                 let entries = own.timeouts.entry(round).or_default();
                 let is_new = entries.iter().all(|entry| entry.0 != node);
                 entries.extend(is_new.then_some((node, qc)));
                 if is_new && entries.len() == quorum {
                     entries.sort_unstable();
                     timeouts.clone_from(entries);
-                    let entry = |(node, qc): &(Node, Qc)| format!(r#"{{"node":"n{}"{}}}"#, node.index(), self.fields(Some(*qc), None));
-                    let content = format!(r#""round":{round},"timeouts":[{}]"#, timeouts.iter().map(entry).collect::<Vec<_>>().join(","));
+                    let entry = |(node, qc): &(Node, Qc)| {
+                        format!(
+                            r#"{{"node":"n{}"{}}}"#,
+                            node.index(),
+                            self.fields(Some(*qc), None)
+                        )
+                    };
+                    let content = format!(
+                        r#""round":{round},"timeouts":[{}]"#,
+                        timeouts.iter().map(entry).collect::<Vec<_>>().join(",")
+                    );
                     let name = self.certificate("tc", content)?;
                     tc = self.driver.model.certificates.tc_names.find(&name);
                 }
@@ -229,9 +347,18 @@ impl Run<'_> {
             _ => {}
         }
         let (own, certificates) = (&mut self.gathered[holder], &self.driver.model.certificates);
-        let inner = tc.iter().flat_map(|tc| certificates.tc(*tc).timeouts.iter().map(|entry| entry.1));
-        own.qc = inner.chain(qc).chain([own.qc]).max_by_key(|qc| certificates.qc(*qc).round).unwrap_or(own.qc);
-        own.tc = tc.into_iter().chain(own.tc).max_by_key(|tc| certificates.tc(*tc).round);
+        let inner = tc
+            .iter()
+            .flat_map(|tc| certificates.tc(*tc).timeouts.iter().map(|entry| entry.1));
+        own.qc = inner
+            .chain(qc)
+            .chain([own.qc])
+            .max_by_key(|qc| certificates.qc(*qc).round)
+            .unwrap_or(own.qc);
+        own.tc = tc
+            .into_iter()
+            .chain(own.tc)
+            .max_by_key(|tc| certificates.tc(*tc).round);
         Ok(formed)
     }
 
@@ -240,17 +367,25 @@ impl Run<'_> {
             return Ok(name.clone());
         }
         let name = format!("{kind}{}", self.certificates.len() + 1);
-        self.driver.declare(&format!(r#"{{"type":"{kind}","id":"{name}",{content}}}"#))?;
+        self.driver
+            .declare(&format!(r#"{{"type":"{kind}","id":"{name}",{content}}}"#))?;
         self.certificates.insert(content, name.clone());
         Ok(name)
     }
 
     fn propose(&mut self, round: u64, qc: Qc, tc: Option<Tc>, side: usize) -> io::Result<String> {
-        let (name, node) = (format!("{}{round}", ["a", "b"][side]), self.driver.model.header.leader(round));
-        self.driver.declare(&format!(r#"{{"type":"block","id":"{name}","round":{round}{}}}"#, self.fields(Some(qc), tc)))?;
+        let (name, node) = (
+            format!("{}{round}", ["a", "b"][side]),
+            self.driver.model.header.leader(round),
+        );
+        self.driver.declare(&format!(
+            r#"{{"type":"block","id":"{name}","round":{round}{}}}"#,
+            self.fields(Some(qc), tc)
+        ))?;
         let block = self.driver.model.tree.names.find(&name).unwrap_or_default();
         self.sides.insert(block, side);
-        self.send(node.index(), Message::Propose { node, block }, None).map(|()| name)
+        self.send(node.index(), Message::Propose { node, block }, None)
+            .map(|()| name)
     }
 
     /// Proposes to each of `sides`, if the adversary leads `round` and has not yet.
@@ -266,25 +401,52 @@ impl Run<'_> {
 
     /// The adversary's answer to a message that has just been sent.
     fn interfere(&mut self, from: usize, message: Message) -> io::Result<()> {
-        let (settings, model, adversary) = (self.settings, &self.driver.model, self.settings.honest());
+        let (settings, model, adversary) =
+            (self.settings, &self.driver.model, self.settings.honest());
         let mut byzantine = (adversary..settings.nodes).map(Node::at);
-        let sides = |side| if settings.fork { vec![side] } else { vec![0, 1] };
+        let sides = |side| {
+            if settings.fork {
+                vec![side]
+            } else {
+                vec![0, 1]
+            }
+        };
         match message {
             Message::Propose { block, .. } => {
                 let round = model.tree.rank(block);
                 let to = Some(model.header.leader_after(round));
-                byzantine.try_for_each(|node| self.send(node.index(), Message::Vote { node, block, round }, to))
+                byzantine.try_for_each(|node| {
+                    self.send(node.index(), Message::Vote { node, block, round }, to)
+                })
             }
             Message::Vote { block, round, .. } => {
                 let formed = self.gather(adversary, message)?;
-                formed.map_or(Ok(()), |qc| self.lead(round + 1, qc, None, &sides(self.sides[&block])))
+                formed.map_or(Ok(()), |qc| {
+                    self.lead(round + 1, qc, None, &sides(self.sides[&block]))
+                })
             }
             Message::Timeout { round, .. } if round > self.gathered[adversary].timed_out => {
                 self.gathered[adversary].timed_out = round;
-                byzantine.try_for_each(|node| self.send(node.index(), Message::Timeout { node, round, qc: Qc::ZERO, tc: None }, None))
+                byzantine.try_for_each(|node| {
+                    self.send(
+                        node.index(),
+                        Message::Timeout {
+                            node,
+                            round,
+                            qc: Qc::ZERO,
+                            tc: None,
+                        },
+                        None,
+                    )
+                })
             }
             Message::Timeout { .. } => Ok(()),
-            Message::TcFormed { tc } => self.lead(model.certificates.tc(tc).round + 1, self.gathered[from].qc, Some(tc), &sides(from % 2)),
+            Message::TcFormed { tc } => self.lead(
+                model.certificates.tc(tc).round + 1,
+                self.gathered[from].qc,
+                Some(tc),
+                &sides(from % 2),
+            ),
         }
     }
 }

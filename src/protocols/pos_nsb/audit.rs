@@ -25,9 +25,20 @@ pub(super) struct Record<'a> {
 
 impl Record<'_> {
     /// `nodes` are positions in `honest`.
-    pub(super) fn violation(&self, property: &'static str, nodes: &[usize], slots: [u64; 2], detail: String) -> Violation {
+    pub(super) fn violation(
+        &self,
+        property: &'static str,
+        nodes: &[usize],
+        slots: [u64; 2],
+        detail: String,
+    ) -> Violation {
         let nodes = nodes.iter().map(|node| self.name(*node).clone()).collect();
-        Violation { property, nodes, slots, detail }
+        Violation {
+            property,
+            nodes,
+            slots,
+            detail,
+        }
     }
 
     pub(super) fn name(&self, honest: usize) -> &Arc<str> {
@@ -46,10 +57,22 @@ impl Record<'_> {
                 chains.push((slot.max(parent), block));
             }
         }
-        chains.iter().for_each(|chain| complete[chain.1.index()] = 0);
+        chains
+            .iter()
+            .for_each(|chain| complete[chain.1.index()] = 0);
         let timeline = |delay: u64| {
-            let usable = |&(slot, block): &(u64, Block)| Some((slot.checked_add(delay)?.max(tree.rank(block).checked_add(1)?), block));
-            let mut events: Vec<_> = chains.iter().filter_map(usable).filter(|event| event.0 <= self.last_slot).collect();
+            let usable = |&(slot, block): &(u64, Block)| {
+                Some((
+                    slot.checked_add(delay)?
+                        .max(tree.rank(block).checked_add(1)?),
+                    block,
+                ))
+            };
+            let mut events: Vec<_> = chains
+                .iter()
+                .filter_map(usable)
+                .filter(|event| event.0 <= self.last_slot)
+                .collect();
             events.sort_unstable();
             let (mut timeline, mut best) = (vec![(1, Block::GENESIS)], Block::GENESIS);
             for (slot, block) in events {
@@ -73,12 +96,31 @@ impl Record<'_> {
         }
         let in_time = |&(block, slot): &(Block, u64)| slot - first[block.index()].0 <= 1;
         let mut reached = vec![0; self.tree.len()];
-        receipts.iter().flatten().filter(|receipt| in_time(receipt)).for_each(|receipt| reached[receipt.0.index()] += 1);
-        let short = |block: &Block| first[block.index()].0 < self.last_slot && reached[block.index()] < receipts.len();
-        let block = self.tree.declared().filter(short).min_by_key(|block| first[block.index()])?;
+        receipts
+            .iter()
+            .flatten()
+            .filter(|receipt| in_time(receipt))
+            .for_each(|receipt| reached[receipt.0.index()] += 1);
+        let short = |block: &Block| {
+            first[block.index()].0 < self.last_slot && reached[block.index()] < receipts.len()
+        };
+        let block = self
+            .tree
+            .declared()
+            .filter(short)
+            .min_by_key(|block| first[block.index()])?;
         let (slot, p) = first[block.index()];
-        let q = receipts.iter().position(|own| !own.iter().any(|receipt| receipt.0 == block && in_time(receipt)))?;
-        let detail = format!("{} had {} in slot {slot}, and {} did not have it by slot {}.", self.name(p), self.tree.name(block), self.name(q), slot + 1);
+        let q = receipts.iter().position(|own| {
+            !own.iter()
+                .any(|receipt| receipt.0 == block && in_time(receipt))
+        })?;
+        let detail = format!(
+            "{} had {} in slot {slot}, and {} did not have it by slot {}.",
+            self.name(p),
+            self.tree.name(block),
+            self.name(q),
+            slot + 1
+        );
         Some(self.violation("synchronous", &[p, q], [slot, slot + 1], detail))
     }
 
@@ -89,18 +131,42 @@ impl Record<'_> {
             let (rank, line) = (tree.rank(block), tree.names.declared_on(block).unwrap_or(0));
             by_baker[self.bakers[block.index()].index()].push(Signed { rank, block, line });
         }
-        let (mut offenders, name) = (Offenders::new(self.header), |signed: Signed| tree.name(signed.block));
+        let (mut offenders, name) = (Offenders::new(self.header), |signed: Signed| {
+            tree.name(signed.block)
+        });
         for (node, mut baked) in self.header.nodes().zip(by_baker) {
             evidence::tidy(&mut baked);
             if let Some([a, b]) = evidence::double(&baked) {
-                offenders.accuse(node, "double-bake", &[a, b], format!("baked both {} and {} in slot {}", name(a), name(b), a.rank));
+                offenders.accuse(
+                    node,
+                    "double-bake",
+                    &[a, b],
+                    format!("baked both {} and {} in slot {}", name(a), name(b), a.rank),
+                );
             }
             if let Some(a) = evidence::single(&baked, |signed| tree.is_backward(signed.block)) {
                 let parent = tree.parent(a.block);
-                offenders.accuse(node, "invalid-block", &[a], format!("baked {} in slot {}, on {} of slot {}", name(a), a.rank, tree.name(parent), tree.rank(parent)));
+                offenders.accuse(
+                    node,
+                    "invalid-block",
+                    &[a],
+                    format!(
+                        "baked {} in slot {}, on {} of slot {}",
+                        name(a),
+                        a.rank,
+                        tree.name(parent),
+                        tree.rank(parent)
+                    ),
+                );
             }
-            if let Some(a) = evidence::single(&baked, |signed| !self.lottery.won(node, signed.rank)) {
-                offenders.accuse(node, "not-winner", &[a], format!("baked {} in slot {}, which it did not win", name(a), a.rank));
+            if let Some(a) = evidence::single(&baked, |signed| !self.lottery.won(node, signed.rank))
+            {
+                offenders.accuse(
+                    node,
+                    "not-winner",
+                    &[a],
+                    format!("baked {} in slot {}, which it did not win", name(a), a.rank),
+                );
             }
         }
         offenders.found
@@ -108,9 +174,22 @@ impl Record<'_> {
 }
 
 pub(crate) fn audit(log: Log<PosNsb>) -> Audit {
-    let PosNsb { header, tree, lottery, bakers, slots } = log.model;
+    let PosNsb {
+        header,
+        tree,
+        lottery,
+        bakers,
+        slots,
+    } = log.model;
     let (tree, last_slot) = (Arc::new(tree), slots.unwrap_or(1));
-    let record = Record { header: &header, tree: &tree, lottery: &lottery, bakers: &bakers, last_slot, honest: header.honest_nodes().collect() };
+    let record = Record {
+        header: &header,
+        tree: &tree,
+        lottery: &lottery,
+        bakers: &bakers,
+        last_slot,
+        honest: header.honest_nodes().collect(),
+    };
     let mut receipts = vec![Vec::new(); record.honest.len()];
     for (_, receipt) in log.entries {
         if let Ok(node) = record.honest.binary_search(&receipt.node) {
@@ -127,11 +206,21 @@ pub(crate) fn audit(log: Log<PosNsb>) -> Audit {
     let (delivered, ready): (Vec<_>, Vec<_>) = timelines.unzip();
     let mut observer = Observer::new(&header, &tree);
     for (node, timeline) in record.honest.iter().zip(&delivered) {
-        timeline.iter().for_each(|&(slot, tip)| observer.observe(*node, Moment::Slot(slot), tip));
+        timeline
+            .iter()
+            .for_each(|&(slot, tip)| observer.observe(*node, Moment::Slot(slot), tip));
     }
-    let last: Vec<_> = record.honest.iter().map(|node| observer.ledger(*node)).collect();
+    let last: Vec<_> = record
+        .honest
+        .iter()
+        .map(|node| observer.ledger(*node))
+        .collect();
     let (safe_slots, prefix) = common_prefix::check(&record, &delivered);
-    let (late, growth, quality) = (record.synchrony(&receipts), growth::check(&record, &ready), quality::check(&record, &last));
+    let (late, growth, quality) = (
+        record.synchrony(&receipts),
+        growth::check(&record, &ready),
+        quality::check(&record, &last),
+    );
     let count = |slots: &Slots| slots.through(last_slot);
     let theory = Theory {
         slots: last_slot,
@@ -140,16 +229,36 @@ pub(crate) fn audit(log: Log<PosNsb>) -> Audit {
         adversarial_slots: count(&lottery.adversarial),
         safe_slots,
         synchronous: late.is_none(),
-        theorems: Theorems { growth: growth.is_none(), quality: quality.is_none(), common_prefix: prefix.is_none() },
-        violations: [late, growth, quality, prefix].into_iter().flatten().collect(),
+        theorems: Theorems {
+            growth: growth.is_none(),
+            quality: quality.is_none(),
+            common_prefix: prefix.is_none(),
+        },
+        violations: [late, growth, quality, prefix]
+            .into_iter()
+            .flatten()
+            .collect(),
     };
-    let mut audit = observer.conclude(log.file, header.honest_nodes(), record.offenders(), Some(theory));
+    let mut audit = observer.conclude(
+        log.file,
+        header.honest_nodes(),
+        record.offenders(),
+        Some(theory),
+    );
     if receipts.iter().all(Vec::is_empty) {
         audit.lacks("The log has no `receive` line of an honest node.".into());
     }
     let unreceived = |block: &Block| {
-        let (key, baker) = ((tree.height(*block), *block), record.honest.binary_search(&bakers[block.index()]));
-        baker.is_ok_and(|node| tree.rank(*block) <= last_slot && receipts[node].binary_search_by_key(&key, |own| (tree.height(own.0), own.0)).is_err())
+        let (key, baker) = (
+            (tree.height(*block), *block),
+            record.honest.binary_search(&bakers[block.index()]),
+        );
+        baker.is_ok_and(|node| {
+            tree.rank(*block) <= last_slot
+                && receipts[node]
+                    .binary_search_by_key(&key, |own| (tree.height(own.0), own.0))
+                    .is_err()
+        })
     };
     if let Some(block) = tree.declared().find(unreceived) {
         audit.notes.push(format!("The honest baker of {} has no `receive` line for it; a baker's own block counts only from such a line.", tree.name(block)));

@@ -17,12 +17,22 @@ fn join(tree: &Tree, left: Shared, right: Shared) -> Shared {
         return left.or(right);
     };
     let common = tree.common(a.0, b.0);
-    let disputed = [a, b].into_iter().filter_map(|(tip, own)| if tip == common { own } else { Some(tree.toward(common, tip)) });
+    let disputed = [a, b].into_iter().filter_map(|(tip, own)| {
+        if tip == common {
+            own
+        } else {
+            Some(tree.toward(common, tip))
+        }
+    });
     Some((common, disputed.min_by_key(|block| tree.rank(*block))))
 }
 
 pub(super) fn check(record: &Record, delivered: &[Timeline]) -> (u64, Option<Violation>) {
-    let (tree, supers, adversarial) = (record.tree, &record.lottery.supers, &record.lottery.adversarial);
+    let (tree, supers, adversarial) = (
+        record.tree,
+        &record.lottery.supers,
+        &record.lottery.adversarial,
+    );
     // The theorem's inequality reads late(t2) ≤ early(t1), and t1 is free up to x.
     let late = |t2: u64| supers.through(t2 - 2) - 2 * adversarial.through(t2);
     let mut early = vec![0];
@@ -34,7 +44,11 @@ pub(super) fn check(record: &Record, delivered: &[Timeline]) -> (u64, Option<Vio
         s1 - x >= 3 && late(s1).min(late(s2)) > early[supers.through(x) as usize]
     };
     let mut changes: Vec<_> = (delivered.iter().enumerate())
-        .flat_map(|(node, timeline)| timeline.iter().map(move |&(slot, tip)| (slot, node as u32, tip)))
+        .flat_map(|(node, timeline)| {
+            timeline
+                .iter()
+                .map(move |&(slot, tip)| (slot, node as u32, tip))
+        })
         .collect();
     changes.sort_unstable();
     let leaves = delivered.len().next_power_of_two();
@@ -42,7 +56,10 @@ pub(super) fn check(record: &Record, delivered: &[Timeline]) -> (u64, Option<Vio
     let (mut safe_slots, mut failure, mut before) = (0, None, Block::GENESIS);
     let mut slots = changes.chunk_by(|a, b| a.0 == b.0).peekable();
     while let Some(changes) = slots.next() {
-        let (from, to) = (changes[0].0, slots.peek().map_or(record.last_slot, |next| next[0].0 - 1));
+        let (from, to) = (
+            changes[0].0,
+            slots.peek().map_or(record.last_slot, |next| next[0].0 - 1),
+        );
         stale.clear();
         for &(_, node, tip) in changes {
             shared[leaves + node as usize] = Some((tip, None));
@@ -51,21 +68,32 @@ pub(super) fn check(record: &Record, delivered: &[Timeline]) -> (u64, Option<Vio
         while stale[0] > 1 {
             stale.iter_mut().for_each(|at| *at /= 2);
             stale.dedup();
-            stale.iter().for_each(|&at| shared[at] = join(tree, shared[2 * at], shared[2 * at + 1]));
+            stale
+                .iter()
+                .for_each(|&at| shared[at] = join(tree, shared[2 * at], shared[2 * at + 1]));
         }
         let (now, disputed) = shared[1].unwrap_or_default();
         let kept = tree.common(before, now);
         if kept != before {
             let lost = tree.toward(kept, before);
             safe_slots = safe_slots.max(from - tree.rank(lost));
-            failure = failure.or_else(|| fails(lost, from - 1, from).then_some((lost, from - 1, from)));
+            failure =
+                failure.or_else(|| fails(lost, from - 1, from).then_some((lost, from - 1, from)));
         }
         if let Some(block) = disputed {
             safe_slots = safe_slots.max(to - tree.rank(block) + 1);
             // late() rises only two slots after a super slot.
-            let rises = &supers.0[supers.through(from - 2) as usize..supers.through(to - 2) as usize];
-            let slots = [from, tree.rank(block).saturating_add(3)].into_iter().chain(rises.iter().map(|slot| slot + 2));
-            failure = failure.or_else(|| slots.filter(|s| (from..=to).contains(s) && fails(block, *s, *s)).min().map(|s| (block, s, s)));
+            let rises =
+                &supers.0[supers.through(from - 2) as usize..supers.through(to - 2) as usize];
+            let slots = [from, tree.rank(block).saturating_add(3)]
+                .into_iter()
+                .chain(rises.iter().map(|slot| slot + 2));
+            failure = failure.or_else(|| {
+                slots
+                    .filter(|s| (from..=to).contains(s) && fails(block, *s, *s))
+                    .min()
+                    .map(|s| (block, s, s))
+            });
         }
         before = now;
     }

@@ -15,7 +15,9 @@ pub(super) fn check(record: &Record, ready: &[Timeline]) -> Option<Violation> {
             *earliest = (s1, p).min(*earliest);
         }
     }
-    let lead = |(height, &(s1, p)): (usize, &(u64, usize))| (s1, height as i64 - lucky.through(s1 - 1), p, height);
+    let lead = |(height, &(s1, p)): (usize, &(u64, usize))| {
+        (s1, height as i64 - lucky.through(s1 - 1), p, height)
+    };
     let mut leads: Vec<_> = first.iter().enumerate().map(lead).collect();
     leads.sort_unstable();
     leads.dedup_by(|later, kept| later.1 <= kept.1);
@@ -24,21 +26,37 @@ pub(super) fn check(record: &Record, ready: &[Timeline]) -> Option<Violation> {
         (lead.1 + lucky.through(s2 - 2) > height as i64).then_some(*lead)
     };
     let earliest = |(q, timeline): (usize, &Timeline)| {
-        timeline.iter().enumerate().find_map(|(step, &(mut from, tip))| {
-            let (mut to, height) = (timeline.get(step + 1).map_or(record.last_slot, |next| next.0 - 1), tree.height(tip));
-            failure(to, height)?;
-            while from < to {
-                let middle = from.midpoint(to);
-                (from, to) = if failure(middle, height).is_some() { (from, middle) } else { (middle + 1, to) };
-            }
-            Some((to, q, height, failure(to, height)?))
-        })
+        timeline
+            .iter()
+            .enumerate()
+            .find_map(|(step, &(mut from, tip))| {
+                let (mut to, height) = (
+                    timeline
+                        .get(step + 1)
+                        .map_or(record.last_slot, |next| next.0 - 1),
+                    tree.height(tip),
+                );
+                failure(to, height)?;
+                while from < to {
+                    let middle = from.midpoint(to);
+                    (from, to) = if failure(middle, height).is_some() {
+                        (from, middle)
+                    } else {
+                        (middle + 1, to)
+                    };
+                }
+                Some((to, q, height, failure(to, height)?))
+            })
     };
     let (s2, q, short, (s1, _, p, long)) = ready.iter().enumerate().filter_map(earliest).min()?;
     let between = lucky.through(s2 - 2) - lucky.through(s1 - 1);
     let detail = format!(
         "{} had a chain of length {} in slot {s1}, and lucky[{s1}, {}) = {between}, but in slot {s2} the chain of {} had length {}.",
-        record.name(p), long + 1, s2 - 1, record.name(q), short + 1
+        record.name(p),
+        long + 1,
+        s2 - 1,
+        record.name(q),
+        short + 1
     );
     Some(record.violation("growth", &[p, q], [s1, s2], detail))
 }

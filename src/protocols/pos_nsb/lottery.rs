@@ -25,16 +25,36 @@ impl Lottery {
     pub(super) fn read(header: &Header, winners: Value) -> Parsed<Self> {
         let mut lottery = Self::default();
         for (slot, nodes) in winners.entries()? {
-            let slot = slot.parse().map_err(|_| format!("`winners` has the key {}, which is not a slot", quoted(&slot)))?;
-            lottery.wins.extend(header.node_list(nodes)?.into_iter().map(|node| (slot, node)));
+            let slot = slot.parse().map_err(|_| {
+                format!(
+                    "`winners` has the key {}, which is not a slot",
+                    quoted(&slot)
+                )
+            })?;
+            lottery.wins.extend(
+                header
+                    .node_list(nodes)?
+                    .into_iter()
+                    .map(|node| (slot, node)),
+            );
         }
         lottery.wins.sort_unstable();
         lottery.wins.dedup();
-        for wins in lottery.wins.chunk_by(|a, b| a.0 == b.0).filter(|wins| wins[0].0 > 0) {
-            let (slot, honest) = (wins[0].0, wins.iter().filter(|win| header.is_honest(win.1)).count());
+        for wins in lottery
+            .wins
+            .chunk_by(|a, b| a.0 == b.0)
+            .filter(|wins| wins[0].0 > 0)
+        {
+            let (slot, honest) = (
+                wins[0].0,
+                wins.iter().filter(|win| header.is_honest(win.1)).count(),
+            );
             lottery.lucky.0.extend((honest > 0).then_some(slot));
             lottery.supers.0.extend((honest == 1).then_some(slot));
-            lottery.adversarial.0.extend((honest < wins.len()).then_some(slot));
+            lottery
+                .adversarial
+                .0
+                .extend((honest < wins.len()).then_some(slot));
         }
         Ok(lottery)
     }

@@ -9,11 +9,16 @@ use crate::protocols::report::Violation;
 
 pub(super) fn check(record: &Record, ledgers: &[Block]) -> Option<Violation> {
     let (windows, mut seen) = (windows(record), HashSet::default());
-    let mut different = ledgers.iter().enumerate().filter(|(_, tip)| seen.insert(**tip));
-    let (p, (honest, [i, j])) = different.find_map(|(p, tip)| Some((p, poor_run(record, &windows, *tip)?)))?;
+    let mut different = ledgers
+        .iter()
+        .enumerate()
+        .filter(|(_, tip)| seen.insert(**tip));
+    let (p, (honest, [i, j])) =
+        different.find_map(|(p, tip)| Some((p, poor_run(record, &windows, *tip)?)))?;
     let detail = format!(
         "In the last ledger of {}, {honest} of the blocks from slot {i} to slot {j} are honest, and the lottery promises at least {}.",
-        record.name(p), honest + 1
+        record.name(p),
+        honest + 1
     );
     Some(record.violation("quality", &[p], [i, j], detail))
 }
@@ -28,9 +33,17 @@ struct Spans {
 
 impl Spans {
     fn new(starts: Vec<i128>, ends: Vec<i128>) -> Self {
-        let bends = |list: &[i128], u: usize| u == 0 || u + 1 == list.len() || list[u - 1] + list[u + 1] != 2 * list[u];
-        let corners = (0..starts.len()).filter(|u| bends(&starts, *u) || bends(&ends, *u)).collect();
-        Self { starts, ends, corners }
+        let bends = |list: &[i128], u: usize| {
+            u == 0 || u + 1 == list.len() || list[u - 1] + list[u + 1] != 2 * list[u]
+        };
+        let corners = (0..starts.len())
+            .filter(|u| bends(&starts, *u) || bends(&ends, *u))
+            .collect();
+        Self {
+            starts,
+            ends,
+            corners,
+        }
     }
 
     /// The widest span and its `u`, if the lists are that long.
@@ -64,7 +77,8 @@ fn windows(record: &Record) -> Spans {
 /// The number of honest blocks, and the first and last slots, of a run with too few.
 fn poor_run(record: &Record, windows: &Spans, tip: Block) -> Option<(usize, [u64; 2])> {
     let (tree, lottery, chain) = (record.tree, record.lottery, record.tree.chain(tip));
-    let is_honest = |at: &usize| *at == 0 || record.header.is_honest(record.bakers[chain[*at].index()]);
+    let is_honest =
+        |at: &usize| *at == 0 || record.header.is_honest(record.bakers[chain[*at].index()]);
     let honest: Vec<_> = (0..chain.len()).filter(is_honest).collect();
     let slots: Vec<_> = honest.iter().map(|at| tree.rank(chain[*at])).collect();
     // A run lies inside the window between the honest blocks around it. On a legal run that window
@@ -74,18 +88,37 @@ fn poor_run(record: &Record, windows: &Spans, tip: Block) -> Option<(usize, [u64
     let mut suspects = slots.iter().enumerate().filter(|(before, slot)| {
         let count = *before as i64 + 1;
         lowest = lowest.min(level(**slot) - count);
-        level(slots.get(before + 1).map_or(record.last_slot, |next| next - 1)) - count - lowest >= 2
+        level(
+            slots
+                .get(before + 1)
+                .map_or(record.last_slot, |next| next - 1),
+        ) - count
+            - lowest
+            >= 2
     });
     suspects.next()?;
-    let slot = |at: usize| chain.get(at).map_or(i128::from(tree.rank(tip)) + 1, |block| tree.rank(*block).into());
+    let slot = |at: usize| {
+        chain
+            .get(at)
+            .map_or(i128::from(tree.rank(tip)) + 1, |block| {
+                tree.rank(*block).into()
+            })
+    };
     let starts = [0].into_iter().chain(honest.iter().map(|at| slot(at + 1)));
-    let ends = honest.iter().copied().chain([chain.len()]).map(|at| at.checked_sub(1).map_or(-1, slot));
+    let ends = honest
+        .iter()
+        .copied()
+        .chain([chain.len()])
+        .map(|at| at.checked_sub(1).map_or(-1, slot));
     let runs = Spans::new(starts.collect(), ends.collect());
     // Both sides grow with h, so one comparison clears a whole range of it.
     let mut ranges = vec![(0, honest.len())];
     while let Some((low, high)) = ranges.pop() {
         let (span, u) = runs.widest(high)?;
-        if windows.widest(low + 1).is_none_or(|window| span - 1 <= window.0) {
+        if windows
+            .widest(low + 1)
+            .is_none_or(|window| span - 1 <= window.0)
+        {
             continue;
         } else if low == high {
             return Some((low, [runs.starts[u] as u64, runs.ends[u + low] as u64]));

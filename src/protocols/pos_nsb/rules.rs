@@ -37,14 +37,22 @@ pub(super) struct Trees {
 
 impl Trees {
     pub(super) fn new(nodes: usize) -> Self {
-        Self { slot: 1, views: vec![View::default(); nodes], ledgers: vec![Block::GENESIS; nodes], early: BTreeMap::new() }
+        Self {
+            slot: 1,
+            views: vec![View::default(); nodes],
+            ledgers: vec![Block::GENESIS; nodes],
+            early: BTreeMap::new(),
+        }
     }
 
     pub(super) fn add(&mut self, tree: &Tree, node: Node, block: Block) {
         let ledger = &mut self.ledgers[node.index()];
         self.views[node.index()].add(tree, block, |tip| {
             if tree.rank(tip) >= self.slot {
-                self.early.entry(tree.rank(tip)).or_default().push((node, tip));
+                self.early
+                    .entry(tree.rank(tip))
+                    .or_default()
+                    .push((node, tip));
             } else if tree.is_longer(tip, *ledger) {
                 *ledger = tip;
             }
@@ -65,7 +73,12 @@ impl Machine for State {
     type Model = PosNsb;
 
     fn new(model: &PosNsb) -> Self {
-        Self { phase: Phase::Ready, trees: Trees::new(model.header.size()), due: Default::default(), sent: HashSet::default() }
+        Self {
+            phase: Phase::Ready,
+            trees: Trees::new(model.header.size()),
+            due: Default::default(),
+            sent: HashSet::default(),
+        }
     }
 
     fn step(&mut self, model: &PosNsb, action: &Action) -> Step {
@@ -83,7 +96,11 @@ impl Machine for State {
     }
 
     fn tips(&self, model: &PosNsb) -> Vec<(Node, Block)> {
-        model.header.honest_nodes().map(|node| (node, self.trees.ledgers[node.index()])).collect()
+        model
+            .header
+            .honest_nodes()
+            .map(|node| (node, self.trees.ledgers[node.index()]))
+            .collect()
     }
 }
 
@@ -91,7 +108,11 @@ impl State {
     fn receive(&mut self, model: &PosNsb) -> Step {
         self.in_phase(Phase::Ready)?;
         for (block, late) in std::mem::take(&mut self.due[0]) {
-            for node in model.header.honest_nodes().filter(|node| late.binary_search(node).is_err()) {
+            for node in model
+                .header
+                .honest_nodes()
+                .filter(|node| late.binary_search(node).is_err())
+            {
                 self.trees.add(&model.tree, node, block);
             }
         }
@@ -104,20 +125,47 @@ impl State {
         let (header, tree, slot) = (&model.header, &model.tree, self.trees.slot);
         self.in_phase(Phase::Delivered)?;
         for &block in blocks {
-            require!("slot", tree.rank(block) == slot, "{} has slot {}, and the current one is {slot}", tree.name(block), tree.rank(block));
+            require!(
+                "slot",
+                tree.rank(block) == slot,
+                "{} has slot {}, and the current one is {slot}",
+                tree.name(block),
+                tree.rank(block)
+            );
         }
         let baker = |block: &Block| model.bakers[block.index()];
         let mut bakers: Vec<_> = blocks.iter().map(baker).collect();
         bakers.sort_unstable();
-        let winners: Vec<_> = model.lottery.winners(slot).filter(|node| header.is_honest(*node)).collect();
+        let winners: Vec<_> = model
+            .lottery
+            .winners(slot)
+            .filter(|node| header.is_honest(*node))
+            .collect();
         let show = |nodes: &[Node]| words::some_of(nodes.iter().map(|node| header.name(*node)), 8);
-        require!("winners", bakers == winners, "the bakers are [{}], and the honest winners of slot {slot} are [{}]", show(&bakers), show(&winners));
+        require!(
+            "winners",
+            bakers == winners,
+            "the bakers are [{}], and the honest winners of slot {slot} are [{}]",
+            show(&bakers),
+            show(&winners)
+        );
         for block in blocks {
             let (node, parent) = (baker(block), tree.parent(*block));
             let (name, best) = (header.name(node), self.trees.ledgers[node.index()]);
             let (b, p) = (tree.name(*block), tree.name(parent));
-            require!("longest", self.trees.views[node.index()].is_tip(parent) && tree.rank(parent) < slot, "{b} builds on {p}, for which {name} has no valid chain before slot {slot}");
-            require!("longest", tree.height(parent) == tree.height(best), "{b} builds on {p} at height {}, and {name} has a chain to {} at height {}", tree.height(parent), tree.name(best), tree.height(best));
+            require!(
+                "longest",
+                self.trees.views[node.index()].is_tip(parent) && tree.rank(parent) < slot,
+                "{b} builds on {p}, for which {name} has no valid chain before slot {slot}"
+            );
+            require!(
+                "longest",
+                tree.height(parent) == tree.height(best),
+                "{b} builds on {p} at height {}, and {name} has a chain to {} at height {}",
+                tree.height(parent),
+                tree.name(best),
+                tree.height(best)
+            );
         }
         for block in blocks {
             self.trees.add(tree, baker(block), *block);
@@ -130,9 +178,20 @@ impl State {
 
     fn flood(&mut self, model: &PosNsb, node: Node, block: Block, late: &[Node]) -> Step {
         let baker = model.bakers[block.index()];
-        require!("phase", self.phase != Phase::Ready, "slot {} is Ready: `Receive` comes first", self.trees.slot);
+        require!(
+            "phase",
+            self.phase != Phase::Ready,
+            "slot {} is Ready: `Receive` comes first",
+            self.trees.slot
+        );
         dishonest(&model.header, node)?;
-        require!("forgery", !model.header.is_honest(baker) || self.sent.contains(&block), "the honest baker {} has not sent {}", model.header.name(baker), model.tree.name(block));
+        require!(
+            "forgery",
+            !model.header.is_honest(baker) || self.sent.contains(&block),
+            "the honest baker {} has not sent {}",
+            model.header.name(baker),
+            model.tree.name(block)
+        );
         let mut late = late.to_vec();
         late.sort_unstable();
         // To add a block twice changes nothing, so the later round can go to everyone.
@@ -142,7 +201,13 @@ impl State {
     }
 
     fn in_phase(&self, needed: Phase) -> Step {
-        require!("phase", self.phase == needed, "slot {} is in the phase {:?}, not {needed:?}", self.trees.slot, self.phase);
+        require!(
+            "phase",
+            self.phase == needed,
+            "slot {} is in the phase {:?}, not {needed:?}",
+            self.trees.slot,
+            self.phase
+        );
         Ok(())
     }
 }

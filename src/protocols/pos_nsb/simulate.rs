@@ -39,15 +39,30 @@ pub(crate) fn simulate<'a>(settings: &'a Settings, mut stage: Stage<'a>) -> io::
     }
     let fields = json!({"k": settings.k, "slots": settings.rounds, "winners": winners});
     let driver = Driver::<State>::start(settings, stage, fields)?;
-    let mut run = Run { settings, driver, trees: Trees::new(settings.nodes), agenda: Agenda::new(), slot: 0, withheld: Vec::new(), is_traced: true };
+    let mut run = Run {
+        settings,
+        driver,
+        trees: Trees::new(settings.nodes),
+        agenda: Agenda::new(),
+        slot: 0,
+        withheld: Vec::new(),
+        is_traced: true,
+    };
     for slot in 1..=settings.rounds {
         run.slot = slot;
         run.act(r#"{"type":"Receive"}"#)?;
         while let Some((node, block)) = run.agenda.take(slot) {
             run.receive(node, block)?;
         }
-        let winners: Vec<_> = run.driver.model.lottery.winners(slot).map(Node::index).collect();
-        let (honest, byzantine) = winners.split_at(winners.partition_point(|node| *node < settings.honest()));
+        let winners: Vec<_> = run
+            .driver
+            .model
+            .lottery
+            .winners(slot)
+            .map(Node::index)
+            .collect();
+        let (honest, byzantine) =
+            winners.split_at(winners.partition_point(|node| *node < settings.honest()));
         run.bake(honest)?;
         run.attack(byzantine.first().copied())?;
         if slot < settings.rounds {
@@ -71,7 +86,11 @@ impl Run<'_> {
     fn receive(&mut self, node: usize, block: Block) -> io::Result<()> {
         let tree = &self.driver.model.tree;
         self.trees.add(tree, Node::at(node), block);
-        let line = action("receive", node, &format!(r#","block":"{}","slot":{}"#, tree.name(block), self.slot));
+        let line = action(
+            "receive",
+            node,
+            &format!(r#","block":"{}","slot":{}"#, tree.name(block), self.slot),
+        );
         self.driver.log(&line)
     }
 
@@ -89,7 +108,10 @@ impl Run<'_> {
             names.push(self.driver.model.tree.name(block).clone());
             self.receive(baker, block)?;
             for to in (0..self.settings.honest()).filter(|to| *to != baker) {
-                let due = self.settings.split_until(self.slot, baker, to).unwrap_or(self.slot + 1);
+                let due = self
+                    .settings
+                    .split_until(self.slot, baker, to)
+                    .unwrap_or(self.slot + 1);
                 self.agenda.add(due, (to, block));
             }
         }
@@ -102,19 +124,30 @@ impl Run<'_> {
             let block = self.declare(baker, self.withheld.last().copied().unwrap_or(public))?;
             self.withheld.push(block);
         }
-        let (tree, tip) = (&self.driver.model.tree, self.withheld.last().copied().unwrap_or(public));
+        let (tree, tip) = (
+            &self.driver.model.tree,
+            self.withheld.last().copied().unwrap_or(public),
+        );
         let is_waiting = settings.fork && self.slot < settings.k + 2;
         if tree.height(tip) + PATIENCE < tree.height(public) {
             self.withheld.clear();
-        } else if !is_waiting && tree.height(tip) >= tree.height(public) && !tree.is_prefix(public, tip) {
+        } else if !is_waiting
+            && tree.height(tip) >= tree.height(public)
+            && !tree.is_prefix(public, tip)
+        {
             for block in std::mem::take(&mut self.withheld) {
                 let mut late = Vec::new();
                 for to in 0..settings.honest() {
                     let is_late = self.driver.chance(0.5);
                     late.extend(is_late.then(|| format!("n{to}")));
-                    self.agenda.add(self.slot + 1 + u64::from(is_late), (to, block));
+                    self.agenda
+                        .add(self.slot + 1 + u64::from(is_late), (to, block));
                 }
-                let fields = format!(r#","block":"{}","late":{}"#, self.driver.model.tree.name(block), json!(late));
+                let fields = format!(
+                    r#","block":"{}","late":{}"#,
+                    self.driver.model.tree.name(block),
+                    json!(late)
+                );
                 self.act(&action("Flood", settings.nodes - 1, &fields))?;
             }
         }

@@ -218,7 +218,13 @@ pub(crate) struct Summary {
 }
 
 impl Audit {
-    pub(super) fn new(file: Name, header: &Header, tree: &Arc<Tree>, offenders: Vec<Offender>, findings: Findings) -> Self {
+    pub(super) fn new(
+        file: Name,
+        header: &Header,
+        tree: &Arc<Tree>,
+        offenders: Vec<Offender>,
+        findings: Findings,
+    ) -> Self {
         let is_fork = match &findings {
             Findings::Bft(finality) => finality.fork_count > 0,
             Findings::LongestChain(settlement) => settlement.safe_depth > settlement.k,
@@ -229,13 +235,37 @@ impl Audit {
             (false, true) => Verdict::Clean,
         };
         let mut standings = vec![Standing::Invalid; tree.len()];
-        for block in tree.linked().iter().filter(|block| tree.has_valid_chain(**block)) {
+        for block in tree
+            .linked()
+            .iter()
+            .filter(|block| tree.has_valid_chain(**block))
+        {
             standings[block.index()] = Standing::Plain;
         }
         standings[Block::GENESIS.index()] = Standing::Genesis;
-        let (protocol, nodes, notes, focus) = (header.protocol, header.size(), Vec::new(), Vec::new());
-        let mut audit = Self { format: 1, protocol, verdict, findings, offenders, complete: true, notes, file, nodes, tree: tree.clone(), standings, focus };
-        let mut missing = tree.sorted(tree.orphans().iter().map(|block| tree.parent(*block)).filter(|parent| !tree.is_declared(*parent)), false);
+        let (protocol, nodes, notes, focus) =
+            (header.protocol, header.size(), Vec::new(), Vec::new());
+        let mut audit = Self {
+            format: 1,
+            protocol,
+            verdict,
+            findings,
+            offenders,
+            complete: true,
+            notes,
+            file,
+            nodes,
+            tree: tree.clone(),
+            standings,
+            focus,
+        };
+        let mut missing = tree.sorted(
+            tree.orphans()
+                .iter()
+                .map(|block| tree.parent(*block))
+                .filter(|parent| !tree.is_declared(*parent)),
+            false,
+        );
         missing.dedup();
         if !missing.is_empty() {
             let (missing, genesis) = (words::some_of(missing, 5), tree.name(Block::GENESIS));
@@ -259,18 +289,29 @@ impl Audit {
             Findings::Bft(finality) => Some(finality),
             Findings::LongestChain(_) => None,
         };
-        let weakest = finality.and_then(|found| found.forks.iter().min_by_key(|fork| fork.culprit_stake.0));
+        let weakest =
+            finality.and_then(|found| found.forks.iter().min_by_key(|fork| fork.culprit_stake.0));
         Summary {
             complete: self.complete,
             finalized_height: finality.and_then(|found| found.finalized_height),
-            forks: finality.map_or(usize::from(self.verdict == Verdict::Fork), |found| found.fork_count),
-            offenders: self.offenders.chunk_by(|a, b| a.validator == b.validator).count(),
+            forks: finality.map_or(usize::from(self.verdict == Verdict::Fork), |found| {
+                found.fork_count
+            }),
+            offenders: self
+                .offenders
+                .chunk_by(|a, b| a.validator == b.validator)
+                .count(),
             culprit_stake: weakest.map(|fork| fork.culprit_stake.0),
             bound: weakest.map(|fork| fork.bound.stake.0),
         }
     }
 
-    pub(crate) fn write(&self, format: Format, out: &mut dyn Write, colour: bool) -> io::Result<()> {
+    pub(crate) fn write(
+        &self,
+        format: Format,
+        out: &mut dyn Write,
+        colour: bool,
+    ) -> io::Result<()> {
         match format {
             Format::Text => text::write(self, out, Paint(colour)),
             Format::Json => write_json(out, self),
@@ -285,8 +326,20 @@ impl Audit {
         let mut table = csv::Writer::from_writer(Vec::new());
         table.write_record(["validator", "rule", "first_line", "second_line", "detail"])?;
         for offender in &self.offenders {
-            let [first, second] = [0, 1].map(|at| offender.evidence.get(at).map(Line::to_string).unwrap_or_default());
-            let cells = [&*offender.validator, offender.rule, &first, &second, &offender.detail];
+            let [first, second] = [0, 1].map(|at| {
+                offender
+                    .evidence
+                    .get(at)
+                    .map(Line::to_string)
+                    .unwrap_or_default()
+            });
+            let cells = [
+                &*offender.validator,
+                offender.rule,
+                &first,
+                &second,
+                &offender.detail,
+            ];
             table.write_record(cells.map(|cell| escape::csv_cell(cell).into_owned()))?;
         }
         table.flush()?;

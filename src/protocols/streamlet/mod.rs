@@ -64,7 +64,8 @@ impl Model for Streamlet {
     fn declare(&mut self, _: &str, record: &Record) -> Parsed<()> {
         let block = self.tree.declare(record)?;
         let parent = self.tree.names.mention(record.get("parent")?)?;
-        self.tree.place(block, parent, record.get("epoch")?.number()?);
+        self.tree
+            .place(block, parent, record.get("epoch")?.number()?);
         Ok(())
     }
 
@@ -85,7 +86,11 @@ impl Model for Streamlet {
             "ProposeBlock" => Action::ProposeBlock(node, self.block(record, "block")?),
             "VoteBlock" => Action::VoteBlock(node, self.block(record, "block")?),
             "RegisterVote" => Action::RegisterVote(node, self.msg(record, &["vote"])?),
-            "FinalizeBlock" => Action::FinalizeBlock(node, self.block(record, "block")?, self.block(record, "child")?),
+            "FinalizeBlock" => Action::FinalizeBlock(
+                node,
+                self.block(record, "block")?,
+                self.block(record, "child")?,
+            ),
             "DishonestStep" => Action::DishonestStep(node, self.msg(record, Self::MESSAGES)?),
             "Deliver" => Action::Deliver(node, self.msg(record, Self::MESSAGES)?),
             _ => Action::Drop(node, self.msg(record, Self::MESSAGES)?),

@@ -73,9 +73,13 @@ impl Machine for State {
             Action::ProposeBlock(node, block) => self.propose_block(model, node, block),
             Action::VoteBlock(node, block) => self.vote_block(model, node, block),
             Action::RegisterVote(node, vote) => self.register_vote(model, node, vote),
-            Action::FinalizeBlock(node, block, child) => self.finalize_block(model, node, block, child),
+            Action::FinalizeBlock(node, block, child) => {
+                self.finalize_block(model, node, block, child)
+            }
             Action::DishonestStep(node, message) => self.dishonest_step(model, node, message),
-            Action::Deliver(node, message) => self.unbuffer(model, node, message, model.header.is_honest(node)),
+            Action::Deliver(node, message) => {
+                self.unbuffer(model, node, message, model.header.is_honest(node))
+            }
             Action::Drop(node, message) => self.unbuffer(model, node, message, false),
             Action::AdvanceEpoch => {
                 self.epoch += 1;
@@ -95,24 +99,52 @@ impl State {
         let (header, epoch) = (&model.header, self.epoch);
         let leader = header.leader(epoch);
         self.ready(model, node)?;
-        require!("leader", node == leader, "{} leads epoch {epoch}, not {}", header.name(leader), header.name(node));
+        require!(
+            "leader",
+            node == leader,
+            "{} leads epoch {epoch}, not {}",
+            header.name(leader),
+            header.name(node)
+        );
         self.current(model, block)?;
         self.extends(model, node, block)?;
-        self.sign(model, Message { is_proposal: true, signer: node, block });
+        self.sign(
+            model,
+            Message {
+                is_proposal: true,
+                signer: node,
+                block,
+            },
+        );
         Ok(())
     }
 
     fn vote_block(&mut self, model: &Streamlet, node: Node, block: Block) -> Step {
         let (name, epoch) = (model.header.name(node), self.epoch);
         let leader = model.header.leader(epoch);
-        let proposal = Message { is_proposal: true, signer: leader, block };
+        let proposal = Message {
+            is_proposal: true,
+            signer: leader,
+            block,
+        };
         self.ready(model, node)?;
-        require!("leader", node != leader, "{name} leads epoch {epoch}, and its proposal is its vote");
+        require!(
+            "leader",
+            node != leader,
+            "{name} leads epoch {epoch}, and its proposal is its vote"
+        );
         self.current(model, block)?;
         self.fresh(model, node, proposal)?;
         self.extends(model, node, block)?;
         self.register(model, node, proposal);
-        self.sign(model, Message { is_proposal: false, signer: node, block });
+        self.sign(
+            model,
+            Message {
+                is_proposal: false,
+                signer: node,
+                block,
+            },
+        );
         Ok(())
     }
 
@@ -123,24 +155,61 @@ impl State {
         Ok(())
     }
 
-    fn finalize_block(&mut self, model: &Streamlet, node: Node, block: Block, child: Block) -> Step {
+    fn finalize_block(
+        &mut self,
+        model: &Streamlet,
+        node: Node,
+        block: Block,
+        child: Block,
+    ) -> Step {
         let (tree, local) = (&model.tree, &mut self.nodes[node.index()]);
         let (name, parent) = (model.header.name(node), tree.parent(block));
         let [x, y, z] = [parent, block, child].map(|block| tree.name(block));
         honest(&model.header, node)?;
-        require!("chain", tree.has_valid_chain(child), "{z} has no valid chain");
-        require!("chain", tree.parent(child) == block, "the parent of {z} is {}, not {y}", tree.name(tree.parent(child)));
-        require!("notarized", local.db.notarized.is_tip(child), "in the database of {name}, {}", local.db.shortfall(model, child));
-        require!("consecutive", parent != Block::GENESIS, "the parent of {y} is genesis, which does not count");
-        require!("consecutive", ends_consecutively(tree, child), "{x}, {y} and {z} have the epochs {}, {} and {}", tree.rank(parent), tree.rank(block), tree.rank(child));
+        require!(
+            "chain",
+            tree.has_valid_chain(child),
+            "{z} has no valid chain"
+        );
+        require!(
+            "chain",
+            tree.parent(child) == block,
+            "the parent of {z} is {}, not {y}",
+            tree.name(tree.parent(child))
+        );
+        require!(
+            "notarized",
+            local.db.notarized.is_tip(child),
+            "in the database of {name}, {}",
+            local.db.shortfall(model, child)
+        );
+        require!(
+            "consecutive",
+            parent != Block::GENESIS,
+            "the parent of {y} is genesis, which does not count"
+        );
+        require!(
+            "consecutive",
+            ends_consecutively(tree, child),
+            "{x}, {y} and {z} have the epochs {}, {} and {}",
+            tree.rank(parent),
+            tree.rank(block),
+            tree.rank(child)
+        );
         local.final_tip = block;
         Ok(())
     }
 
     fn dishonest_step(&mut self, model: &Streamlet, node: Node, message: Message) -> Step {
         dishonest(&model.header, node)?;
-        let is_genuine = !model.header.is_honest(message.signer) || self.network.in_history(message);
-        require!("forgery", is_genuine, "{} was never sent, and its signer is honest", describe(model, message));
+        let is_genuine =
+            !model.header.is_honest(message.signer) || self.network.in_history(message);
+        require!(
+            "forgery",
+            is_genuine,
+            "{} was never sent, and its signer is honest",
+            describe(model, message)
+        );
         self.broadcast(node, message);
         Ok(())
     }
@@ -148,20 +217,35 @@ impl State {
     /// `Deliver` and `Drop`.
     fn unbuffer(&mut self, model: &Streamlet, node: Node, message: Message, keep: bool) -> Step {
         let was_buffered = self.network.take(node, message, keep);
-        require!("in-flight", was_buffered, "no copy of {} is buffered for {}", describe(model, message), model.header.name(node));
+        require!(
+            "in-flight",
+            was_buffered,
+            "no copy of {} is buffered for {}",
+            describe(model, message),
+            model.header.name(node)
+        );
         Ok(())
     }
 
     fn ready(&self, model: &Streamlet, node: Node) -> Step {
         let (name, epoch) = (model.header.name(node), self.epoch);
         honest(&model.header, node)?;
-        require!("phase", self.nodes[node.index()].voted_in != epoch, "{name} is Voted: it has already signed in epoch {epoch}");
+        require!(
+            "phase",
+            self.nodes[node.index()].voted_in != epoch,
+            "{name} is Voted: it has already signed in epoch {epoch}"
+        );
         Ok(())
     }
 
     fn current(&self, model: &Streamlet, block: Block) -> Step {
         let (name, epoch) = (model.tree.name(block), model.tree.rank(block));
-        require!("epoch", epoch == self.epoch, "{name} has epoch {epoch}, and the current one is {}", self.epoch);
+        require!(
+            "epoch",
+            epoch == self.epoch,
+            "{name} has epoch {epoch}, and the current one is {}",
+            self.epoch
+        );
         Ok(())
     }
 
@@ -169,8 +253,19 @@ impl State {
     fn fresh(&self, model: &Streamlet, node: Node, message: Message) -> Step {
         let (name, db) = (model.header.name(node), &self.nodes[node.index()].db);
         let Message { signer, block, .. } = message;
-        require!("inbox", self.network.in_inbox(node, message), "{} is not in the inbox of {name}", describe(model, message));
-        require!("duplicate", !db.signatures.contains(&(signer, block)), "{name} already has the signature of {} on {}", model.header.name(signer), model.tree.name(block));
+        require!(
+            "inbox",
+            self.network.in_inbox(node, message),
+            "{} is not in the inbox of {name}",
+            describe(model, message)
+        );
+        require!(
+            "duplicate",
+            !db.signatures.contains(&(signer, block)),
+            "{name} already has the signature of {} on {}",
+            model.header.name(signer),
+            model.tree.name(block)
+        );
         Ok(())
     }
 
@@ -179,9 +274,24 @@ impl State {
         let (name, parent) = (model.header.name(node), tree.parent(block));
         let [b, p, rival] = [block, parent, db.longest].map(|block| tree.name(block));
         let (height, longest) = (tree.height(parent), tree.height(db.longest));
-        require!("notarized", db.notarized.is_tip(parent), "{b} builds on {p}, but in the database of {name}, {}", db.shortfall(model, parent));
-        require!("longest", height >= longest, "{b} builds on {p} at height {height}, but {name} has a notarized chain to {rival} at height {longest}");
-        require!("chain", !tree.is_backward(block), "{b} has epoch {}, and its parent {p} has epoch {}", tree.rank(block), tree.rank(parent));
+        require!(
+            "notarized",
+            db.notarized.is_tip(parent),
+            "{b} builds on {p}, but in the database of {name}, {}",
+            db.shortfall(model, parent)
+        );
+        require!(
+            "longest",
+            height >= longest,
+            "{b} builds on {p} at height {height}, but {name} has a notarized chain to {rival} at height {longest}"
+        );
+        require!(
+            "chain",
+            !tree.is_backward(block),
+            "{b} has epoch {}, and its parent {p} has epoch {}",
+            tree.rank(block),
+            tree.rank(parent)
+        );
         Ok(())
     }
 
@@ -210,7 +320,14 @@ impl State {
 }
 
 fn describe(model: &Streamlet, message: Message) -> String {
-    let kind = if message.is_proposal { "proposal of" } else { "vote for" };
-    let (signer, block) = (model.header.name(message.signer), model.tree.name(message.block));
+    let kind = if message.is_proposal {
+        "proposal of"
+    } else {
+        "vote for"
+    };
+    let (signer, block) = (
+        model.header.name(message.signer),
+        model.tree.name(message.block),
+    );
     format!("the {kind} {block} by {signer}")
 }

@@ -6,7 +6,9 @@ use serde_json::json;
 
 use super::State;
 use crate::protocols::format::{Id, Node};
-use crate::protocols::simulation::{Agenda, Driver, Settings, Stage, action, with_block, with_message};
+use crate::protocols::simulation::{
+    Agenda, Driver, Settings, Stage, action, with_block, with_message,
+};
 
 struct Run<'a> {
     settings: &'a Settings,
@@ -20,10 +22,20 @@ struct Run<'a> {
 
 pub(crate) fn simulate<'a>(settings: &'a Settings, stage: Stage<'a>) -> io::Result<bool> {
     let driver = Driver::<State>::start(settings, stage, json!({}))?;
-    let mut run = Run { settings, driver, agenda: Agenda::new(), epoch: 0, lag: 0 };
+    let mut run = Run {
+        settings,
+        driver,
+        agenda: Agenda::new(),
+        epoch: 0,
+        lag: 0,
+    };
     for epoch in 1..=settings.rounds {
         run.epoch = epoch;
-        run.lag = if run.driver.chance(settings.slow) { run.driver.roll(settings.delay) } else { 0 };
+        run.lag = if run.driver.chance(settings.slow) {
+            run.driver.roll(settings.delay)
+        } else {
+            0
+        };
         run.propose()?;
         run.deliver()?;
         run.finalize()?;
@@ -36,13 +48,25 @@ impl Run<'_> {
     fn propose(&mut self) -> io::Result<()> {
         let (epoch, honest) = (self.epoch, self.settings.honest());
         let leader = self.driver.model.header.leader(epoch).index();
-        let views = if leader < honest { vec![leader] } else { vec![0, 1 % honest] };
+        let views = if leader < honest {
+            vec![leader]
+        } else {
+            vec![0, 1 % honest]
+        };
         for (side, view) in views.into_iter().enumerate() {
-            let parent = self.driver.model.tree.name(self.driver.state.longest(Node::at(view))).clone();
+            let parent = self
+                .driver
+                .model
+                .tree
+                .name(self.driver.state.longest(Node::at(view)))
+                .clone();
             let block = format!("{}{epoch}", ["a", "b"][side]);
-            self.driver.declare(&format!(r#"{{"type":"block","id":"{block}","parent":"{parent}","epoch":{epoch}}}"#))?;
+            self.driver.declare(&format!(
+                r#"{{"type":"block","id":"{block}","parent":"{parent}","epoch":{epoch}}}"#
+            ))?;
             if leader < honest {
-                self.driver.act(&with_block("ProposeBlock", leader, &block))?;
+                self.driver
+                    .act(&with_block("ProposeBlock", leader, &block))?;
             }
             self.send("propose", leader, &block, side)?;
             for node in honest..self.settings.nodes {
@@ -56,11 +80,16 @@ impl Run<'_> {
         let (settings, message) = (self.settings, with_block(kind, from, block));
         let is_byzantine = from >= settings.honest();
         if is_byzantine {
-            self.driver.act(&with_message("DishonestStep", from, &message))?;
+            self.driver
+                .act(&with_message("DishonestStep", from, &message))?;
         }
         self.driver.log(&message)?;
         for to in (0..settings.honest()).filter(|to| *to != from) {
-            let is_hidden = if is_byzantine { side != to % 2 } else { from % 2 != to % 2 };
+            let is_hidden = if is_byzantine {
+                side != to % 2
+            } else {
+                from % 2 != to % 2
+            };
             if settings.fork && is_hidden || self.driver.chance(settings.jitter / 4.0) {
                 self.driver.act(&with_message("Drop", to, &message))?;
                 continue;
@@ -70,7 +99,14 @@ impl Run<'_> {
                 due += self.driver.roll(settings.delay);
             }
             let held = settings.split_until(self.epoch, from, to).unwrap_or(0);
-            self.agenda.add(due.max(held), (to, message.clone(), (kind == "propose").then(|| block.to_owned())));
+            self.agenda.add(
+                due.max(held),
+                (
+                    to,
+                    message.clone(),
+                    (kind == "propose").then(|| block.to_owned()),
+                ),
+            );
         }
         Ok(())
     }
@@ -91,9 +127,16 @@ impl Run<'_> {
 
     fn finalize(&mut self) -> io::Result<()> {
         for node in 0..self.settings.honest() {
-            let (tree, child) = (&self.driver.model.tree, self.driver.state.longest(Node::at(node)));
+            let (tree, child) = (
+                &self.driver.model.tree,
+                self.driver.state.longest(Node::at(node)),
+            );
             if super::ends_consecutively(tree, child) {
-                let fields = format!(r#","block":"{}","child":"{}""#, tree.name(tree.parent(child)), tree.name(child));
+                let fields = format!(
+                    r#","block":"{}","child":"{}""#,
+                    tree.name(tree.parent(child)),
+                    tree.name(child)
+                );
                 self.driver.act(&action("FinalizeBlock", node, &fields))?;
             }
         }

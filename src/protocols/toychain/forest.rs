@@ -41,7 +41,12 @@ impl Transactions {
 }
 
 /// Whether `block` is valid after its parent's valid chain. Also sums the chain's work.
-pub(super) fn extends(tree: &Tree, bodies: &mut [Body], cursor: &mut Transactions, block: Block) -> bool {
+pub(super) fn extends(
+    tree: &Tree,
+    bodies: &mut [Body],
+    cursor: &mut Transactions,
+    block: Block,
+) -> bool {
     let parent = tree.parent(block);
     bodies[block.index()].work += bodies[parent.index()].work;
     let (included, body) = (cursor.of(tree, bodies, parent), &bodies[block.index()]);

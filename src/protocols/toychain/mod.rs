@@ -8,7 +8,9 @@ mod simulate;
 
 use foldhash::HashMap;
 
-use super::format::{Block, Checked, Header, Id, Kind, Line, Model, Node, Parsed, Record, Value, enclosed, quoted};
+use super::format::{
+    Block, Checked, Header, Id, Kind, Line, Model, Node, Parsed, Record, Value, enclosed, quoted,
+};
 use super::tree::Tree;
 use crate::support::limits;
 pub(super) use audit::audit;
@@ -47,7 +49,11 @@ pub(super) enum Message {
 pub(super) enum Action {
     Tx(Node, Name),
     Mint(Node, Block),
-    Deliver { from: Node, node: Node, message: Message },
+    Deliver {
+        from: Node,
+        node: Node,
+        message: Message,
+    },
     Idle,
     Connect(Node, Node),
 }
@@ -61,11 +67,17 @@ impl Model for Toychain {
 
     fn new(header: Header, fields: &Record, kind: Kind) -> Parsed<Self> {
         if kind == Kind::Trace && header.size() > limits::TOYCHAIN_NODES {
-            return Err(format!("a Toychain trace is limited to {} nodes", limits::TOYCHAIN_NODES));
+            return Err(format!(
+                "a Toychain trace is limited to {} nodes",
+                limits::TOYCHAIN_NODES
+            ));
         }
         let mut peers = HashMap::<_, Vec<_>>::default();
         for (name, list) in fields.maybe("peers", Value::entries)?.into_iter().flatten() {
-            peers.entry(header.node_named(&name)?).or_default().extend(header.node_list(list)?);
+            peers
+                .entry(header.node_named(&name)?)
+                .or_default()
+                .extend(header.node_list(list)?);
         }
         Ok(Self {
             tree: Tree::new(&header)?,
@@ -82,8 +94,11 @@ impl Model for Toychain {
     fn declare(&mut self, _: &str, record: &Record) -> Parsed<()> {
         let block = self.tree.declare(record)?;
         let parent = self.tree.names.mention(record.get("parent")?)?;
-        let txs = record.maybe("txs", |txs| txs.list(|tx| self.transaction(tx, record.line)))?;
-        self.bodies.resize_with(self.tree.names.len(), Body::default);
+        let txs = record.maybe("txs", |txs| {
+            txs.list(|tx| self.transaction(tx, record.line))
+        })?;
+        self.bodies
+            .resize_with(self.tree.names.len(), Body::default);
         self.bodies[block.index()] = Body {
             txs: as_set(txs.unwrap_or_default()),
             work: record.maybe("work", Value::number)?.unwrap_or(1).into(),
@@ -107,18 +122,29 @@ impl Model for Toychain {
             "Tx" => Action::Tx(node, self.transaction(record.get("tx")?, record.line)?),
             "Mint" => Action::Mint(node, self.tree.require(record.get("block")?, record.line)?),
             "Connect" => Action::Connect(node, self.header.node(record.get("to")?)?),
-            _ => Action::Deliver { from: self.header.node(record.get("from")?)?, node, message: self.msg(record)? },
+            _ => Action::Deliver {
+                from: self.header.node(record.get("from")?)?,
+                node,
+                message: self.msg(record)?,
+            },
         })
     }
 
     fn resolve(&mut self) -> Checked {
         for (tx, line) in self.unchecked_transactions.drain(..) {
             if tx == Block::GENESIS || self.tree.is_declared(tx) {
-                return Err((line, format!("the transaction {} has the name of a block", quoted(self.tree.name(tx)))));
+                return Err((
+                    line,
+                    format!(
+                        "the transaction {} has the name of a block",
+                        quoted(self.tree.name(tx))
+                    ),
+                ));
             }
         }
         let (bodies, cursor) = (&mut self.bodies, &mut self.cursor);
-        self.tree.link(|tree, block| forest::extends(tree, bodies, cursor, block))?;
+        self.tree
+            .link(|tree, block| forest::extends(tree, bodies, cursor, block))?;
         self.tree.check_views(&self.header)
     }
 }
@@ -131,7 +157,10 @@ impl Toychain {
     }
 
     fn msg(&mut self, action: &Record) -> Parsed<Message> {
-        let (kind, message) = enclosed(action, &["connect", "addr", "tx", "block", "inv", "getdata"])?;
+        let (kind, message) = enclosed(
+            action,
+            &["connect", "addr", "tx", "block", "inv", "getdata"],
+        )?;
         Ok(match kind {
             "connect" => Message::Connect,
             "tx" => Message::Tx(self.transaction(message.get("id")?, action.line)?),

@@ -57,8 +57,14 @@ impl Local {
         if self.pool.is_empty() {
             return BTreeSet::new();
         }
-        let included = self.ledger_transactions.of(&model.tree, &model.bodies, self.forest.ledger);
-        self.pool.iter().copied().filter(|tx| !included.contains(tx)).collect()
+        let included = self
+            .ledger_transactions
+            .of(&model.tree, &model.bodies, self.forest.ledger);
+        self.pool
+            .iter()
+            .copied()
+            .filter(|tx| !included.contains(tx))
+            .collect()
     }
 
     fn add_and_prune(&mut self, model: &Toychain, block: Block) {
@@ -66,7 +72,9 @@ impl Local {
             self.inventory.toggle(block);
         }
         let valid = self.valid_pool(model);
-        self.pool.difference(&valid).for_each(|tx| self.inventory.toggle(*tx));
+        self.pool
+            .difference(&valid)
+            .for_each(|tx| self.inventory.toggle(*tx));
         self.pool = valid;
     }
 }
@@ -83,20 +91,42 @@ impl Machine for State {
                 None => peers.insert_range(..),
             }
             let (forest, pool, ledger_transactions) = Default::default();
-            Local { peers, forest, pool, inventory: Digest::of([Block::GENESIS]), ledger_transactions }
+            Local {
+                peers,
+                forest,
+                pool,
+                inventory: Digest::of([Block::GENESIS]),
+                ledger_transactions,
+            }
         };
         let nodes: Vec<_> = model.header.nodes().map(local).collect();
         let is_clique = nodes.iter().all(|node| node.peers.is_full());
-        Self { nodes, network: Packets::default(), clique: is_clique.then(|| (Forest::default(), true)) }
+        Self {
+            nodes,
+            network: Packets::default(),
+            clique: is_clique.then(|| (Forest::default(), true)),
+        }
     }
 
     fn step(&mut self, model: &Toychain, action: &Action) -> Step {
         match *action {
-            Action::Tx(node, tx) => self.network.send(node, self.nodes[node.index()].peers(), Message::Tx(tx)),
+            Action::Tx(node, tx) => {
+                self.network
+                    .send(node, self.nodes[node.index()].peers(), Message::Tx(tx))
+            }
             Action::Mint(node, block) => self.mint(model, node, block)?,
-            Action::Deliver { from, node, message } => {
+            Action::Deliver {
+                from,
+                node,
+                message,
+            } => {
                 let [sender, recipient] = [from, node].map(|node| model.header.name(node));
-                require!("in-flight", self.network.take((from, node, message)), "no {} is in flight from {sender} to {recipient}", describe(model, message));
+                require!(
+                    "in-flight",
+                    self.network.take((from, node, message)),
+                    "no {} is in flight from {sender} to {recipient}",
+                    describe(model, message)
+                );
                 self.handle(model, from, node, message);
             }
             Action::Idle => {}
@@ -106,12 +136,19 @@ impl Machine for State {
     }
 
     fn tips(&self, model: &Toychain) -> Vec<(Node, Block)> {
-        model.header.nodes().zip(self.nodes.iter().map(|local| local.forest.ledger)).collect()
+        model
+            .header
+            .nodes()
+            .zip(self.nodes.iter().map(|local| local.forest.ledger))
+            .collect()
     }
 
     fn check_limits(&self) -> Parsed<()> {
         if self.network.0.len() > limits::TOYCHAIN_PACKETS {
-            return Err(format!("more than {} packets in flight, which is the limit", words::grouped(limits::TOYCHAIN_PACKETS)));
+            return Err(format!(
+                "more than {} packets in flight, which is the limit",
+                words::grouped(limits::TOYCHAIN_PACKETS)
+            ));
         }
         Ok(())
     }
@@ -123,15 +160,41 @@ impl Machine for State {
 
 impl State {
     fn mint(&mut self, model: &Toychain, node: Node, block: Block) -> Step {
-        let (tree, body, local) = (&model.tree, &model.bodies[block.index()], &mut self.nodes[node.index()]);
-        let (name, b, parent, tip) = (model.header.name(node), tree.name(block), tree.parent(block), local.forest.ledger);
+        let (tree, body, local) = (
+            &model.tree,
+            &model.bodies[block.index()],
+            &mut self.nodes[node.index()],
+        );
+        let (name, b, parent, tip) = (
+            model.header.name(node),
+            tree.name(block),
+            tree.parent(block),
+            local.forest.ledger,
+        );
         let show = |txs: &[Name]| words::some_of(txs.iter().map(|tx| tree.name(*tx)), 8);
-        require!("parent", parent == tip, "{b} builds on {}, and the ledger of {name} ends in {}", tree.name(parent), tree.name(tip));
+        require!(
+            "parent",
+            parent == tip,
+            "{b} builds on {}, and the ledger of {name} ends in {}",
+            tree.name(parent),
+            tree.name(tip)
+        );
         let valid = Vec::from_iter(local.valid_pool(model));
-        require!("txs", valid == body.txs, "{b} holds [{}], and the valid transactions in the pool of {name} are [{}]", show(&body.txs), show(&valid));
-        require!("proof", body.proof_ok, "{b} is declared with proof_ok false");
+        require!(
+            "txs",
+            valid == body.txs,
+            "{b} holds [{}], and the valid transactions in the pool of {name} are [{}]",
+            show(&body.txs),
+            show(&valid)
+        );
+        require!(
+            "proof",
+            body.proof_ok,
+            "{b} is declared with proof_ok false"
+        );
         local.add_and_prune(model, block);
-        self.network.send(node, local.peers(), Message::Block(block));
+        self.network
+            .send(node, local.peers(), Message::Block(block));
         self.check_clique(model, node, block);
         Ok(())
     }
@@ -160,8 +223,12 @@ impl State {
                 }
             }
             Message::GetData(name) if from == node || name == Block::GENESIS => {}
-            Message::GetData(name) if local.forest.blocks.contains(name) => network.send(node, [from], Message::Block(name)),
-            Message::GetData(name) if local.pool.contains(&name) => network.send(node, [from], Message::Tx(name)),
+            Message::GetData(name) if local.forest.blocks.contains(name) => {
+                network.send(node, [from], Message::Block(name))
+            }
+            Message::GetData(name) if local.pool.contains(&name) => {
+                network.send(node, [from], Message::Tx(name))
+            }
             Message::GetData(_) => {}
         }
     }
@@ -170,10 +237,15 @@ impl State {
     fn meet(&mut self, node: Node, offered: &[Node]) {
         let local = &mut self.nodes[node.index()];
         let old: Vec<_> = local.peers().collect();
-        let new: Vec<_> = offered.iter().copied().filter(|peer| !local.peers.put(peer.index())).collect();
+        let new: Vec<_> = offered
+            .iter()
+            .copied()
+            .filter(|peer| !local.peers.put(peer.index()))
+            .collect();
         if !new.is_empty() {
             self.network.send(node, new, Message::Connect);
-            self.network.send(node, old, Message::Addr(Digest::of(local.peers())));
+            self.network
+                .send(node, old, Message::Addr(Digest::of(local.peers())));
         }
     }
 
@@ -184,12 +256,21 @@ impl State {
             return;
         };
         if all.add(model, block) {
-            let in_flight = |node| self.network.0.contains_key(&(sender, node, Message::Block(block)));
-            *held &= model.header.nodes().all(|node| self.nodes[node.index()].forest.blocks.contains(block) || in_flight(node));
+            let in_flight = |node| {
+                self.network
+                    .0
+                    .contains_key(&(sender, node, Message::Block(block)))
+            };
+            *held &= model.header.nodes().all(|node| {
+                self.nodes[node.index()].forest.blocks.contains(block) || in_flight(node)
+            });
         }
         *held &= all.blocks.is_tip(block)
             && !beats(model, self.nodes[sender.index()].forest.ledger, all.ledger)
-            && self.nodes.iter().any(|local| local.forest.ledger == all.ledger);
+            && self
+                .nodes
+                .iter()
+                .any(|local| local.forest.ledger == all.ledger);
     }
 }
 
@@ -197,10 +278,26 @@ fn describe(model: &Toychain, message: Message) -> String {
     let tree = &model.tree;
     match message {
         Message::Connect => "connect".into(),
-        Message::Addr(peers) => format!("addr({})", words::some_of(model.addresses[&peers].iter().map(|peer| model.header.name(*peer)), 8)),
+        Message::Addr(peers) => format!(
+            "addr({})",
+            words::some_of(
+                model.addresses[&peers]
+                    .iter()
+                    .map(|peer| model.header.name(*peer)),
+                8
+            )
+        ),
         Message::Tx(tx) => format!("tx({})", tree.name(tx)),
         Message::Block(block) => format!("block({})", tree.name(block)),
-        Message::Inv(names) => format!("inv({})", words::some_of(model.inventories[&names].iter().map(|name| tree.name(*name)), 8)),
+        Message::Inv(names) => format!(
+            "inv({})",
+            words::some_of(
+                model.inventories[&names]
+                    .iter()
+                    .map(|name| tree.name(*name)),
+                8
+            )
+        ),
         Message::GetData(name) => format!("getdata({})", tree.name(name)),
     }
 }
