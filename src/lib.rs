@@ -43,6 +43,7 @@ mod beacon;
 mod cli;
 mod input;
 mod model;
+mod protocols;
 mod report;
 mod simulate;
 mod support;

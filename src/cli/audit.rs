@@ -2,16 +2,18 @@
 
 use std::path::{Path, PathBuf};
 
-use clap::Args;
+use clap::{Args, ValueEnum};
 
+use super::audited::{Audited, protocol_log};
 use super::dump::DumpOptions;
-use super::outcome::{Exit, FailOn, Outcome};
+use super::outcome::{Exit, FailOn};
 use super::output::Output;
 use super::tell;
 use crate::audit::{Settings, Study};
 use crate::model::Note;
-use crate::report::{Report, json, slashings};
-use crate::support::error::Result;
+use crate::protocols;
+use crate::report::{json, slashings};
+use crate::support::error::{Error, Result};
 use crate::support::output::{Format, create_folder, protect_inputs, write_file};
 use crate::support::{source, words};
 
@@ -28,6 +30,7 @@ use crate::support::{source, words};
               genesis, finality checkpoints, fork choice and event-stream logs
   Ethereum    blocks, states and slashings in SSZ or snappy; .era files; config.yaml;
               EIP-3076 slashing-protection exports; Xatu's tables
+  protocols   one Streamlet, Jolteon, Toychain or proof-of-stake Nakamoto log
 
 Example:
   finality-audit audit data/surround-fork
@@ -56,47 +59,44 @@ pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
         export_slashings,
         dump,
     } = arguments;
-    output.check(
-        &[Format::Text, Format::Json, Format::Csv, Format::Dot],
-        inputs,
-    )?;
+    output.check(Format::value_variants(), inputs)?;
     let settings = Settings {
         keep_signed_pairs: export_slashings.is_some(),
         ..dump.settings()?
     };
     let sources = source::list(inputs)?;
-    let study = Study::of(&sources, &settings)?;
-    let mut report = study.report();
-    if let Some(folder) = export_slashings {
-        let remarks = export(&study, folder, inputs)?;
-        report.notes.extend(remarks.into_iter().map(|text| Note {
-            text,
-            incomplete: false,
-        }));
-    }
-    output.write(|out, colour| report.write(output.format, out, colour))?;
-    if matches!(output.format, Format::Csv | Format::Dot) {
+    let audited = match (protocol_log(&sources)?, export_slashings) {
+        (Some(log), Some(_)) => {
+            return Err(Error::input(
+                &log.name,
+                "--export-slashings is for Ethereum, and this is another protocol's log",
+            ));
+        }
+        (Some(log), None) => Audited::Protocol(protocols::audit(log)?.into()),
+        (None, _) => {
+            let study = Study::of(&sources, &settings)?;
+            let mut report = study.report();
+            if let Some(folder) = export_slashings {
+                let remarks = export(&study, folder, inputs)?;
+                report.notes.extend(remarks.into_iter().map(|text| Note {
+                    text,
+                    incomplete: false,
+                }));
+            }
+            // Freeing millions of pieces takes longer than ending the process does.
+            std::mem::forget(study.findings);
+            Audited::Gasper(report.into())
+        }
+    };
+    output.write(|out, colour| audited.write(output.format, out, colour))?;
+    if let (Audited::Gasper(report), Format::Csv | Format::Dot) = (&audited, output.format) {
         // These have no room for notes, and an empty table must not pass for a clean bill.
         tell(&report.headline());
         report
             .notes()
             .for_each(|note| tell(&format!("note: {note}")));
     }
-    let exit = fail_on.exit(Outcome::from(&report));
-    // Freeing millions of pieces takes longer than ending the process does.
-    std::mem::forget((study.findings, report));
-    Ok(exit)
-}
-
-impl From<&Report> for Outcome {
-    fn from(report: &Report) -> Self {
-        Self {
-            slashable: report.accused() > 0,
-            fork: !report.forks.is_empty(),
-            stall: !report.stalls.is_empty(),
-            incomplete: !report.complete,
-        }
-    }
+    Ok(fail_on.exit(audited.outcome()))
 }
 
 /// Returns what to tell the user.

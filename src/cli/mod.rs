@@ -1,10 +1,14 @@
 //! The command line: one file for each subcommand.
 
 mod audit;
+mod audited;
 mod dump;
 mod outcome;
 mod output;
+mod settlement;
 mod simulate;
+mod simulate_protocol;
+mod verify;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -35,6 +39,8 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Audit(audit::Arguments),
+    Verify(verify::Verify),
+    Settlement(settlement::Settlement),
     Simulate(simulate::Arguments),
     /// Print a completion script for a shell
     #[command(after_help = "Example:
@@ -69,12 +75,14 @@ fn dispatch(cli: Cli) -> Result<Exit> {
         .num_threads(cli.threads.map_or(0, usize::from))
         .build_global()
         .map_err(|error| Error::usage(format!("cannot start the worker threads: {error}")))?;
-    match &cli.command {
-        Command::Audit(arguments) => audit::run(arguments),
-        Command::Simulate(arguments) => simulate::run(arguments),
+    match cli.command {
+        Command::Audit(arguments) => audit::run(&arguments),
+        Command::Verify(command) => command.run(),
+        Command::Settlement(command) => command.run(),
+        Command::Simulate(arguments) => simulate::run(&arguments),
         Command::Completions { shell } => {
             let mut script = Vec::new();
-            clap_complete::generate(*shell, &mut Cli::command(), "finality-audit", &mut script);
+            clap_complete::generate(shell, &mut Cli::command(), "finality-audit", &mut script);
             output::print(false, |out| out.write_all(&script)).map(|()| Exit::Done)
         }
     }

@@ -196,7 +196,7 @@ impl Task<'_> {
         wanted: &BTreeSet<Height>,
         every_row: bool,
         context: &Context,
-        deposit: &dyn Fn(Vec<Aggregate>, &[(usize, Height)]),
+        deposit: &impl Fn(Vec<Aggregate>, &[(usize, Height)]),
     ) -> Result<Records> {
         let file = self.file;
         let mut table = TableReader::new(file.layout.clone(), &file.source.name, context);

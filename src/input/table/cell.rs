@@ -107,7 +107,10 @@ impl<'a> Cell<'a> {
     /// Appends the members of `[1,2]`, `{1,2}`, `["a","b"]` or NumPy's `[1 2]`.
     fn validators(self, validators: &Validators, out: &mut Vec<ValidatorId>) -> Result<(), String> {
         let inner = match self {
-            Self::List(ids) => return Ok(out.extend_from_slice(ids)),
+            Self::List(ids) => return {
+                out.extend_from_slice(ids);
+                Ok(())
+            },
             Self::Text([b'[', inner @ .., b']'] | [b'{', inner @ .., b'}']) => inner.trim_ascii(),
             Self::Text(text) if text.iter().any(|byte| b"[]{},; ".contains(byte)) => {
                 return Err(format!(
@@ -115,7 +118,10 @@ impl<'a> Cell<'a> {
                     text::excerpt(text)
                 ));
             }
-            one => return Ok(out.push(one.validator(validators)?)),
+            one => return {
+                out.push(one.validator(validators)?);
+                Ok(())
+            },
         };
         let spaced = inner
             .iter()

@@ -1,0 +1,81 @@
+//! An audit of either kind: a Gasper dump, or the log of another protocol.
+
+use std::io::{self, Write};
+
+use super::outcome::Outcome;
+use crate::protocols;
+use crate::report::Report;
+use crate::support::error::{Error, Result};
+use crate::support::output::Format;
+use crate::support::source::Source;
+use crate::support::text;
+
+/// More files than this are a dump, and a log among them is named as unrecognised.
+const FILES_BESIDE_A_LOG: usize = 64;
+
+pub(super) enum Audited {
+    Gasper(Box<Report>),
+    Protocol(Box<protocols::Audit>),
+}
+
+/// The protocol log that `sources` come down to, if they do. A folder may also hold its trace.
+pub(super) fn protocol_log(sources: &[Source]) -> Result<Option<&Source>> {
+    let has_header = |source: &&Source| {
+        let stream = source
+            .open()
+            .ok()
+            .filter(|stream| text::is_text(stream.head()));
+        stream
+            .and_then(|stream| text::decode(stream).ok())
+            .is_some_and(|stream| protocols::is_log(stream.head()))
+    };
+    let headed: Vec<_> = sources
+        .iter()
+        .filter(|_| sources.len() <= FILES_BESIDE_A_LOG)
+        .filter(has_header)
+        .collect();
+    let logs: Vec<_> = headed
+        .iter()
+        .copied()
+        .filter(|source| source.named || !protocols::is_trace(source))
+        .collect();
+    match (&headed[..], &logs[..]) {
+        ([], _) => Ok(None),
+        (_, [log]) | ([log], &[]) if headed.len() == sources.len() => Ok(Some(log)),
+        ([first, ..], _) => Err(Error::input(
+            &first.name,
+            "a protocol log is audited alone; name one log, or use `batch` for a folder of them",
+        )),
+    }
+}
+
+impl Audited {
+    pub(super) fn write(
+        &self,
+        format: Format,
+        out: &mut dyn Write,
+        colour: bool,
+    ) -> io::Result<()> {
+        match self {
+            Self::Gasper(report) => report.write(format, out, colour),
+            Self::Protocol(audit) => audit.write(format, out, colour),
+        }
+    }
+
+    pub(super) fn outcome(&self) -> Outcome {
+        match self {
+            Self::Gasper(report) => Outcome {
+                slashable: report.accused() > 0,
+                fork: !report.forks.is_empty(),
+                stall: !report.stalls.is_empty(),
+                incomplete: !report.complete,
+            },
+            Self::Protocol(audit) => Outcome {
+                slashable: audit.verdict() == protocols::Verdict::Slashable,
+                fork: audit.verdict() == protocols::Verdict::Fork,
+                stall: false,
+                incomplete: !audit.summary().complete,
+            },
+        }
+    }
+}
