@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::finality::Graph;
 use super::justification::Anchor;
 use crate::model::{
-    Checkpoint, CheckpointId, Cursor, Ledger, Origin, Recorded, RecordedAs, Stakes, VoterSet,
+    Checkpoint, CheckpointId, Cursor, Ledger, Origin, Recorded, RecordedAs, Stakes, Voters,
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -198,7 +198,7 @@ impl Judge<'_> {
                 tree.find(&votes.target) == Some(id)
                     && source.is_none_or(|source| tree.find(&votes.source) == Some(source))
             });
-        let voters = VoterSet::union(&votes.map(|votes| &*votes.voters).collect::<Vec<_>>());
+        let voters = Voters::union(votes.map(|votes| &votes.voters));
 
         let children: Vec<_> = tree
             .children(id)

@@ -182,13 +182,14 @@ fn compare(aggregates: &mut [Arc<Aggregate>], rule: DoubleVoteRule) -> (Vec<Link
         links.push(LinkVotes {
             source: link[0].data.source.clone(),
             target: link[0].data.target.clone(),
-            attributed: subset(link, &voters, Aggregate::is_attributed),
-            included: subset(link, &voters, |aggregate| aggregate.provenance.included),
-            voters,
+            attributed: subset(link, &voters, Aggregate::is_attributed).into(),
+            included: subset(link, &voters, |aggregate| aggregate.provenance.included).into(),
+            voters: voters.into(),
         });
     }
     if links.len() > 1 {
-        let voters: Vec<_> = links.iter().map(|link| &*link.voters).collect();
+        let sets: Vec<_> = links.iter().map(|link| link.voters.get()).collect();
+        let voters: Vec<_> = sets.iter().map(Arc::as_ref).collect();
         suspects.push(Arc::new(VoterSet::union_and_overlap(&voters).1));
     }
     let suspects = VoterSet::union(&suspects.iter().map(Arc::as_ref).collect::<Vec<_>>());

@@ -132,8 +132,8 @@ fn explain(graph: &Graph, sides: [CheckpointId; 2], cursor: &mut Cursor) -> Fork
         };
     };
     let [left, right] = links.map(|position| &graph.links[position].tally);
-    let culprits = left.attributed.intersection(&right.attributed);
-    let unattributed = left.voters.intersection(&right.voters).len() - culprits.len();
+    let culprits = left.attributed.get().intersection(&right.attributed.get());
+    let unattributed = left.voters.get().intersection(&right.voters.get()).len() - culprits.len();
 
     cursor.seek(left.target);
     let at_left: Vec<_> = culprits.iter().map(|id| cursor.holding(id).stake).collect();

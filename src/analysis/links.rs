@@ -1,13 +1,11 @@
 //! Supermajority links, each weighed by its target's own stakes.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 use rayon::prelude::*;
 
 use crate::model::{
-    Checkpoint, CheckpointId, Height, Ledger, LinkVotes, Notes, Stake, Stakes, Tree, VoterSet,
-    Weight,
+    Checkpoint, CheckpointId, Height, Ledger, LinkVotes, Notes, Stake, Stakes, Tree, Voters, Weight,
 };
 use crate::support::words;
 
@@ -19,9 +17,9 @@ const VOTERS_FOR_A_THREAD: usize = 1 << 26;
 pub(crate) struct Tally {
     pub source: Checkpoint,
     pub target: CheckpointId,
-    pub voters: Arc<VoterSet>,
+    pub voters: Voters,
     /// The voters who can be accused on this vote.
-    pub attributed: Arc<VoterSet>,
+    pub attributed: Voters,
     /// A block included some of the votes.
     pub included: bool,
     pub weight: Weight,
@@ -69,11 +67,9 @@ pub(super) fn tally(ledger: &Ledger, tree: &Tree, stakes: &Stakes) -> Vec<Tally>
                 .push(votes);
         }
     }
-    let join = |parts: &[&LinkVotes], set: fn(&LinkVotes) -> &Arc<VoterSet>| match parts {
+    let join = |parts: &[&LinkVotes], set: fn(&LinkVotes) -> &Voters| match parts {
         [only] => set(only).clone(),
-        _ => Arc::new(VoterSet::union(
-            &parts.iter().map(|part| &**set(part)).collect::<Vec<_>>(),
-        )),
+        _ => Voters::union(parts.iter().map(|part| set(part))).into(),
     };
     let unweighed = |((_, source), (target, parts)): (_, (_, Vec<&LinkVotes>))| Tally {
         source,
@@ -95,7 +91,7 @@ pub(super) fn tally(ledger: &Ledger, tree: &Tree, stakes: &Stakes) -> Vec<Tally>
         let mut cursor = stakes.cursor();
         for tally in visits {
             cursor.seek(tally.target);
-            (tally.weight, tally.total) = (cursor.weigh(&tally.voters), cursor.total());
+            (tally.weight, tally.total) = (cursor.weigh(&tally.voters.get()), cursor.total());
         }
     });
     tallies

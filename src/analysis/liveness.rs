@@ -27,7 +27,7 @@ pub(crate) fn highest_sources(ledger: &Ledger, floor: Height) -> Paged<Height> {
     links.sort_by_key(|link| std::cmp::Reverse(link.source.height));
     let (mut highest, mut taken) = (Paged::default(), Paged::default());
     for link in links {
-        link.voters.take_new(&mut taken, |validator| {
+        link.voters.get().take_new(&mut taken, |validator| {
             *highest.entry(validator) = link.source.height
         });
     }

@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use crate::model::{Aggregate, Citation, Height, Ledger, LinkVotes, Paged, ValidatorId, VoterSet};
+use crate::model::{
+    Aggregate, Citation, Height, Ledger, LinkVotes, Paged, ValidatorId, VoterSet, Voters,
+};
 
 /// With more suspects than this it pays to rule some out before looking at each.
 const MANY_SUSPECTS: usize = 4096;
@@ -43,7 +45,7 @@ pub(crate) fn find(ledger: &Ledger) -> Vec<Surround> {
 
 /// Goes up the targets with each suspect's highest source so far: a vote with a lower source
 /// surrounds the vote that set it.
-fn sweep(ledger: &Ledger, voters: fn(&LinkVotes) -> &Arc<VoterSet>) -> Vec<Surround> {
+fn sweep(ledger: &Ledger, voters: fn(&LinkVotes) -> &Voters) -> Vec<Surround> {
     let suspects = suspects(ledger, voters);
     if suspects.is_empty() {
         return Vec::new();
@@ -57,7 +59,7 @@ fn sweep(ledger: &Ledger, voters: fn(&LinkVotes) -> &Arc<VoterSet>) -> Vec<Surro
         let present: Vec<_> = closed
             .links
             .iter()
-            .map(|link| voters(link).intersection(&suspects))
+            .map(|link| voters(link).get().intersection(&suspects))
             .collect();
         let inner_of =
             |swept: &[_], number: u32| swept.get((number as usize).wrapping_sub(1)).copied();
@@ -91,7 +93,7 @@ fn sweep(ledger: &Ledger, voters: fn(&LinkVotes) -> &Arc<VoterSet>) -> Vec<Surro
 
 /// Only a voter of a link that surrounds some other link can be guilty. On a healthy chain, and in
 /// a stall, there is none.
-fn suspects(ledger: &Ledger, voters: fn(&LinkVotes) -> &Arc<VoterSet>) -> VoterSet {
+fn suspects(ledger: &Ledger, voters: fn(&LinkVotes) -> &Voters) -> VoterSet {
     let sources =
         |links: &[LinkVotes]| Some((links.first()?.source.height, links.last()?.source.height));
     let (mut outer, mut highest) = (Vec::new(), None);
@@ -100,10 +102,10 @@ fn suspects(ledger: &Ledger, voters: fn(&LinkVotes) -> &Arc<VoterSet>) -> VoterS
             .links
             .iter()
             .filter(|link| Some(link.source.height) < highest);
-        outer.extend(wide.map(|link| &**voters(link)));
+        outer.extend(wide.map(voters));
         highest = highest.max(sources(&closed.links).map(|(_, high)| high));
     }
-    let outer = VoterSet::union(&outer);
+    let outer = Voters::union(outer);
     if outer.len() <= MANY_SUSPECTS {
         return outer;
     }
@@ -114,10 +116,10 @@ fn suspects(ledger: &Ledger, voters: fn(&LinkVotes) -> &Arc<VoterSet>) -> VoterS
             .links
             .iter()
             .filter(|link| link.source.height > lowest);
-        inner.extend(narrow.map(|link| &**voters(link)));
+        inner.extend(narrow.map(voters));
         lowest = sources(&closed.links).map_or(lowest, |(low, _)| lowest.min(low));
     }
-    outer.intersection(&VoterSet::union(&inner))
+    outer.intersection(&Voters::union(inner))
 }
 
 /// The best evidence that each of `wanted` voted for `link`. `aggregates` are sorted by content.

@@ -12,7 +12,8 @@ use crate::analysis::findings::Findings;
 use crate::beacon::signatures::Keys;
 use crate::input::{self, Dump};
 use crate::model::{
-    Check, Checkpoint, DoubleVoteRule, Ledger, Mentions, Notes, StakeBook, Tree, Verifier, VoterSet,
+    Check, Checkpoint, DoubleVoteRule, Ledger, Mentions, Notes, StakeBook, Tree, Verifier,
+    VoterSet, Voters,
 };
 use crate::report::{self, Report};
 use crate::support::error::Result;
@@ -170,9 +171,8 @@ fn usable_stakes<'a>(
     notes: &mut Notes,
 ) -> Option<&'a StakeBook> {
     if let (Some(in_committees), Some(registry)) = (&dump.node_list, dump.registry()) {
-        let mut named: Vec<_> = ledger.links().map(|link| &*link.included).collect();
-        named.push(in_committees);
-        let lacking = VoterSet::union(&named)
+        let included = Voters::union(ledger.links().map(|link| &link.included));
+        let lacking = VoterSet::union(&[&included, in_committees])
             .iter()
             .filter(|id| !registry.lists(*id))
             .map(|id| dump.validators.name(id))

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::{
-    Aggregate, Check, Checkpoint, Height, Omissions, Origin, ValidatorId, VoteData, VoterSet,
+    Aggregate, Check, Checkpoint, Height, Omissions, Origin, ValidatorId, VoteData, Voters,
 };
 
 /// Who voted for exactly this source and target. Equal sets share their memory.
@@ -15,11 +15,11 @@ use super::{
 pub(crate) struct LinkVotes {
     pub source: Checkpoint,
     pub target: Checkpoint,
-    pub voters: Arc<VoterSet>,
+    pub voters: Voters,
     /// Those who can be accused on this vote.
-    pub attributed: Arc<VoterSet>,
+    pub attributed: Voters,
     /// Those whose vote a block included.
-    pub included: Arc<VoterSet>,
+    pub included: Voters,
 }
 
 /// One validator's vote, as evidence.

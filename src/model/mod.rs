@@ -14,6 +14,7 @@ mod tree;
 mod validators;
 mod vote;
 mod voter_set;
+mod voters;
 
 pub use checkpoint::Checkpoint;
 pub(crate) use checkpoint::{Hash, Height, Recorded, RecordedAs, Root, hex_array};
@@ -33,3 +34,4 @@ pub(crate) use vote::{
     Aggregate, Check, Origin, Places, Provenance, Signature, Verifier, VoteData,
 };
 pub(crate) use voter_set::VoterSet;
+pub(crate) use voters::Voters;
