@@ -118,3 +118,68 @@ impl Folder {
         refusal(&[&["audit", self.path()], flags].concat())
     }
 }
+
+/// A votes table from lines such as `0-2: G>A1 A1>A2`: validators, then their links. A checkpoint's
+/// height is the number in its name.
+pub fn votes(lines: &[&str]) -> String {
+    let height = |root: &str| {
+        root.trim_start_matches(char::is_alphabetic)
+            .parse()
+            .unwrap_or(0u64)
+    };
+    let mut table = format!("{VOTES}\n");
+    for line in lines {
+        let (validators, links) = line.split_once(": ").unwrap();
+        let (first, last) = validators
+            .split_once('-')
+            .unwrap_or((validators, validators));
+        for (source, target) in links.split(' ').map(|link| link.split_once('>').unwrap()) {
+            for validator in first.parse::<u64>().unwrap()..=last.parse().unwrap() {
+                table += &format!(
+                    "{validator},{source},{},{target},{}\n",
+                    height(source),
+                    height(target)
+                );
+            }
+        }
+    }
+    table
+}
+
+/// A checkpoints table with `{branch}{height}` for each of `heights`, the first a child of `parent`.
+pub fn branch(parent: &str, branch: &str, heights: std::ops::RangeInclusive<u64>) -> String {
+    let first = *heights.start();
+    let genesis = if parent == "G" { "G,0,\n" } else { "" };
+    let row = |height| {
+        format!(
+            "{branch}{height},{height},{}\n",
+            if height == first {
+                parent.into()
+            } else {
+                format!("{branch}{}", height - 1)
+            }
+        )
+    };
+    format!(
+        "root,height,parent\n{genesis}{}",
+        String::from_iter(heights.map(row))
+    )
+}
+
+/// A validators table with these stakes, for validators 0, 1, ….
+pub fn stakes(stakes: &[u64]) -> String {
+    let rows = stakes
+        .iter()
+        .enumerate()
+        .map(|(validator, stake)| format!("{validator},{stake}\n"));
+    format!("validator,stake\n{}", String::from_iter(rows))
+}
+
+/// A root of 32 equal bytes.
+pub fn hash(byte: u8) -> String {
+    format!("0x{}", format!("{byte:02x}").repeat(32))
+}
+
+pub fn notes(report: &Value) -> String {
+    report["notes"].to_string()
+}

@@ -1,4 +1,12 @@
 //! The one integration-test binary.
 
+mod beacon_api;
+mod command_line;
 mod common;
+mod messy_files;
+mod model;
+mod partial_dumps;
 mod protocols;
+mod rules;
+mod shared_data;
+mod signatures;
