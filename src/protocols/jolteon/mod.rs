@@ -6,6 +6,7 @@ mod history;
 mod knowledge;
 mod rules;
 mod simulate;
+mod state;
 
 use super::format::{
     Block, Checked, Header, Kind, Model, Node, Parsed, Qc, Record, Tc, Value, enclosed,
@@ -13,8 +14,8 @@ use super::format::{
 use super::tree::Tree;
 pub(super) use audit::audit;
 use declarations::Certificates;
-pub(super) use rules::State;
 pub(super) use simulate::simulate;
+pub(super) use state::State;
 
 pub(super) struct Jolteon {
     header: Header,

@@ -62,17 +62,14 @@ fn check(
     for fork in report["forks"].as_array().unwrap() {
         let culprits = fork["culprits"].as_array().unwrap();
         assert!(3 * culprits.len() >= 4, "{log}");
-        let is_proven = |node| {
+        let is_proven = |node: &Value| {
             offenders
                 .as_array()
                 .unwrap()
                 .iter()
                 .any(|o| o["validator"] == *node && o["rule"] == fork["case"])
         };
-        assert!(
-            culprits.iter().all(|node| is_proven(&node.clone())),
-            "{log}"
-        );
+        assert!(culprits.iter().all(is_proven), "{log}");
     }
     report["forks"][0]["case"].clone()
 }
@@ -81,16 +78,17 @@ fn check(
 fn streamlet() {
     let case = |seed| {
         let random = &mut ChaCha8Rng::seed_from_u64(seed);
-        let tree @ (parents, epochs) = &tree(random);
+        let tree = &tree(random);
+        let (parents, epochs) = tree;
         let mut lines = vec![json!({"protocol": "streamlet", "nodes": ["n0", "n1", "n2", "n3"]})];
         lines.extend((1..BLOCKS).map(|b| json!({"type": "block", "id": name(b), "parent": name(parents[b]), "epoch": epochs[b]})));
-        let mut signed = Vec::new();
+        let mut signed: Vec<(usize, usize, usize)> = Vec::new();
         for _ in 0..random.random_range(10..120) {
             let (node, block) = (random.random_range(0..4), random.random_range(1..BLOCKS));
             lines.push(json!({"type": "vote", "node": format!("n{node}"), "block": name(block)}));
             signed.push((node, block, lines.len()));
         }
-        let valid = |b| {
+        let valid = |b: usize| -> Option<Vec<usize>> {
             chain(parents, b).filter(|chain| chain.is_sorted_by(|a, b| epochs[*a] < epochs[*b]))
         };
         let notarized = |b: &usize| {
@@ -143,7 +141,8 @@ fn streamlet() {
 fn jolteon() {
     let case = |seed| {
         let random = &mut ChaCha8Rng::seed_from_u64(seed);
-        let tree @ (parents, rounds) = &tree(random);
+        let tree = &tree(random);
+        let (parents, rounds) = tree;
         let mut lines = vec![json!({"protocol": "jolteon", "nodes": ["n0", "n1", "n2", "n3"]})];
         let qc = |block: usize| format!("qc{block}");
         let (mut votes, mut timeouts, mut justified, mut tcs) =

@@ -1,5 +1,6 @@
-//! A seeded Jolteon run. Byzantine nodes vote for everything, join timeouts with `qc0`, and as
-//! leaders propose two blocks.
+//! A seeded Jolteon run: the network and the honest nodes.
+
+mod adversary;
 
 use std::collections::VecDeque;
 use std::io;
@@ -7,7 +8,7 @@ use std::io;
 use foldhash::{HashMap, HashSet};
 use serde_json::json;
 
-use super::rules::Phase;
+use super::state::Phase;
 use super::{Message, State};
 use crate::protocols::format::{Block, Id, Node, Qc, Tc};
 use crate::protocols::simulation::{
@@ -143,7 +144,7 @@ impl Run<'_> {
             let is_twin =
                 matches!(message, Message::Propose { block, .. } if self.sides[&block] == 1);
             let lag = u64::from(is_slow || self.driver.chance(settings.jitter)) * tau
-                + u64::from(is_twin) * settings.delay;
+                + u64::from(is_twin && !settings.fork) * settings.delay;
             let held = settings
                 .split_until(self.now / tau + 1, from, to)
                 .map_or(0, |end| (end - 1) * tau);
@@ -386,67 +387,5 @@ impl Run<'_> {
         self.sides.insert(block, side);
         self.send(node.index(), Message::Propose { node, block }, None)
             .map(|()| name)
-    }
-
-    /// Proposes to each of `sides`, if the adversary leads `round` and has not yet.
-    fn lead(&mut self, round: u64, qc: Qc, tc: Option<Tc>, sides: &[usize]) -> io::Result<()> {
-        let leads = self.driver.model.header.leader(round).index() >= self.settings.honest();
-        for &side in sides {
-            if leads && round <= self.settings.rounds && self.led.insert((round, side)) {
-                self.propose(round, qc, tc, side)?;
-            }
-        }
-        Ok(())
-    }
-
-    /// The adversary's answer to a message that has just been sent.
-    fn interfere(&mut self, from: usize, message: Message) -> io::Result<()> {
-        let (settings, model, adversary) =
-            (self.settings, &self.driver.model, self.settings.honest());
-        let mut byzantine = (adversary..settings.nodes).map(Node::at);
-        let sides = |side| {
-            if settings.fork {
-                vec![side]
-            } else {
-                vec![0, 1]
-            }
-        };
-        match message {
-            Message::Propose { block, .. } => {
-                let round = model.tree.rank(block);
-                let to = Some(model.header.leader_after(round));
-                byzantine.try_for_each(|node| {
-                    self.send(node.index(), Message::Vote { node, block, round }, to)
-                })
-            }
-            Message::Vote { block, round, .. } => {
-                let formed = self.gather(adversary, message)?;
-                formed.map_or(Ok(()), |qc| {
-                    self.lead(round + 1, qc, None, &sides(self.sides[&block]))
-                })
-            }
-            Message::Timeout { round, .. } if round > self.gathered[adversary].timed_out => {
-                self.gathered[adversary].timed_out = round;
-                byzantine.try_for_each(|node| {
-                    self.send(
-                        node.index(),
-                        Message::Timeout {
-                            node,
-                            round,
-                            qc: Qc::ZERO,
-                            tc: None,
-                        },
-                        None,
-                    )
-                })
-            }
-            Message::Timeout { .. } => Ok(()),
-            Message::TcFormed { tc } => self.lead(
-                model.certificates.tc(tc).round + 1,
-                self.gathered[from].qc,
-                Some(tc),
-                &sides(from % 2),
-            ),
-        }
     }
 }
