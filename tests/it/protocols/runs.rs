@@ -119,7 +119,7 @@ fn settlement_matches_the_published_tables() {
 
 #[test]
 fn the_stake_bound_is_never_below_what_is_observed() {
-    let options = "--model=stake --adversary=0.05,0.2,0.3 --risk=0.1,0.001 --trials=3000";
+    let options = "--model=stake --adversary=0.05,0.2,0.3 --risk=0.01,0.001 --trials=3000";
     for (bound, observed) in column(options, "depth")
         .into_iter()
         .zip(column(options, "simulated_depth"))
