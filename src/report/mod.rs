@@ -3,6 +3,7 @@
 mod build;
 mod csv;
 mod dot;
+mod html;
 pub(crate) mod json;
 mod prose;
 pub(crate) mod slashings;
@@ -244,7 +245,7 @@ impl Report {
             Format::Json => json::write(self, out),
             Format::Csv => csv::write(self, out),
             Format::Dot => dot::write(self, out),
-            Format::Html => Err(io::ErrorKind::Unsupported.into()),
+            Format::Html => html::write(self, out),
         }
     }
 }

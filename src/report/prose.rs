@@ -211,7 +211,7 @@ impl Report {
         format!("{size} with {}{share}", self.stake_words(group.stake))
     }
 
-    fn stake_words(&self, stake: Stake) -> String {
+    pub(crate) fn stake_words(&self, stake: Stake) -> String {
         if self.ethereum {
             self.amount(stake)
         } else {

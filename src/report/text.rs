@@ -83,7 +83,7 @@ pub(super) fn write(report: &Report, out: &mut dyn Write, colour: bool) -> io::R
 }
 
 /// The last such checkpoint of each branch, the highest first.
-fn latest(report: &Report, marked: fn(&Node) -> bool) -> String {
+pub(super) fn latest(report: &Report, marked: fn(&Node) -> bool) -> String {
     let mut superseded = vec![false; report.tree.len()];
     for (number, node) in report.tree.iter().enumerate().rev() {
         if let Some(parent) = node.parent {
@@ -166,7 +166,7 @@ fn proposals(report: &Report) -> Option<String> {
     })
 }
 
-fn signatures(report: &Report) -> Option<String> {
+pub(super) fn signatures(report: &Report) -> Option<String> {
     let checks = || {
         report
             .offenders
@@ -225,7 +225,7 @@ fn undecided(report: &Report) -> Vec<String> {
     reasons.into_iter().map(tell).collect()
 }
 
-fn chain(report: &Report) -> Option<String> {
+pub(super) fn chain(report: &Report) -> Option<String> {
     let kinds = [
         (Agreement::Confirmed, "confirmed by the votes"),
         (Agreement::Explained, "different for an ordinary reason"),

@@ -107,10 +107,12 @@ impl<'a> Cell<'a> {
     /// Appends the members of `[1,2]`, `{1,2}`, `["a","b"]` or NumPy's `[1 2]`.
     fn validators(self, validators: &Validators, out: &mut Vec<ValidatorId>) -> Result<(), String> {
         let inner = match self {
-            Self::List(ids) => return {
-                out.extend_from_slice(ids);
-                Ok(())
-            },
+            Self::List(ids) => {
+                return {
+                    out.extend_from_slice(ids);
+                    Ok(())
+                };
+            }
             Self::Text([b'[', inner @ .., b']'] | [b'{', inner @ .., b'}']) => inner.trim_ascii(),
             Self::Text(text) if text.iter().any(|byte| b"[]{},; ".contains(byte)) => {
                 return Err(format!(
@@ -118,10 +120,12 @@ impl<'a> Cell<'a> {
                     text::excerpt(text)
                 ));
             }
-            one => return {
-                out.push(one.validator(validators)?);
-                Ok(())
-            },
+            one => {
+                return {
+                    out.push(one.validator(validators)?);
+                    Ok(())
+                };
+            }
         };
         let spaced = inner
             .iter()
