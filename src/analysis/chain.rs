@@ -7,7 +7,8 @@ use serde::Serialize;
 use super::finality::Graph;
 use super::justification::Anchor;
 use crate::model::{
-    Checkpoint, CheckpointId, Cursor, Ledger, Origin, Recorded, RecordedAs, Stakes, VoterSet,
+    Checkpoint, CheckpointId, ClosedHeight, Cursor, Ledger, Origin, Recorded, RecordedAs, Stakes,
+    VoterSet,
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -220,8 +221,13 @@ impl Judge<'_> {
         let blocks_follow = children
             .iter()
             .any(|child| tree.children(*child).any(|next| graph.stands(next)));
-        let votes_are_whole =
-            closed(0).is_some_and(|closed| closed.omitted.is_empty()) && closed(1).is_some();
+        // Signed votes that no block included are slashings or gossip, and so only a sample.
+        let is_full = |closed: &ClosedHeight| {
+            closed.unsigned > 0 || closed.links.iter().any(|link| !link.included.is_empty())
+        };
+        let votes_are_whole = closed(0)
+            .is_some_and(|closed| closed.omitted.is_empty() && is_full(closed))
+            && closed(1).is_some_and(is_full);
         let starts_earlier =
             tree.floor(id) != id && ledger.heights.range(..height).next().is_some();
         let covered = blocks_follow

@@ -135,6 +135,8 @@ pub(crate) struct Stream {
     rest: Box<dyn Read + Send>,
     /// Whether any compression was removed.
     pub compressed: bool,
+    /// Whether these are the file's own bytes, from its first.
+    pub verbatim: bool,
 }
 
 impl Stream {
@@ -150,11 +152,13 @@ impl Stream {
             head: Cursor::new(head),
             rest: Box::new(reader),
             compressed: false,
+            verbatim: false,
         })
     }
 
     fn decompressed(file: File, size: u64) -> io::Result<Self> {
         let mut stream = Self::new(file)?;
+        stream.verbatim = true;
         for _ in 0..=limits::COMPRESSION_LAYERS {
             let (format, inner): (_, Box<dyn Read + Send>) = match stream.head() {
                 [0x1f, 0x8b, 8, ..] => {
@@ -187,6 +191,11 @@ impl Stream {
     /// Up to the first 64 KiB.
     pub(crate) fn head(&self) -> &[u8] {
         self.head.get_ref()
+    }
+
+    /// Known if the head is all there is.
+    pub(crate) fn length(&self) -> Option<usize> {
+        Some(self.head().len()).filter(|length| *length < Self::HEAD)
     }
 
     /// All of the content, which may be at most `limit` bytes.

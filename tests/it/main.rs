@@ -3,6 +3,8 @@
 mod beacon_api;
 mod command_line;
 mod common;
+#[cfg(unix)]
+mod docs;
 mod messy_files;
 mod model;
 mod partial_dumps;

@@ -1,6 +1,6 @@
 //! Reads the states one at a time, in slot order, keeping only what changed.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use foldhash::HashSet;
 
@@ -32,6 +32,8 @@ struct Reader<'a> {
     epochs: BTreeSet<Height>,
     /// With neither blocks nor rows, the states' memory gives the tree from this height on.
     tree_from: Option<Height>,
+    /// The checkpoints in the states' memory, each with the root of its parent.
+    remembered: BTreeMap<Checkpoint, (Option<Root>, Origin)>,
     result: FromStates,
     validators: usize,
     latest_blocks: Vec<(Root, Block)>,
@@ -87,6 +89,7 @@ pub(super) fn read(
         headers,
         epochs,
         tree_from,
+        remembered: BTreeMap::new(),
         result,
         validators: 0,
         latest_blocks: Vec::new(),
@@ -107,9 +110,10 @@ pub(super) fn read(
         let view = State::new(&bytes, preset).map_err(damaged)?;
         reader.add_validators(&view, &state.origin)?;
         let checkpoints = reader.add_history(&view, &state.origin).map_err(damaged)?;
-        reader.add_checkpoints(&checkpoints, &state.origin)?;
+        reader.remember(checkpoints, &state.origin);
         progress.advance(1);
     }
+    reader.add_checkpoints()?;
     reader.finish().map(Some)
 }
 
@@ -216,23 +220,34 @@ impl Reader<'_> {
             .ok_or_else(|| "its latest block header has no body root".into())
     }
 
-    fn add_checkpoints(&mut self, checkpoints: &[Checkpoint], origin: &Origin) -> Result<()> {
+    /// Reaches back from the first voted height to where the states agree, so that a split before
+    /// the votes does not look like a gap.
+    fn add_checkpoints(&mut self) -> Result<()> {
         let Some(from) = self.tree_from else {
             return Ok(());
         };
-        let parents = [None]
-            .into_iter()
-            .chain(checkpoints.iter().map(|parent| Some(parent.root.clone())));
-        for (checkpoint, parent) in checkpoints
-            .iter()
-            .zip(parents)
-            .filter(|(checkpoint, _)| checkpoint.height.plus(1) >= from)
-        {
-            self.dump
-                .skeleton
-                .add_checkpoint(checkpoint.clone(), parent, origin.clone())?;
+        let heights = self.remembered.keys().map(|checkpoint| checkpoint.height);
+        let earlier: Vec<_> = heights.filter(|height| *height < from).collect();
+        let agreed = earlier.chunk_by(Height::eq).rfind(|same| same.len() == 1);
+        let cut = agreed.map_or(Height(0), |same| same[0]);
+        for (checkpoint, (parent, origin)) in std::mem::take(&mut self.remembered) {
+            if checkpoint.height >= cut {
+                self.dump
+                    .skeleton
+                    .add_checkpoint(checkpoint, parent, origin)?;
+            }
         }
         Ok(())
+    }
+
+    fn remember(&mut self, checkpoints: Vec<Checkpoint>, origin: &Origin) {
+        let mut parent = None;
+        for checkpoint in checkpoints {
+            let parent = parent.replace(checkpoint.root.clone());
+            let known = self.remembered.entry(checkpoint);
+            let known = known.or_insert_with(|| (None, origin.clone()));
+            known.0 = known.0.take().or(parent);
+        }
     }
 
     /// A state's last block joins the tree only where it touches it: a state that is there for its

@@ -1,9 +1,10 @@
-//! CSV, TSV and their kin. One thread at a time reads a block of whole rows; all parse.
+//! CSV, TSV and their kin. All threads read and parse blocks of whole rows.
 
 mod blocks;
+mod fast;
 mod fields;
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
 use rayon::prelude::*;
 
@@ -82,15 +83,14 @@ pub(super) fn read(
         Ok(header) => header,
         Err(reason) => return Ok(Reading::Unrecognised(reason)),
     };
-    let workers = if plain && source.size < blocks::SIZE as u64 {
+    let (skipped, line) = (header.length as u64, header.lines + 1);
+    let blocks = Blocks::new(source, stream, header.delimiter, skipped, line)
+        .map_err(|error| source.failed(error))?;
+    let workers = if blocks.is_small() {
         1
     } else {
         rayon::current_num_threads()
     };
-    let blocks = Blocks::new(stream, header.delimiter, header.length, header.lines + 1)
-        .map_err(|error| source.failed(error))?;
-    let blocks = Mutex::new(blocks);
-    let lock = || blocks.lock().unwrap_or_else(PoisonError::into_inner);
     // A failure carries its line, so that the first one wins whichever thread met it.
     let work = |_| -> Result<Records, (u64, Error)> {
         let table = TableReader::new(header.layout.clone(), &source.name, context);
@@ -103,13 +103,13 @@ pub(super) fn read(
         };
         let mut block = Block::default();
         loop {
-            let more = lock().next(&mut block, &source.name);
+            let more = blocks.next(&mut block);
             if !more.map_err(|error| (u64::MAX, error))? {
                 return Ok(parser.table.finish());
             }
             parser
                 .parse(&block)
-                .inspect_err(|_| lock().stop())
+                .inspect_err(|_| blocks.stop())
                 .map_err(|error| (block.first_line, error))?;
             context
                 .progress
@@ -144,7 +144,19 @@ impl Parser<'_> {
             .position(Column::Validator)
             .filter(|_| layout.table == Table::Votes);
         let mut spare: Vec<Cell<'static>> = Vec::new();
+        let plain_stakes = layout.table == Table::Validators
+            && layout.header.len() == 2
+            && [Column::Validator, Column::Stake].map(|column| layout.position(column))
+                == [Some(0), Some(1)];
         while !rest.is_empty() {
+            if plain_stakes
+                && let Some((validator, stake, after)) =
+                    fast::plain_stake(rest, self.header.delimiter)
+            {
+                self.table.add_stake(validator, stake, Place::Line(line));
+                (rest, line) = (after, line + 1);
+                continue;
+            }
             let split = self.fields.split(rest, self.header.delimiter);
             let (row, after) = rest.split_at(split.length);
             let was_vote = self.read_row(row, split.unclosed, Place::Line(line), &mut spare)?;
@@ -155,7 +167,7 @@ impl Parser<'_> {
             if let Some(voter) =
                 voter.filter(|_| self.table.votes.can_repeat() && row.ends_with(b"\n"))
             {
-                rest = take_repeats(
+                rest = fast::take_repeats(
                     rest,
                     &row[..voter.start],
                     &row[voter.end..],
@@ -273,37 +285,4 @@ fn is_decoration(row: &[u8]) -> bool {
         .and_then(|rest| rest.strip_suffix(b" rows)").or(rest.strip_suffix(b" row)")));
     count.and_then(number::digits).is_some()
         || end.iter().all(|byte| b"-+=|:, \t\x1a".contains(byte))
-}
-
-/// The fast path: rows that are `before`, an index and `after`, byte for byte. Puts the indices in
-/// `voters`, and returns what follows those rows.
-fn take_repeats<'a>(
-    mut rest: &'a [u8],
-    before: &[u8],
-    after: &[u8],
-    voters: &mut Vec<ValidatorId>,
-) -> &'a [u8] {
-    voters.clear();
-    while let Some(row) = if before.is_empty() {
-        Some(rest)
-    } else {
-        rest.strip_prefix(before)
-    } {
-        let (mut index, mut length) = (0, 0);
-        while let Some(digit) = row
-            .get(length)
-            .filter(|byte| byte.is_ascii_digit() && length < 8)
-        {
-            (index, length) = (index * 10 + u64::from(digit - b'0'), length + 1);
-        }
-        let plain = length == 1 || (length > 1 && row[0] != b'0');
-        match (ValidatorId::dense(index), row[length..].strip_prefix(after)) {
-            (Some(id), Some(next)) if plain => {
-                voters.push(id);
-                rest = next;
-            }
-            _ => break,
-        }
-    }
-    rest
 }

@@ -12,7 +12,7 @@ pub(super) use layout::{Column, Layout, Table, normalise};
 
 use super::records::{Context, Records};
 use crate::beacon::network::Network;
-use crate::model::{Block, Change, Checkpoint, Origin};
+use crate::model::{Block, Change, Checkpoint, Origin, Record, ValidatorId};
 use crate::support::error::{Place, Result};
 use cell::Row;
 use validators::ValidatorRows;
@@ -129,6 +129,19 @@ impl<'a> TableReader<'a> {
         }
         self.rows += 1;
         Ok(())
+    }
+
+    /// Adds a row of validators that has nothing but these two.
+    #[inline]
+    pub(super) fn add_stake(&mut self, validator: ValidatorId, balance: u64, place: Place) {
+        let record = Record {
+            balance,
+            activation: 0,
+            exit: Record::NEVER,
+            slashed: false,
+        };
+        self.validators.add_undated(validator, record, place);
+        self.rows += 1;
     }
 
     /// Counts rows that a fast path read.

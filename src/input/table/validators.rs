@@ -34,10 +34,7 @@ impl ValidatorRows {
         if row.layout.table == Table::Validators {
             let record = record(row)?;
             match row.optional(Column::Epoch, Cell::whole)?.map(Height) {
-                None => {
-                    self.undated.push((validator, record, place.number()));
-                    self.last_place = Some(place);
-                }
+                None => self.add_undated(validator, record, place),
                 Some(first) => {
                     let (from_node, origin) = (row.layout.from_node, Origin::new(file, place));
                     self.add_dated(DatedRow {
@@ -65,6 +62,12 @@ impl ValidatorRows {
                 .push((validator, self.last_label.insert(shared).clone()));
         }
         Ok(())
+    }
+
+    #[inline]
+    pub(super) fn add_undated(&mut self, validator: ValidatorId, record: Record, place: Place) {
+        self.undated.push((validator, record, place.number()));
+        self.last_place = Some(place);
     }
 
     fn add_dated(&mut self, row: DatedRow) {

@@ -66,6 +66,7 @@ pub(super) struct Offender {
     pub validator: Name,
     pub rule: &'static str,
     pub evidence: Vec<Line>,
+    #[serde(skip)]
     pub detail: String,
 }
 

@@ -22,17 +22,12 @@ fn run(arguments: &[&str], input: impl Into<Vec<u8>>) -> Output {
 /// The JSON result of a command, with offenders cut down to the keys that the specification fixes.
 fn result(arguments: &[&str], input: impl Into<Vec<u8>>) -> Value {
     let output = run(&[arguments, &["--format=json"]].concat(), input);
-    let mut result: Value =
+    let result: Value =
         serde_json::from_slice(&output.stdout).unwrap_or_else(|_| panic!("{output:?}"));
     assert_eq!(
         output.status.code(),
         Some((result["valid"] == false).into())
     );
-    if let Some(Value::Array(offenders)) = result.get_mut("offenders") {
-        offenders
-            .iter_mut()
-            .for_each(|offender| drop(offender.as_object_mut().unwrap().remove("detail")));
-    }
     result
 }
 
