@@ -11,7 +11,7 @@ use crate::model::{
     VoteData,
 };
 use crate::report::Report;
-use crate::support::error::{Error, Place, Result};
+use crate::support::error::{Error, Place, Result, catching};
 use crate::support::source;
 
 #[derive(Clone, Debug)]
@@ -117,7 +117,7 @@ impl Audit {
                 .transpose()
         };
         let dump = input::read_with(&source::list(&self.inputs)?, &settings.input, given)?;
-        Ok(Study::examine(dump, &settings)?.report())
+        catching(|| Ok(Study::examine(dump, &settings)?.report()))
     }
 
     fn give(mut self, row: Given) -> Self {

@@ -6,17 +6,24 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use foldhash::{HashMap, HashSet};
 
 use super::Settings;
+use super::summarized::{Errand, Summarized};
 use crate::analysis::closing::{self, Rules, Scrutiny};
 use crate::analysis::surround_votes::{self, LinkAt};
 use crate::input::{Batch, Dump};
-use crate::model::{Aggregate, Height, Ledger, Omissions, Pair, ValidatorId, Verifier, VoterSet};
+use crate::model::{
+    Aggregate, Height, Ledger, Notes, Omissions, Pair, ValidatorId, Verifier, VoterSet,
+};
 use crate::support::error::Result;
+
+/// Is shown the aggregates that count at a height.
+pub(super) type Look<'a> = &'a (dyn Fn(Height, &[Arc<Aggregate>]) + Sync);
 
 pub(super) struct Examiner<'a> {
     dump: &'a Dump,
     settings: &'a Settings,
     rules: Rules<'a>,
     ledger: Mutex<Ledger>,
+    summarized: Summarized<'a>,
     /// Each different pair of signed aggregates that showed a double vote, by height.
     signed_pairs: Mutex<BTreeMap<Height, Vec<Pair>>>,
     /// Heights up to here have every signature verified.
@@ -25,7 +32,7 @@ pub(super) struct Examiner<'a> {
     suspects: VoterSet,
 }
 
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -46,6 +53,7 @@ impl<'a> Examiner<'a> {
             settings,
             rules,
             ledger,
+            summarized: Summarized::new(dump, verifier),
             signed_pairs,
             verified_through,
             suspects,
@@ -56,7 +64,8 @@ impl<'a> Examiner<'a> {
         lock(&self.ledger)
     }
 
-    pub(super) fn finish(self) -> (Ledger, Vec<Pair>) {
+    pub(super) fn finish(self, notes: &mut Notes) -> (Ledger, Vec<Pair>) {
+        self.summarized.note(notes);
         let pairs = std::mem::take(&mut *lock(&self.signed_pairs));
         (
             std::mem::take(&mut *self.ledger()),
@@ -65,50 +74,65 @@ impl<'a> Examiner<'a> {
     }
 
     pub(super) fn close_all(&self) -> Result<Omissions> {
-        self.close(None, &|_, _| {})
+        let due = (self.summarized).enter(&mut self.ledger(), self.settings.verify_all);
+        self.revisit(&due, Errand::Verify)?;
+        for (pair, doubt) in self.summarized.pairs(&due) {
+            if let Some(doubt) = doubt {
+                self.ledger().add_undecided(pair, doubt);
+                continue;
+            }
+            if self.settings.keep_signed_pairs && pair.signed().is_some() {
+                let (mut all, height) =
+                    (lock(&self.signed_pairs), pair.votes[0].data.target.height);
+                all.entry(height).or_default().push(pair.clone());
+            }
+            self.ledger().add_double(pair);
+        }
+        self.visit(None, Errand::Verify)
     }
 
-    /// Closes `heights`, or all, and shows `look` the aggregates that count at each.
-    fn close(
-        &self,
-        heights: Option<&BTreeSet<Height>>,
-        look: &(dyn Fn(Height, &[Arc<Aggregate>]) + Sync),
-    ) -> Result<Omissions> {
-        self.dump.visit(
-            heights,
-            self.rules.verifier,
-            &|Batch {
-                  height,
-                  aggregates,
-                  omitted,
-              }| {
-                let scrutiny = if Some(height) <= self.verified_through {
-                    Scrutiny::All
-                } else {
-                    Scrutiny::Voters(&self.suspects)
-                };
-                let mut closed = closing::close(aggregates, omitted, self.rules, scrutiny);
-                look(height, &std::mem::take(&mut closed.aggregates));
-                if self.settings.keep_signed_pairs {
-                    let mut seen = HashSet::default();
-                    let is_new = |pair: &&Pair| {
-                        pair.signed()
-                            .is_some_and(|signed| seen.insert(signed.map(Arc::as_ptr)))
-                    };
-                    lock(&self.signed_pairs).insert(
-                        height,
-                        closed
-                            .conflicts
-                            .doubles
-                            .iter()
-                            .filter(is_new)
-                            .cloned()
-                            .collect(),
-                    );
-                }
-                closed.enter(height, &mut self.ledger());
-            },
-        )
+    /// Closes `heights` again, wherever their votes are.
+    fn close(&self, heights: &BTreeSet<Height>, errand: Errand) -> Result<()> {
+        self.visit(Some(heights), errand)?;
+        self.revisit(heights, errand)
+    }
+
+    /// Closes those of `heights`, or of all, that no summary holds.
+    fn visit(&self, heights: Option<&BTreeSet<Height>>, errand: Errand) -> Result<Omissions> {
+        self.dump.visit(heights, self.rules.verifier, &|batch| {
+            let scrutiny = if Some(batch.height) <= self.verified_through {
+                Scrutiny::All
+            } else {
+                Scrutiny::Voters(&self.suspects)
+            };
+            self.close_one(batch, scrutiny, errand);
+        })
+    }
+
+    /// Every signature is verified, or a forgery that the summary left out would come back.
+    fn revisit(&self, heights: &BTreeSet<Height>, errand: Errand) -> Result<()> {
+        let close = |batch| self.close_one(batch, Scrutiny::All, errand);
+        (self.summarized).revisit(heights, errand, &self.ledger, &close)
+    }
+
+    fn close_one(&self, batch: Batch, scrutiny: Scrutiny, errand: Errand) {
+        let height = batch.height;
+        let mut closed = closing::close(batch.aggregates, batch.omitted, self.rules, scrutiny);
+        let aggregates = std::mem::take(&mut closed.aggregates);
+        if let Errand::Cite(_, look) = errand {
+            look(height, &aggregates);
+        }
+        drop(aggregates);
+        if self.settings.keep_signed_pairs {
+            let mut seen = HashSet::default();
+            let is_new = |pair: &&Pair| {
+                pair.signed()
+                    .is_some_and(|signed| seen.insert(signed.map(Arc::as_ptr)))
+            };
+            let doubles = closed.conflicts.doubles.iter();
+            lock(&self.signed_pairs).insert(height, doubles.filter(is_new).cloned().collect());
+        }
+        closed.enter(height, &mut self.ledger());
     }
 
     fn heights_with_unchecked_signatures(&self) -> BTreeSet<Height> {
@@ -128,7 +152,7 @@ impl<'a> Examiner<'a> {
             return Ok(false);
         }
         self.verified_through = top;
-        self.close(Some(&heights), &|_, _| {}).map(|_| true)
+        self.close(&heights, Errand::Verify).map(|()| true)
     }
 
     /// The surround votes that accuse. Those that cannot are entered as undecided.
@@ -137,7 +161,7 @@ impl<'a> Examiner<'a> {
         let heights = self.heights_with_unchecked_signatures();
         if !all_stand {
             // A vote fell, and must not hide a real offence at any other height.
-            self.close(Some(&heights), &|_, _| {})?;
+            self.close(&heights, Errand::Verify)?;
             pairs = self.cite_surrounds()?.0;
         }
         let mut accusing = HashMap::default();
@@ -179,19 +203,18 @@ impl<'a> Examiner<'a> {
         }
 
         let cited = Mutex::new(HashMap::default());
-        self.close(
-            Some(&wanted.keys().copied().collect()),
-            &|height, aggregates| {
-                for (at, link, voters) in &wanted[&height] {
-                    let citations = surround_votes::cite(link, voters, aggregates);
-                    lock(&cited).extend(
-                        citations
-                            .into_iter()
-                            .map(|(validator, citation)| ((*at, validator), citation)),
-                    );
-                }
-            },
-        )?;
+        let look: Look = &|height, aggregates| {
+            for (at, link, voters) in &wanted[&height] {
+                let citations = surround_votes::cite(link, voters, aggregates);
+                lock(&cited).extend(
+                    citations
+                        .into_iter()
+                        .map(|(validator, citation)| ((*at, validator), citation)),
+                );
+            }
+        };
+        let heights = wanted.keys().copied().collect();
+        self.close(&heights, Errand::Cite(&self.suspects, look))?;
         let mut cited = lock(&cited);
         let as_pair = |surround: &surround_votes::Surround| {
             let [outer, inner] = surround

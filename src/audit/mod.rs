@@ -3,14 +3,17 @@
 mod builder;
 mod examiner;
 mod remarks;
+mod summarize;
+mod summarized;
 
 pub use builder::Audit;
+pub(crate) use summarize::{Contents, summarize};
 
 use crate::analysis::double_proposals;
 use crate::analysis::finality::{self, Finality, Question};
 use crate::analysis::findings::Findings;
 use crate::beacon::signatures::Keys;
-use crate::input::{self, Dump};
+use crate::input::{self, DEFAULT_SLOTS_PER_EPOCH, Dump};
 use crate::model::{
     Check, Checkpoint, DoubleVoteRule, Ledger, Mentions, Notes, StakeBook, Tree, Verifier,
     VoterSet, Voters,
@@ -19,8 +22,6 @@ use crate::report::{self, Report};
 use crate::support::error::Result;
 use crate::support::source::Source;
 use examiner::Examiner;
-
-const DEFAULT_SLOTS_PER_EPOCH: u64 = 32;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Settings {
@@ -69,6 +70,7 @@ impl Study {
 }
 
 fn find(dump: &Dump, settings: &Settings) -> Result<Findings> {
+    dump.summaries.check_rule(settings.double_vote)?;
     let keys = Keys::new(&dump.validators, &dump.network, dump.keys_as_of);
     let check = |proposal: &_| {
         keys.as_ref().map_or_else(
@@ -110,7 +112,7 @@ fn find(dump: &Dump, settings: &Settings) -> Result<Findings> {
         if examiner.verify_through(finality.as_ref().and_then(Finality::top_of_forks))? {
             continue;
         }
-        let (ledger, signed_pairs) = examiner.finish();
+        let (ledger, signed_pairs) = examiner.finish(&mut notes);
         let mut all_notes = dump.notes.clone();
         remarks::on_votes(&ledger, omitted, dump, settings, &mut all_notes);
         all_notes.extend(&notes);

@@ -30,6 +30,7 @@ use crate::support::{source, words};
               genesis, finality checkpoints, fork choice and event-stream logs
   Ethereum    blocks, states and slashings in SSZ or snappy; .era files; config.yaml;
               EIP-3076 slashing-protection exports; Xatu's tables
+  summaries   files written by `summarize`
   protocols   one Streamlet, Jolteon, Toychain or proof-of-stake Nakamoto log
 
 Example:

@@ -8,6 +8,7 @@ mod output;
 mod settlement;
 mod simulate;
 mod simulate_protocol;
+mod summarize;
 mod verify;
 
 use std::io::Write;
@@ -15,7 +16,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::support::error::{Error, Result};
+use crate::support::error::{Error, Result, catching};
 use crate::support::escape;
 use outcome::Exit;
 
@@ -39,6 +40,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Audit(audit::Arguments),
+    Summarize(summarize::Arguments),
     Verify(verify::Verify),
     Settlement(settlement::Settlement),
     Simulate(simulate::Arguments),
@@ -61,7 +63,7 @@ pub fn run() -> ExitCode {
             report_panic(panic);
         }
     }));
-    ExitCode::from(match dispatch(cli) {
+    ExitCode::from(match catching(|| dispatch(cli)) {
         Ok(exit) => exit as u8,
         Err(error) => {
             tell(&format!("error: {error}"));
@@ -77,6 +79,7 @@ fn dispatch(cli: Cli) -> Result<Exit> {
         .map_err(|error| Error::usage(format!("cannot start the worker threads: {error}")))?;
     match cli.command {
         Command::Audit(arguments) => audit::run(&arguments),
+        Command::Summarize(arguments) => summarize::run(&arguments),
         Command::Verify(command) => command.run(),
         Command::Settlement(command) => command.run(),
         Command::Simulate(arguments) => simulate::run(&arguments),

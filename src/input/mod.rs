@@ -9,13 +9,14 @@ mod parquet;
 mod recognise;
 mod records;
 mod ssz;
+pub(crate) mod summary;
 mod table;
 mod votes;
 
 use rayon::prelude::*;
 
 pub(crate) use self::parquet::is_guarding;
-pub(crate) use assemble::Dump;
+pub(crate) use assemble::{DEFAULT_SLOTS_PER_EPOCH, Dump};
 pub(crate) use records::Records;
 pub(crate) use votes::Batch;
 
@@ -24,7 +25,7 @@ use crate::model::Validators;
 use crate::support::error::Result;
 use crate::support::progress::Progress;
 use crate::support::source::Source;
-use records::Context;
+use records::{Context, Reading};
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Options {
@@ -46,22 +47,28 @@ pub(crate) fn read_with(
     given: impl FnOnce(&Validators) -> Result<Option<Records>>,
 ) -> Result<Dump> {
     let validators = Validators::default();
-    let progress = Progress::new(
-        options.progress,
-        "Reading",
-        sources.iter().map(|source| source.size).sum(),
-    );
-    let context = Context::new(&validators, options.skip_bad_rows, progress);
+    let context = context(sources, options, &validators);
+    let mut files = read_each(sources, &context)?;
+    let given = given(&validators)?;
+    let summaries = summary::admit(&mut files, given.as_ref(), &context)?;
+    let dated = context.into_dated();
+    assemble::assemble(files, given, validators, dated, summaries, options)
+}
+
+fn context<'a>(sources: &[Source], options: &Options, validators: &'a Validators) -> Context<'a> {
+    let size = sources.iter().map(|source| source.size).sum();
+    let progress = Progress::new(options.progress, "Reading", size);
+    Context::new(validators, options.skip_bad_rows, progress)
+}
+
+fn read_each<'a>(sources: &'a [Source], context: &Context) -> Result<Vec<(&'a Source, Reading)>> {
     // Every file is tried, so that the error shown is the first by name at any thread count.
     let read: Vec<_> = sources
         .par_iter()
-        .map(|source| recognise::read(source, &context))
+        .map(|source| recognise::read(source, context))
         .collect();
-    let files = sources
-        .iter()
-        .zip(read)
-        .map(|(source, reading)| Ok((source, reading?)));
-    let files = files.collect::<Result<Vec<_>>>()?;
-    let (dated, given) = (context.into_dated(), given(&validators)?);
-    assemble::assemble(files, given, validators, dated, options)
+    let files = sources.iter().zip(read);
+    files
+        .map(|(source, reading)| Ok((source, reading?)))
+        .collect()
 }

@@ -1,7 +1,7 @@
 //! Tells a file's format from its first bytes, and hands it to its reader.
 
 use super::records::{Context, Reading};
-use super::{config, delimited, era, json, parquet, ssz};
+use super::{config, delimited, era, json, parquet, ssz, summary};
 use crate::support::error::Result;
 use crate::support::source::Source;
 use crate::support::text;
@@ -11,6 +11,8 @@ pub(super) fn read(source: &Source, context: &Context) -> Result<Reading> {
     let head = stream.head();
     let reading = if head.starts_with(parquet::MAGIC) {
         parquet::read(source, stream.compressed, context)
+    } else if summary::starts(head) {
+        summary::read(source, stream.compressed, context)
     } else if head.starts_with(era::VERSION) {
         era::read(source, stream, context)
     } else if head.starts_with(b"PK\x03\x04") {

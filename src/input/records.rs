@@ -4,13 +4,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::parquet::ParquetFile;
+use super::summary::Summary;
 use crate::beacon::attestation::{Attestation, Indexed};
 use crate::beacon::block::{Body, SignedHeader};
 use crate::beacon::network::Network;
 use crate::beacon::state::Prefix;
 use crate::model::{
     Aggregate, Block, Change, Checkpoint, Height, Omissions, Origin, Proposal, PublicKey, Record,
-    Recorded, Root, ValidatorId, Validators,
+    Recorded, Root, Spans, ValidatorId, Validators,
 };
 use crate::support::error::{Error, Place, Result};
 use crate::support::progress::Progress;
@@ -71,7 +72,7 @@ impl<'a> Context<'a> {
 }
 
 /// Undated validator rows from one file.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct StakeList {
     /// Its place is 0 of the kind that the rows count in.
     pub origin: Origin,
@@ -155,6 +156,8 @@ pub(crate) struct Records {
     pub(super) recorded: Vec<Recorded>,
     pub(super) networks: Vec<(Arc<str>, Network)>,
     pub(super) omitted: Omissions,
+    /// Taken out before any records are merged.
+    pub(super) summary: Option<Box<Summary>>,
     /// Assumptions, each noted once however many files share it.
     pub(super) notes: BTreeSet<&'static str>,
     /// Stakes are in Gwei, and heights are epochs.
@@ -164,6 +167,15 @@ pub(crate) struct Records {
 impl Records {
     pub(super) fn count(&mut self, noun: &'static str, more: u64) {
         *self.counts.entry(noun).or_default() += more;
+    }
+
+    /// The target heights of its votes.
+    pub(super) fn voted_heights(&self) -> Spans {
+        let held = self.aggregates.iter().map(|votes| &votes.data);
+        let undecoded = self.attestations.iter().map(|votes| &votes.data);
+        let heights = held.chain(undecoded).map(|data| data.target.height);
+        let heights = heights.chain(self.parquet.iter().flat_map(ParquetFile::heights));
+        heights.map(|height| (height, height)).collect()
     }
 
     pub(super) fn add_network(&mut self, file: &Arc<str>, network: Network) {

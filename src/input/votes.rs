@@ -10,7 +10,7 @@ use super::parquet::{self, ParquetFile};
 use super::records::Context;
 use crate::beacon::attestation::Attestation;
 use crate::beacon::network::Network;
-use crate::model::{Aggregate, Height, Omissions, Places, Verifier};
+use crate::model::{Aggregate, Height, Omissions, Places, Spans, Verifier};
 use crate::support::error::Result;
 use crate::support::progress::Progress;
 
@@ -22,11 +22,21 @@ pub(crate) struct Batch {
     pub omitted: Omissions,
 }
 
+impl Batch {
+    /// With repeats.
+    pub(crate) fn votes(&self) -> u64 {
+        let sizes = self.aggregates.iter().map(|votes| votes.voters.len());
+        sizes.sum::<usize>() as u64
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct Votes {
     held: BTreeMap<Height, Vec<Arc<Aggregate>>>,
     attestations: BTreeMap<Height, Vec<Attestation>>,
     parquet: Vec<ParquetFile>,
+    /// Heights that are never visited: a summary's, or those outside the range to summarize.
+    ignored: Spans,
 }
 
 impl Votes {
@@ -56,6 +66,11 @@ impl Votes {
         votes
     }
 
+    pub(super) fn ignore(&mut self, heights: Spans) {
+        self.held.retain(|height, _| !heights.contains(*height));
+        self.ignored = heights;
+    }
+
     fn streamed_heights(&self) -> BTreeSet<Height> {
         self.parquet.iter().flat_map(ParquetFile::heights).collect()
     }
@@ -81,7 +96,8 @@ impl Dump {
         each: &(dyn Fn(Batch) + Sync),
     ) -> Result<Omissions> {
         let votes = &self.votes;
-        let wanted = heights.cloned().unwrap_or_else(|| votes.heights());
+        let mut wanted = heights.cloned().unwrap_or_else(|| votes.heights());
+        wanted.retain(|height| !votes.ignored.contains(*height));
         let progress = Progress::new(self.options.progress, "Auditing", wanted.len() as u64);
         let complete = |height: Height, streamed: Vec<Aggregate>| {
             let mut aggregates = votes.held.get(&height).cloned().unwrap_or_default();

@@ -80,8 +80,11 @@ impl Pair {
     /// Why the pair accuses no one, if one of its votes may not be the validator's.
     pub(crate) fn doubt(&self) -> Option<Doubt> {
         let doubted = self.votes.iter().find(|vote| !vote.attributed)?;
+        let signature = doubted.signed.as_ref().and_then(|a| a.signature.as_ref());
         Some(if doubted.check == Check::Unprovable {
             Doubt::UnknownSigner
+        } else if signature.is_some_and(|signature| signature.bytes.is_empty()) {
+            Doubt::Summarized
         } else {
             Doubt::UnknownBranch
         })
@@ -95,6 +98,7 @@ pub(crate) enum Doubt {
     UnknownSigner,
     NoSigningRoot,
     NoTargetRoot,
+    Summarized,
 }
 
 impl Doubt {
@@ -105,6 +109,9 @@ impl Doubt {
             }
             Self::UnknownSigner => {
                 "The signature cannot be verified, because it names a validator that the registry lacks. A later state or validator list would settle it."
+            }
+            Self::Summarized => {
+                "The vote is known only from a summary, which did not verify its signature. The summary's original files, the validators' keys and the network would settle it."
             }
             Self::NoSigningRoot => {
                 "Two records have the same source and target, and a signing root is missing, so they may be one vote. Exports with signing roots would settle it."

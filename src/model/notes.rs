@@ -1,5 +1,6 @@
 //! What was assumed, left unchecked or left out.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use super::Origin;
@@ -38,10 +39,13 @@ impl Notes {
 
 /// Things left out, counted by reason, each reason with its first example.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Omissions(BTreeMap<Omitted, Omission>);
+pub(crate) struct Omissions(BTreeMap<Reason, Omission>);
 
 /// A noun for what was left out, and the rest of a sentence that starts with their number.
 type Omitted = (&'static str, &'static str);
+
+/// The same, perhaps read from a summary.
+type Reason = (Cow<'static, str>, Cow<'static, str>);
 
 #[derive(Clone, Debug)]
 struct Omission {
@@ -53,7 +57,7 @@ impl Omissions {
     /// `detail`, which may be empty, is shown if this turns out to be the first example.
     pub(crate) fn add(&mut self, what: Omitted, origin: Origin, detail: String) {
         self.merge_one(
-            what,
+            (what.0.into(), what.1.into()),
             Omission {
                 count: 1,
                 first: (origin, detail),
@@ -61,7 +65,23 @@ impl Omissions {
         );
     }
 
-    fn merge_one(&mut self, what: Omitted, new: Omission) {
+    /// Takes back what [`Self::iter`] gave.
+    pub(crate) fn add_counted(
+        &mut self,
+        what: (String, String),
+        count: u64,
+        first: (Origin, String),
+    ) {
+        self.merge_one((what.0.into(), what.1.into()), Omission { count, first });
+    }
+
+    /// Each reason, with its count and its first example.
+    pub(crate) fn iter(&self) -> impl Iterator<Item = ((&str, &str), u64, &(Origin, String))> {
+        let all = self.0.iter();
+        all.map(|((noun, rest), found)| ((&**noun, &**rest), found.count, &found.first))
+    }
+
+    fn merge_one(&mut self, what: Reason, new: Omission) {
         match self.0.get_mut(&what) {
             None => drop(self.0.insert(what, new)),
             Some(known) => {

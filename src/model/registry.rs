@@ -82,6 +82,16 @@ impl Registry {
         Revision(self.rows.len())
     }
 
+    /// What was set after `since`, up to `until`, oldest first.
+    pub(crate) fn changes(
+        &self,
+        since: Revision,
+        until: Revision,
+    ) -> impl DoubleEndedIterator<Item = (ValidatorId, Record)> {
+        let rows = self.rows[since.0..until.0].iter();
+        rows.map(|row| (row.validator, row.record))
+    }
+
     #[inline]
     pub(super) fn row(&self, number: u32) -> Record {
         number

@@ -20,6 +20,16 @@ pub enum DoubleVoteRule {
     DifferentTarget,
 }
 
+impl DoubleVoteRule {
+    /// As `--double-vote` takes it.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::AnyDifference => "any-difference",
+            Self::DifferentTarget => "different-target",
+        }
+    }
+}
+
 /// What a vote says. The order puts votes for one link side by side.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
 pub(crate) struct VoteData {
@@ -118,6 +128,13 @@ impl Signature {
             verdict: OnceLock::new(),
         })
     }
+
+    pub(crate) fn judged(bytes: &[u8], verdict: Check) -> Arc<Self> {
+        Arc::new(Self {
+            bytes: bytes.into(),
+            verdict: verdict.into(),
+        })
+    }
 }
 
 /// Checks signatures. The analyses see no more of cryptography than this.
@@ -136,6 +153,17 @@ pub(crate) struct Provenance {
     pub included: bool,
     /// Its voters were looked up in committees that may be another branch's.
     pub unknown_branch: bool,
+}
+
+impl Provenance {
+    /// Whether the voters are certain enough to be accused.
+    pub(crate) fn attributes(self, check: Check) -> bool {
+        match check {
+            Check::Valid => true,
+            Check::Unchecked | Check::Absent => !self.unknown_branch,
+            Check::Unprovable | Check::Invalid => false,
+        }
+    }
 }
 
 /// The place of each voter of an aggregate, at the cost of one entry for each run of rows.
@@ -226,13 +254,8 @@ impl Aggregate {
             .is_some_and(|signature| signature.verdict.get().is_none())
     }
 
-    /// Whether the voters are certain enough to be accused.
     pub(crate) fn is_attributed(&self) -> bool {
-        match self.check() {
-            Check::Valid => true,
-            Check::Unchecked | Check::Absent => !self.provenance.unknown_branch,
-            Check::Unprovable | Check::Invalid => false,
-        }
+        self.provenance.attributes(self.check())
     }
 
     /// The voters as an indexed attestation lists them: ascending, each once.

@@ -38,7 +38,8 @@ fn worth_a_bitset(words: usize, voters: usize) -> bool {
 }
 
 impl VoterSet {
-    fn from_bits(first_word: usize, bits: FixedBitSet) -> Self {
+    /// Bit 0 stands for the first id of word number `first_word`.
+    pub(crate) fn from_bits(first_word: usize, bits: FixedBitSet) -> Self {
         let words = bits.as_slice();
         let len = bits.count_ones(..);
         let used = words

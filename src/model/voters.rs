@@ -37,6 +37,21 @@ impl Voters {
         }
     }
 
+    /// Who is in any of `parts`. If one is stored, so is the result.
+    pub(crate) fn joined(parts: Vec<Self>) -> Self {
+        if let [only] = &parts[..] {
+            return only.clone();
+        }
+        let all = Self::union(&parts);
+        if parts.iter().all(|part| matches!(part, Self::Held(_))) {
+            return all.into();
+        }
+        Self::Stored {
+            len: all.len(),
+            load: Arc::new(move || Self::union(&parts)),
+        }
+    }
+
     /// Who is in any of `sets`, without loading them all at once.
     pub(crate) fn union<'a>(sets: impl IntoIterator<Item = &'a Self>) -> VoterSet {
         let (mut held, mut stored) = (Vec::new(), Vec::new());

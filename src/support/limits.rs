@@ -26,6 +26,12 @@ pub(crate) const CHECKPOINTS: usize = 1 << 25;
 pub(crate) const FORKS: usize = 50_000;
 /// Culprits, summed over the forks of one report.
 pub(crate) const CULPRITS: usize = 20_000_000;
+/// Bytes in one section of a summary, packed or unpacked. Two million keys take 100 MiB.
+pub(crate) const SUMMARY_SECTION: usize = 1024 * MIB;
+/// Items in one list of a summary.
+pub(crate) const SUMMARY_ITEMS: usize = 1 << 25;
+/// Heights that a summary's dated stakes span, summed over the different spans.
+pub(crate) const SUMMARY_DATED_HEIGHTS: u64 = 1 << 25;
 
 /// A byte count as the error messages give it.
 pub(crate) fn in_mib(bytes: usize) -> String {

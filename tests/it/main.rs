@@ -12,3 +12,4 @@ mod protocols;
 mod rules;
 mod shared_data;
 mod signatures;
+mod summaries;

@@ -7,6 +7,7 @@ mod states;
 
 use super::Options;
 use super::records::{DatedRow, Reading, Records};
+use super::summary::{self, Summaries};
 use super::votes::Votes;
 use crate::beacon::committees::Committees;
 use crate::beacon::network::Network;
@@ -17,6 +18,9 @@ use crate::model::{
 use crate::support::error::{Error, Result};
 use crate::support::source::Source;
 use crate::support::words;
+pub(super) use states::FromStates;
+
+pub(crate) const DEFAULT_SLOTS_PER_EPOCH: u64 = 32;
 
 /// Everything that the input says, not yet judged.
 pub(crate) struct Dump {
@@ -26,7 +30,9 @@ pub(crate) struct Dump {
     /// Stakes are in Gwei, and heights are epochs.
     pub ethereum: bool,
     pub validators: Validators,
+    /// Those that no summary holds.
     pub votes: Votes,
+    pub summaries: Summaries,
     pub committees: Committees,
     pub skeleton: Skeleton,
     pub stakes: Option<StakeBook>,
@@ -44,6 +50,11 @@ impl Dump {
     pub(crate) fn registry(&self) -> Option<&Registry> {
         self.stakes.as_ref().map(|book| &book.registry)
     }
+
+    pub(super) fn epoch_of(&self, slot: u64) -> Height {
+        let slots = self.network.slots_per_epoch();
+        Height(slot / slots.unwrap_or(DEFAULT_SLOTS_PER_EPOCH))
+    }
 }
 
 pub(super) fn assemble(
@@ -51,6 +62,7 @@ pub(super) fn assemble(
     given: Option<Records>,
     validators: Validators,
     mut dated: Vec<DatedRow>,
+    summaries: Summaries,
     options: &Options,
 ) -> Result<Dump> {
     let mut notes = Notes::default();
@@ -77,6 +89,7 @@ pub(super) fn assemble(
         ethereum: records.ethereum || options.network.is_some(),
         validators,
         votes: Votes::default(),
+        summaries,
         committees: Committees::default(),
         skeleton: Skeleton::default(),
         stakes: None,
@@ -91,6 +104,7 @@ pub(super) fn assemble(
 
     let headers = blocks::place(&mut dump, &mut records)?;
     let from_states = states::read(&mut dump, &mut records, &headers)?;
+    let from_states = summary::add_states(&mut dump, from_states)?;
     names::settle(&mut dump, &mut records, &mut dated)?;
     dump.proposals.append(&mut records.proposals);
     stakes::settle(&mut dump, &mut records, dated, from_states)?;
@@ -104,6 +118,7 @@ pub(super) fn assemble(
         dump.committees.list(slot, index, members);
     }
     dump.votes = Votes::new(records.aggregates, records.attestations, records.parquet);
+    summary::finish(&mut dump)?;
     Ok(dump)
 }
 

@@ -71,12 +71,14 @@ pub(super) fn settle(dump: &mut Dump, records: &mut Records, dated: &mut [DatedR
 /// Names that may be another validator's are kept apart, and that is said.
 fn note_lookalikes(dump: &mut Dump, records: &Records) {
     let named = dump.validators.named();
+    let summarized = Vec::from_iter(dump.summaries.voters().iter());
     let indices = || {
         let voters = records
             .aggregates
             .iter()
             .flat_map(|aggregate| &aggregate.voters);
         voters
+            .chain(&summarized)
             .chain(
                 records
                     .stakes

@@ -19,7 +19,7 @@ use crate::support::error::{Error, Result};
 use crate::support::progress::Progress;
 use crate::support::words;
 
-pub(super) struct FromStates {
+pub(in crate::input) struct FromStates {
     pub registry: Registry,
     /// Sorted.
     pub revisions: Vec<(Checkpoint, Revision)>,
@@ -72,6 +72,7 @@ pub(super) fn read(
         .chain(records.parquet.iter().flat_map(ParquetFile::heights));
     let tree_from = voted
         .chain(epochs.first().copied())
+        .chain(dump.summaries.first_voted())
         .min()
         .filter(|_| dump.skeleton.is_empty());
 

@@ -2,6 +2,7 @@
 
 pub mod generate;
 mod naive;
+mod summaries;
 
 use std::collections::{BTreeMap, BTreeSet};
 

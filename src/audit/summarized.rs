@@ -1,0 +1,142 @@
+//! The summarized heights of an audit, and what stands in for their votes when those are gone.
+
+use std::collections::BTreeSet;
+use std::sync::{Arc, Mutex};
+
+use super::examiner::{Look, lock};
+use crate::input::summary::{Originals, Summary};
+use crate::input::{Batch, Dump};
+use crate::model::{Check, Doubt, Height, Ledger, Notes, Pair, Spans, Verifier, VoterSet};
+use crate::support::error::Result;
+use crate::support::words::some_of;
+
+/// Up to this many bytes of originals are read again even for unsigned votes, to cite their rows.
+const CHEAP_TO_READ: u64 = 64 << 20;
+
+/// Why an audit goes back to some heights.
+#[derive(Clone, Copy)]
+pub(super) enum Errand<'a> {
+    Verify,
+    /// To show the votes of these validators to `Look`.
+    Cite(&'a VoterSet, Look<'a>),
+}
+
+pub(super) struct Summarized<'a> {
+    all: &'a [Summary],
+    originals: Originals<'a>,
+    verifier: Option<&'a dyn Verifier>,
+    /// An audit of the originals would have had keys to verify with.
+    has_keys: bool,
+    /// Heights whose signatures had to be verified, and were out of reach.
+    unverified: Mutex<BTreeSet<Height>>,
+    /// The files with the whole votes of what was cited from a summary.
+    uncited: Mutex<BTreeSet<Arc<str>>>,
+}
+
+impl<'a> Summarized<'a> {
+    pub(super) fn new(dump: &'a Dump, verifier: Option<&'a dyn Verifier>) -> Self {
+        Self {
+            all: &dump.summaries.all,
+            originals: Originals::new(dump),
+            verifier,
+            has_keys: verifier.is_some() && dump.validators.keyed().len() > 0,
+            unverified: Mutex::default(),
+            uncited: Mutex::default(),
+        }
+    }
+
+    /// Enters every height. Returns those whose signatures an audit verifies from the start.
+    pub(super) fn enter(&self, ledger: &mut Ledger, verify_all: bool) -> BTreeSet<Height> {
+        let heights = || self.all.iter().flat_map(|summary| &summary.heights);
+        (ledger.heights).extend(heights().map(|kept| (kept.height, kept.closed(false))));
+        let due = heights().filter(|kept| kept.facts.unchecked > 0 && self.has_keys);
+        let due = due.filter(|kept| verify_all || kept.facts.contested);
+        due.map(|kept| kept.height).collect()
+    }
+
+    /// The summaries' double votes and undecided pairs. Those of the heights that were `due` and
+    /// were closed again have been found anew.
+    pub(super) fn pairs(&self, due: &BTreeSet<Height>) -> Vec<(Pair, Option<Doubt>)> {
+        let unverified = lock(&self.unverified).clone();
+        let stored = self.all.iter().flat_map(|summary| &summary.evidence.0);
+        let current = |(pair, doubt): &(Pair, Option<Doubt>)| {
+            let height = pair.votes[0].data.target.height;
+            match (due.contains(&height), unverified.contains(&height)) {
+                (false, _) => Some((pair.clone(), *doubt)),
+                (true, true) => self.verified(pair.clone(), *doubt),
+                (true, false) => None,
+            }
+        };
+        stored.filter_map(current).collect()
+    }
+
+    /// A pair holds its own signatures. Nothing is left of one with a forgery in it.
+    fn verified(&self, mut pair: Pair, doubt: Option<Doubt>) -> Option<(Pair, Option<Doubt>)> {
+        for vote in &mut pair.votes {
+            if let (Some(whole), Some(verifier)) = (&vote.signed, self.verifier) {
+                if whole.awaits_verdict() {
+                    verifier.verify(&[whole]);
+                }
+                (vote.check, vote.attributed) = (whole.check(), whole.is_attributed());
+            }
+        }
+        let of_content =
+            |doubt: &Doubt| matches!(doubt, Doubt::NoSigningRoot | Doubt::NoTargetRoot);
+        let doubt = doubt.filter(of_content).or(pair.doubt());
+        (pair.check() != Check::Invalid).then_some((pair, doubt))
+    }
+
+    /// Gives `close` the votes of the summarized ones among `heights`, from the original files.
+    /// Where those are gone, a signature that could have been checked accuses no one.
+    pub(super) fn revisit(
+        &self,
+        heights: &BTreeSet<Height>,
+        errand: Errand,
+        ledger: &Mutex<Ledger>,
+        close: &(dyn Fn(Batch) + Sync),
+    ) -> Result<()> {
+        for summary in self.all {
+            let range = summary.range();
+            let own = || heights.range(range.start..range.end);
+            let own = || own().filter_map(|height| summary.find(*height));
+            let worth_reading = own().filter(|(kept, _)| match errand {
+                Errand::Verify => self.has_keys,
+                Errand::Cite(..) => {
+                    let signed = kept.facts.valid > 0 || kept.facts.unchecked > 0;
+                    signed || summary.original_size() <= CHEAP_TO_READ
+                }
+            });
+            let tried = worth_reading.map(|(kept, _)| kept.height).collect();
+            let lost = (self.originals).visit(summary, &tried, self.verifier, close)?;
+            let is_unread = |height| lost.contains(&height) || !tried.contains(&height);
+            for (kept, origin) in own().filter(|(kept, _)| is_unread(kept.height)) {
+                let doubting = self.has_keys && kept.facts.unchecked > 0;
+                if doubting && lock(&self.unverified).insert(kept.height) {
+                    lock(ledger).heights.insert(kept.height, kept.closed(true));
+                }
+                if let Errand::Cite(voters, look) = errand {
+                    look(kept.height, &kept.outlines(voters, &origin, doubting));
+                    let files = summary.originals_of(kept.height);
+                    lock(&self.uncited).extend(files.map(|file| file.name.clone()));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn note(&self, notes: &mut Notes) {
+        let unverified: Spans = lock(&self.unverified).iter().map(|at| (*at, *at)).collect();
+        if !unverified.is_empty() {
+            notes.incomplete(format!(
+                "Signatures at heights {unverified} had to be verified, but their summaries did not verify them and the original files are missing or changed; those votes count for links, and accuse no one unless a summary holds their signatures. Add the original files to the audit."
+            ));
+        }
+        let uncited = lock(&self.uncited);
+        if !uncited.is_empty() {
+            notes.add(format!(
+                "Some surround votes are cited from a summary, which keeps only their source and target; the whole votes are in {}, and auditing those files gives them.",
+                some_of(uncited.iter(), 5)
+            ));
+        }
+    }
+}

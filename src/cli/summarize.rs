@@ -1,0 +1,104 @@
+//! `summarize`.
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+use serde::Serialize;
+
+use super::dump::DumpOptions;
+use super::outcome::Exit;
+use super::output;
+use crate::audit::{Contents, summarize};
+use crate::model::HeightRange;
+use crate::report::json;
+use crate::support::error::{Error, Result};
+use crate::support::output::{protect_inputs, write_file};
+use crate::support::words::count;
+use crate::support::{escape, source};
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+enum Format {
+    Text,
+    Json,
+}
+
+/// Close a range of target heights into a small file that `audit` reads in place of the votes
+#[derive(Args, Debug)]
+#[command(
+    after_help = "Give every file that has votes for the range: a day's votes spill into the next day's file.
+Where the keys are at hand every signature is verified, since a summary keeps only the verdicts.
+
+Example:
+  finality-audit summarize data/surround-fork --heights 0..5 -o early.summary
+  finality-audit summarize data/surround-fork --heights 5..100 -o late.summary
+  finality-audit audit early.summary late.summary"
+)]
+#[command(mut_arg("anchor", |anchor| anchor.hide(true)))]
+#[command(mut_arg("verify", |verify| verify.default_value("all")))]
+pub(super) struct Arguments {
+    /// Files and folders, or - for standard input
+    #[arg(required = true, value_name = "INPUT")]
+    inputs: Vec<PathBuf>,
+    /// The target heights to close, from A up to but not including B
+    #[arg(long, value_name = "A..B")]
+    heights: HeightRange,
+    /// Write the summary here
+    #[arg(short, long, value_name = "FILE")]
+    output: PathBuf,
+    /// The form in which to tell what was written
+    #[arg(long, value_enum, default_value_t = Format::Text)]
+    format: Format,
+    #[command(flatten)]
+    dump: DumpOptions,
+}
+
+#[derive(Serialize)]
+struct Written {
+    file: String,
+    #[serde(flatten)]
+    contents: Contents,
+}
+
+pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
+    let (path, settings) = (&arguments.output, arguments.dump.settings()?);
+    if !settings.anchors.is_empty() {
+        return Err(Error::usage(
+            "a summary does not depend on anchors; give --anchor to `audit`",
+        ));
+    }
+    if path.as_os_str() == "-" {
+        return Err(Error::usage("a summary is binary; give -o a file"));
+    }
+    protect_inputs(path, &arguments.inputs)?;
+    let sources = source::list(&arguments.inputs)?;
+    let (packed, contents) = summarize(&sources, arguments.heights, &settings)?;
+    write_file(path, |out| packed.write(out))?;
+    let file = path.display().to_string();
+    let written = Written { file, contents };
+    output::print(false, |out| match arguments.format {
+        Format::Text => written.text(out),
+        Format::Json => json::write(&written, out),
+    })?;
+    Ok(Exit::Done)
+}
+
+impl Written {
+    fn text(&self, out: &mut dyn Write) -> io::Result<()> {
+        let Self { file, contents } = self;
+        writeln!(
+            out,
+            "Summarized heights {} into {}: {} on {}, {}.",
+            contents.heights,
+            escape::terminal(file),
+            count(contents.votes, "vote"),
+            count(contents.links, "link"),
+            count(contents.double_voters, "double voter")
+        )?;
+        if !contents.complete {
+            writeln!(out, "It is incomplete, and so is any audit of it.")?;
+        }
+        let mut notes = contents.notes.iter();
+        notes.try_for_each(|note| writeln!(out, "note: {}", escape::terminal(note)))
+    }
+}
