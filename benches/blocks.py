@@ -55,7 +55,7 @@ def write_blocks(state: Any, dump: Path) -> None:
     """Each has one aggregate over all committees, and seven small ones with latecomers."""
     rng, roots = np.random.default_rng(1), [spec.Root(b"\1" * 32)]
     for epoch in range(EPOCHS):
-        order = shuffled(spec.get_seed(state, epoch, spec.DOMAIN_BEACON_ATTESTER))
+        order = shuffled(spec.get_seed(state, spec.Epoch(epoch), spec.DOMAIN_BEACON_ATTESTER))
         for committees in order.reshape(SLOTS, COMMITTEES, -1):
             source, target = (spec.Checkpoint(epoch=e, root=roots[e * SLOTS]) for e in [max(epoch - 1, 0), epoch])
             data = spec.AttestationData(slot=len(roots) - 1, beacon_block_root=roots[-1], source=source, target=target)

@@ -60,6 +60,10 @@ pub(crate) fn without_zero_fraction(text: &[u8]) -> Option<&[u8]> {
 
 /// Why `text` cannot be trusted, if it looks like a number that a spreadsheet has reformatted.
 pub(crate) fn blurred(text: &[u8]) -> Option<String> {
+    let is_wide_digit = |bytes: &[u8]| matches!(bytes, [0xef, 0xbc, 0x90..=0x99]);
+    if !text.is_empty() && text.chunks(3).all(is_wide_digit) {
+        return Some(format!("in full-width digits; {EXPORT_AGAIN}"));
+    }
     if !text.first()?.is_ascii_digit() {
         return None;
     }
@@ -113,6 +117,7 @@ mod tests {
             ("1,000", "thousands"),
             ("32.000", "thousands"),
             ("1 000 000", "thousands"),
+            ("３２", "full-width"),
             ("32.5", "not a whole"),
             ("-1", "not a whole"),
             ("", "empty"),

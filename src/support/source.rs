@@ -137,6 +137,8 @@ pub(crate) struct Stream {
     pub compressed: bool,
     /// Whether these are the file's own bytes, from its first.
     pub verbatim: bool,
+    /// Of the file, where that is known.
+    size: u64,
 }
 
 impl Stream {
@@ -153,12 +155,13 @@ impl Stream {
             rest: Box::new(reader),
             compressed: false,
             verbatim: false,
+            size: 0,
         })
     }
 
     fn decompressed(file: File, size: u64) -> io::Result<Self> {
         let mut stream = Self::new(file)?;
-        stream.verbatim = true;
+        (stream.verbatim, stream.size) = (true, size);
         for _ in 0..=limits::COMPRESSION_LAYERS {
             let (format, inner): (_, Box<dyn Read + Send>) = match stream.head() {
                 [0x1f, 0x8b, 8, ..] => {
@@ -200,7 +203,8 @@ impl Stream {
 
     /// All of the content, which may be at most `limit` bytes.
     pub(crate) fn read_all(self, limit: usize) -> io::Result<Vec<u8>> {
-        let mut bytes = Vec::new();
+        // Growing by doubling would hold a state nearly three times over.
+        let mut bytes = Vec::with_capacity(self.size.min(limit as u64) as usize + 1);
         self.take(limit as u64 + 1).read_to_end(&mut bytes)?;
         if bytes.len() > limit {
             let limit = limits::in_mib(limit);

@@ -35,8 +35,12 @@ pub(crate) fn some_of(items: impl IntoIterator<Item = impl ToString>, shown: usi
 }
 
 /// `part` of `whole` to one decimal, rounded down so that nothing short of a line reaches it.
+/// Two thirds are 66.7%, so that they do not look like a share just short of them.
 pub(crate) fn percent(part: u128, whole: u128) -> String {
-    let tenths = part.saturating_mul(1000).checked_div(whole).unwrap_or(0);
+    let mut tenths = part.saturating_mul(1000).checked_div(whole).unwrap_or(0);
+    if tenths == 666 && part.saturating_mul(3) >= whole.saturating_mul(2) {
+        tenths += 1;
+    }
     format!("{}.{}%", tenths / 10, tenths % 10)
 }
 
@@ -50,6 +54,7 @@ mod tests {
         assert_eq!(count(1_234_567, "vote"), "1,234,567 votes");
         assert_eq!(some_of(1..=5, 2), "1, 2 and 3 more");
         assert_eq!(percent(1999, 3000), "66.6%");
+        assert_eq!(percent(2000, 3000), "66.7%");
         assert_eq!(percent(1, 0), "0.0%");
     }
 }

@@ -97,6 +97,29 @@ fn a_legacy_code_page_neither_splits_nor_merges_names() {
         .with("b", format!("{VOTES}\nJosé,A,1,B,4\n"))
         .audit(&[]);
     assert_eq!(accused(&report, "surround"), ["José"]);
+    assert_mentions(&notes(&report), &["Windows-1252"]);
+}
+
+#[test]
+fn a_spreadsheets_total_is_no_validator() {
+    let with = |row: &str| Folder::new().with("stakes", stakes(&[32, 31]) + row);
+    assert_mentions(&with("Total,63\n").refusal(&[]), &["line 4", "total"]);
+    let report = with("Total,5\n").audit(&[]);
+    assert_eq!(report["inputs"][0]["records"]["validator row"], 3);
+}
+
+#[test]
+fn plain_stakes_are_read_as_padded_ones_are() {
+    let rows = "0,32\n1,0\n2,18446744073709551615\n3,032\r\n99999999999,7\n4,5\r\n5,6.0\n6,9";
+    let [plain, padded] = [",", " , "].map(|comma| {
+        let table = format!("validator,stake\n{}", rows.replace(',', comma));
+        let folder = Folder::new()
+            .with("stakes", table)
+            .with("tree", branch("G", "A", 1..=1));
+        folder.with("votes", votes(&["0-6: G>A1"])).audit(&[])["links"].take()
+    });
+    assert_eq!(plain[0]["stake"], "18446744073709551699");
+    assert_eq!(plain, padded);
 }
 
 #[test]
@@ -124,6 +147,8 @@ fn a_bad_row_stops_with_its_line_and_cause_or_is_counted() {
         ("8,A,-1,B,3,\n", "source_height"),
         ("8,A,1\n", "target"),
         (",A,1,B,3,\n", "validator is empty"),
+        ("N/A,A,1,B,3,\n", "stands for null"),
+        ("８,A,1,B,3,\n", "full-width"),
         ("8,\"A,1,B,3,\n", "never closed"),
         (&half_a_root, "ends in the middle"),
     ] {

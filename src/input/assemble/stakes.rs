@@ -41,6 +41,7 @@ pub(super) fn settle(
         return Ok(());
     }
 
+    refuse_total_row(&lists, &dump.validators)?;
     let mut registry = undated(&lists, &dump.validators)?;
     DatedRow::coalesce(&mut dated);
     check_dated(&dated, &dump.validators)?;
@@ -81,6 +82,41 @@ pub(super) fn settle(
         },
         changes,
     });
+    Ok(())
+}
+
+/// As a validator, a spreadsheet's sum would double the stake, and nothing would be final.
+fn refuse_total_row(lists: &[StakeList], validators: &Validators) -> Result<()> {
+    let rows = || {
+        lists
+            .iter()
+            .flat_map(|list| list.rows.iter().map(move |row| (&list.origin, row)))
+    };
+    let names = [
+        "Total",
+        "TOTAL",
+        "total",
+        "Grand Total",
+        "Sum",
+        "SUM",
+        "sum",
+    ];
+    let ids = names.map(|name| validators.find(&ValidatorName::parse(name)));
+    for id in ids.into_iter().flatten() {
+        let Some((origin, (_, total, number))) = rows().find(|(_, row)| row.0 == id) else {
+            continue;
+        };
+        let others = rows().filter(|(other, row)| other.file == origin.file && row.0 != id);
+        if others
+            .map(|(_, row)| u128::from(row.1.balance))
+            .sum::<u128>()
+            == total.balance.into()
+        {
+            let origin = Origin::new(&origin.file, origin.place.advanced(*number));
+            let cause = "this row is the total of the others, and no validator; remove it";
+            return Err(Error::input(origin, cause));
+        }
+    }
     Ok(())
 }
 

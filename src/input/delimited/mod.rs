@@ -20,6 +20,7 @@ use fields::Fields;
 const DELIMITERS: [u8; 4] = [b',', b'\t', b';', b'|'];
 /// Lines that are searched for the header, below any title.
 const TITLE_LINES: usize = 40;
+const LEGACY_TEXT: &str = "A table is not in UTF-8, and was read as Windows-1252; if its names look wrong, save it as UTF-8.";
 
 struct Header {
     layout: Arc<Layout>,
@@ -65,10 +66,12 @@ fn find_header(head: &[u8]) -> Result<Header, String> {
             }
         }
     }
-    Err(if hint.is_empty() {
-        "it is text, but not JSON, a config, or a table with a known header".into()
-    } else {
-        hint
+    Err(match head {
+        _ if !hint.is_empty() => hint,
+        [b'`', b'`', b'`', ..] | [b'/', b'/' | b'*', ..] | [b'#', ..] => {
+            "it starts with a comment or a Markdown fence; if JSON follows, remove that".into()
+        }
+        _ => "it is text, but not JSON, a config, or a table with a known header".into(),
     })
 }
 
@@ -202,7 +205,12 @@ impl Parser<'_> {
         // Hands the allocation on to the next row, whose cells have another lifetime.
         cells.clear();
         *spare = cells.into_iter().map(|_| Cell::Missing).collect();
-        let Err(cause) = outcome else { return Ok(true) };
+        let Err(cause) = outcome else {
+            if std::str::from_utf8(row).is_err() {
+                self.table.records.notes.insert(LEGACY_TEXT);
+            }
+            return Ok(true);
+        };
 
         // Only a row that failed can be one of these, so good rows pay nothing for the check.
         let names = names(&self.fields, row);
@@ -272,7 +280,7 @@ impl Parser<'_> {
     }
 }
 
-/// An empty row, or the rule and the `(3 rows)` that `psql` prints.
+/// An empty row, the end of a Markdown fence, or the rule and the `(3 rows)` that `psql` prints.
 fn is_decoration(row: &[u8]) -> bool {
     let row = row.trim_ascii();
     let mut end = row
@@ -284,5 +292,6 @@ fn is_decoration(row: &[u8]) -> bool {
         .strip_prefix(b"(")
         .and_then(|rest| rest.strip_suffix(b" rows)").or(rest.strip_suffix(b" row)")));
     count.and_then(number::digits).is_some()
+        || end == b"```"
         || end.iter().all(|byte| b"-+=|:, \t\x1a".contains(byte))
 }

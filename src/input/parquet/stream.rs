@@ -225,3 +225,73 @@ impl Task<'_> {
         Ok(table.finish())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use parquet::data_type::Int32Type;
+    use parquet::file::writer::SerializedFileWriter;
+    use parquet::schema::parser::parse_message_type;
+    use proptest::collection::vec;
+    use proptest::prelude::*;
+
+    use crate::Audit;
+
+    const COLUMNS: [&str; 5] = [
+        "validator",
+        "source",
+        "source_height",
+        "target",
+        "target_height",
+    ];
+
+    fn parquet(rows: &[[i32; 5]], group: usize) -> Vec<u8> {
+        let fields = COLUMNS.map(|name| format!("required int32 {name};"));
+        let schema = parse_message_type(&format!("message votes {{ {} }}", fields.concat()));
+        let mut file =
+            SerializedFileWriter::new(Vec::new(), schema.unwrap().into(), Default::default())
+                .unwrap();
+        for rows in rows.chunks(group) {
+            let mut group = file.next_row_group().unwrap();
+            for position in 0..COLUMNS.len() {
+                let mut column = group.next_column().unwrap().unwrap();
+                let values = Vec::from_iter(rows.iter().map(|row| row[position]));
+                let typed = column.typed::<Int32Type>();
+                typed.write_batch(&values, None, None).unwrap();
+                column.close().unwrap();
+            }
+            group.close().unwrap();
+        }
+        file.into_inner().unwrap()
+    }
+
+    fn findings(content: &[u8]) -> String {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, content).unwrap();
+        let report = Audit::new().input(file.path()).run().unwrap();
+        let votes = |pair: &Option<Box<[crate::report::CitedVote; 2]>>| {
+            Vec::from_iter(
+                pair.iter()
+                    .flat_map(|pair| pair.clone().map(|vote| vote.data)),
+            )
+        };
+        let offenders = report.offenders.iter();
+        let evidence =
+            offenders.map(|one| (&one.validator, votes(&one.double), votes(&one.surround)));
+        format!("{:?} {:?}", report.votes, Vec::from_iter(evidence))
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig::with_cases(40))]
+
+        // In tests the budget of open votes is tiny, so these take several passes.
+        #[test]
+        fn rows_in_any_order_give_what_csv_gives(
+            rows in vec([0..60i32, 0..2, 0..8, 0..2, 0..12], 1..200),
+            group in 1..80usize,
+        ) {
+            let lines = rows.iter().map(|row| row.map(|value| value.to_string()).join(",") + "\n");
+            let csv = COLUMNS.join(",") + "\n" + &String::from_iter(lines);
+            prop_assert_eq!(findings(&parquet(&rows, group)), findings(csv.as_bytes()));
+        }
+    }
+}

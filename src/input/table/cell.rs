@@ -24,7 +24,7 @@ impl<'a> Cell<'a> {
             Self::Missing => None,
             Self::Text(
                 b"" | b"\\N" | b"NULL" | b"null" | b"NaN" | b"nan" | b"None" | b"NA" | b"N/A"
-                | b"#N/A" | b"<NA>" | b"(null)",
+                | b"n/a" | b"#N/A" | b"<NA>" | b"(null)",
             ) => None,
             other => Some(other),
         }
@@ -97,8 +97,9 @@ impl<'a> Cell<'a> {
             {
                 validators.intern_index(index)
             }
-            Self::Text(b"\\N" | b"NULL" | b"null" | b"NaN" | b"nan" | b"<NA>") => {
-                Err("is null".into())
+            // As a name it would merge everyone who is unknown into one offender.
+            Self::Text(text @ [_, ..]) if self.present().is_none() => {
+                Err(format!("is {}, which stands for null", text::excerpt(text)))
             }
             _ => validators.intern(ValidatorName::parse(&self.identifier()?)),
         }
