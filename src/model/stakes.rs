@@ -1,13 +1,12 @@
 //! Each checkpoint's stakes: one registry and sparse changes, applied and undone by a cursor.
 
-use std::collections::BTreeSet;
-
 use fixedbitset::Block;
 use foldhash::HashMap;
 
 use super::voter_set::{WORD, ids_in};
 use super::{
-    Checkpoint, CheckpointId, Height, Paged, Registry, Revision, Stake, Tree, ValidatorId, VoterSet,
+    Checkpoint, CheckpointId, Height, Paged, Registry, Revision, Spans, Stake, Tree, ValidatorId,
+    VoterSet,
 };
 
 /// Which revision of the registry holds where.
@@ -22,7 +21,7 @@ pub(crate) enum Dating {
         /// Ascending. Each holds from its height on.
         dated: Vec<(Height, Revision)>,
         /// For dated lists from a node or Xatu: the only heights that they really describe.
-        listed: Option<BTreeSet<Height>>,
+        listed: Option<Spans>,
     },
     /// From states, each tied to its checkpoint. Ascending, and not empty.
     States(Vec<(Checkpoint, Revision)>),
@@ -149,7 +148,7 @@ impl Dating {
                 {
                     [.., (_, revision)] => Basis {
                         revision,
-                        assumed: listed.as_ref().is_some_and(|l| !l.contains(&height)),
+                        assumed: listed.as_ref().is_some_and(|l| !l.contains(height)),
                     },
                     [] => Basis {
                         revision: *undated,

@@ -30,8 +30,6 @@ pub(crate) const CULPRITS: usize = 20_000_000;
 pub(crate) const SUMMARY_SECTION: usize = 1024 * MIB;
 /// Items in one list of a summary.
 pub(crate) const SUMMARY_ITEMS: usize = 1 << 25;
-/// Heights that a summary's dated stakes span, summed over the different spans.
-pub(crate) const SUMMARY_DATED_HEIGHTS: u64 = 1 << 25;
 
 /// A byte count as the error messages give it.
 pub(crate) fn in_mib(bytes: usize) -> String {

@@ -6,8 +6,8 @@ use super::Dump;
 use super::states::FromStates;
 use crate::input::records::{DatedRow, Records, StakeList};
 use crate::model::{
-    Change, Dating, Height, Origin, Record, Registry, StakeBook, ValidatorId, ValidatorName,
-    Validators, VoterSet,
+    Change, Dating, Origin, Record, Registry, StakeBook, ValidatorId, ValidatorName, Validators,
+    VoterSet,
 };
 use crate::support::error::{Error, Result};
 
@@ -52,7 +52,7 @@ pub(super) fn settle(
         .all(|from_node| from_node);
     let undated_is_stated = lists.iter().any(|list| !list.from_node) || !has_rows;
     let listed = (!dated.is_empty() && dated.iter().all(|row| row.from_node))
-        .then(|| listed_heights(&dated));
+        .then(|| dated.iter().map(|row| (row.first, row.last)).collect());
     let mut undated = registry.revision();
     dated.sort_by_key(|row| row.first);
     let mut revisions = Vec::new();
@@ -203,15 +203,6 @@ fn check_dated(rows: &[DatedRow], validators: &Validators) -> Result<()> {
         a.origin
     );
     Err(Error::input(&b.origin, cause))
-}
-
-fn listed_heights(rows: &[DatedRow]) -> BTreeSet<Height> {
-    // Each height of a run was a row, so this is no longer than the input.
-    let runs: BTreeSet<_> = rows.iter().map(|row| (row.first.0, row.last.0)).collect();
-    runs.into_iter()
-        .flat_map(|(first, last)| first..=last)
-        .map(Height)
-        .collect()
 }
 
 fn changes(mut rows: Vec<(Origin, Change)>, validators: &Validators) -> Result<Vec<Change>> {

@@ -145,7 +145,7 @@ impl Draft {
             pack(&everyone, numbering)?,
             pack(&chain, numbering)?,
             pack(&tables.lists.settled(numbering), numbering)?,
-            pack(&Dated::of(tables.dated, range, numbering)?, numbering)?,
+            pack(&Dated::of(tables.dated, range, numbering), numbering)?,
             pack(&Keys::of(&dump.validators, numbering), numbering)?,
             pack(&States::of(dump.stakes.as_ref(), range), numbering)?,
             pack(&heights, numbering)?,

@@ -1,6 +1,6 @@
 //! A range's part of the stakes: undated lists, dated rows, keys and states.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use foldhash::HashMap;
@@ -13,8 +13,6 @@ use crate::model::{
     Checkpoint, Dating, HeightRange, PublicKey, Record, Registry, Revision, StakeBook, ValidatorId,
     Validators, VoterSet,
 };
-use crate::support::error::{Error, Result};
-use crate::support::limits;
 
 /// What holds at every height.
 #[derive(Default)]
@@ -116,11 +114,7 @@ impl Lists {
 pub(super) struct Dated(pub Vec<DatedRow>);
 
 impl Dated {
-    pub(super) fn of(
-        mut rows: Vec<DatedRow>,
-        range: HeightRange,
-        numbering: &Numbering,
-    ) -> Result<Self> {
+    pub(super) fn of(mut rows: Vec<DatedRow>, range: HeightRange, numbering: &Numbering) -> Self {
         DatedRow::coalesce(&mut rows);
         // Where nothing is dated early enough, an audit assumes the earliest rows.
         let earliest = rows.iter().map(|row| row.first).min();
@@ -135,17 +129,7 @@ impl Dated {
             replaces
         });
         rows.sort_by_key(|row| numbering.number(row.validator));
-        let dated = Self(rows);
-        dated.is_within_limit().then_some(dated).ok_or_else(|| {
-            Error::usage("the dated stakes span more heights than one summary may hold; summarize a shorter range, from only the validator tables that touch it")
-        })
-    }
-
-    /// An audit lists every height of every different span.
-    fn is_within_limit(&self) -> bool {
-        let spans: BTreeSet<_> = self.0.iter().map(|row| (row.first, row.last)).collect();
-        let lengths = spans.iter().map(|(first, last)| last.above(*first));
-        lengths.fold(0, u64::saturating_add) <= limits::SUMMARY_DATED_HEIGHTS
+        Self(rows)
     }
 }
 
@@ -157,10 +141,7 @@ impl Wire for Dated {
     fn take(from: &mut Decoder) -> Decoded<Self> {
         let rows: Vec<DatedRow> = from.take()?;
         let ordered = rows.iter().all(|row| row.first <= row.last);
-        ensure(ordered, "a span of heights runs backward")?;
-        let dated = Self(rows);
-        let fault = "its dated stakes span more heights than the limit";
-        ensure(dated.is_within_limit(), fault).map(|()| dated)
+        ensure(ordered, "a span of heights runs backward").map(|()| Self(rows))
     }
 }
 
