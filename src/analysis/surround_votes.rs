@@ -3,13 +3,17 @@
 use std::sync::Arc;
 
 use foldhash::HashMap;
+use rayon::prelude::*;
 
 use crate::model::{
-    Aggregate, Citation, Height, Ledger, LinkVotes, Paged, ValidatorId, VoterSet, Voters,
+    Aggregate, Citation, ClosedHeight, Height, Ledger, LinkVotes, Paged, ValidatorId, VoterSet,
+    Voters,
 };
 
 /// With more suspects than this it pays to rule some out before looking at each.
 const MANY_SUSPECTS: usize = 4096;
+/// Heights whose voters are loaded and sifted in parallel, ahead of the sweep.
+const HEIGHTS_AT_ONCE: usize = 256;
 
 /// One validator's two links.
 #[derive(Clone, Debug)]
@@ -55,12 +59,16 @@ fn sweep(ledger: &Ledger, voters: fn(&LinkVotes) -> &Voters) -> Vec<Surround> {
     let mut highest: Paged<u32> = Paged::default();
     const CONVICTED: u32 = u32::MAX;
     let mut found = Vec::new();
-    for (&height, closed) in &ledger.heights {
-        let present: Vec<_> = closed
-            .links
-            .iter()
-            .map(|link| voters(link).get().intersection(&suspects))
-            .collect();
+    let suspects_in = |closed: &ClosedHeight| -> Vec<_> {
+        let sets = closed.links.iter().map(|link| voters(link).get());
+        sets.map(|set| set.intersection(&suspects)).collect()
+    };
+    let heights: Vec<_> = ledger.heights.iter().collect();
+    let sifted = heights.chunks(HEIGHTS_AT_ONCE).flat_map(|some| {
+        let some = some.par_iter().map(|(_, closed)| suspects_in(closed));
+        some.collect::<Vec<_>>()
+    });
+    for (&(&height, closed), present) in heights.iter().zip(sifted) {
         let inner_of =
             |swept: &[_], number: u32| swept.get((number as usize).wrapping_sub(1)).copied();
         for (position, (link, present)) in closed.links.iter().zip(&present).enumerate() {

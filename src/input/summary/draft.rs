@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::convert::Infallible;
+use std::ops::Range;
 use std::sync::Arc;
 
 use rayon::prelude::*;
@@ -20,11 +21,16 @@ use crate::model::{
 use crate::support::error::{Error, Result};
 use crate::support::source::Source;
 
+/// Heights by which the tree may run on past the last vote, and still be kept.
+const TAIL: u64 = 64;
+
 pub(crate) struct Draft {
     /// Only the votes of the range are visited.
     pub dump: Dump,
     pub originals: Vec<Original>,
     range: HeightRange,
+    /// The heights whose tree, proposals and stakes are kept.
+    reach: HeightRange,
     tables: Tables,
 }
 
@@ -63,11 +69,13 @@ impl Draft {
         let mut dump = assemble::assemble(files, None, validators, dated, none, options)?;
         let everything = Spans::from_iter([(Height(0), Height(u64::MAX))]);
         (dump.votes).ignore(everything.without(&Spans::from_iter([range.span()])));
-        add_proposals(&mut originals, &dump);
+        let reach = reach(range, &originals, &dump);
+        add_proposals(&mut originals, &dump, range.end..reach.end);
         Ok(Self {
             dump,
             originals,
             range,
+            reach,
             tables,
         })
     }
@@ -104,6 +112,7 @@ impl Draft {
             dump,
             originals,
             range,
+            reach,
             tables,
         } = self;
         let numbering = &Numbering::of(&dump.validators);
@@ -122,7 +131,7 @@ impl Draft {
         };
         let links = heights.iter().flat_map(|kept| &kept.links);
         let voted = links.map(|link| &link.target.root);
-        let chain = Chain::of(&dump, range, tables.changes, voted, numbering);
+        let chain = Chain::of(&dump, reach, tables.changes, voted, numbering);
 
         let mut lengths = sets.iter().map(|set| set.len() as u64);
         let with_lengths = |kept: Kept<_>| {
@@ -145,9 +154,9 @@ impl Draft {
             pack(&everyone, numbering)?,
             pack(&chain, numbering)?,
             pack(&tables.lists.settled(numbering), numbering)?,
-            pack(&Dated::of(tables.dated, range, numbering), numbering)?,
+            pack(&Dated::of(tables.dated, reach, numbering), numbering)?,
             pack(&Keys::of(&dump.validators, numbering), numbering)?,
-            pack(&States::of(dump.stakes.as_ref(), range), numbering)?,
+            pack(&States::of(dump.stakes.as_ref(), reach), numbering)?,
             pack(&heights, numbering)?,
             pack(evidence, numbering)?,
         ];
@@ -185,11 +194,29 @@ fn original(source: &Source, heights: Spans) -> Original {
     }
 }
 
-fn add_proposals(originals: &mut [Original], dump: &Dump) {
+/// A dump's tree often ends a little after its votes, where no later summary would keep it.
+fn reach(range: HeightRange, originals: &[Original], dump: &Dump) -> HeightRange {
+    let mut voted = originals.iter().flat_map(|file| file.heights.iter());
+    let blocks = dump.skeleton.blocks.values();
+    let top = blocks
+        .map(|block| dump.epoch_of(block.slot))
+        .chain(dump.skeleton.checkpoints.keys().map(|at| at.height))
+        .max()
+        .filter(|top| top.above(range.end) < TAIL && voted.all(|(_, last)| last < range.end));
+    HeightRange {
+        end: top.map_or(range.end, |top| top.plus(1).max(range.end)),
+        ..range
+    }
+}
+
+/// Those in `tail` are kept here, and need no other summary.
+fn add_proposals(originals: &mut [Original], dump: &Dump, tail: Range<Height>) {
     let mut epochs: BTreeMap<_, Vec<_>> = BTreeMap::new();
     for proposal in &dump.proposals {
         let epoch = dump.epoch_of(proposal.slot);
-        (epochs.entry(&proposal.origin.file).or_default()).push((epoch, epoch));
+        if !tail.contains(&epoch) {
+            (epochs.entry(&proposal.origin.file).or_default()).push((epoch, epoch));
+        }
     }
     for original in originals {
         if let Some(epochs) = epochs.get(&original.name) {

@@ -247,3 +247,30 @@ pub(super) fn read(
     let heights = heights.into_iter();
     heights.map(|kept| kept.try_map(&mut handle)).collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use std::fs;
+
+    use crate::input;
+    use crate::support::{error, source};
+
+    #[test]
+    fn a_file_that_changes_under_the_audit_ends_it() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("summary");
+        let size = fs::copy("tests/data/summaries-v1/signed.summary", &path).unwrap();
+        let sources = source::list(&[folder.path().into()]).unwrap();
+        let dump = input::read(&sources, &Default::default()).unwrap();
+        let count = || {
+            let sets = dump.summaries.all[0]
+                .heights
+                .iter()
+                .flat_map(|at| at.sets());
+            error::catching(|| Ok(sets.map(|set| set.get().len()).sum::<usize>()))
+        };
+        assert!(count().unwrap() > 1000);
+        fs::write(&path, vec![0; size as usize]).unwrap();
+        assert!(count().unwrap_err().to_string().contains("changed while"));
+    }
+}

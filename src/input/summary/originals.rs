@@ -110,8 +110,9 @@ impl<'a> Originals<'a> {
         let mut paths = paths.chain([&*original.name]).map(PathBuf::from);
         paths.find_map(|path| {
             let found = path.metadata().ok()?;
-            (found.is_file() && found.len() == original.size && path.as_os_str() != "-")
-                .then_some(())?;
+            // A file of the kernel's has no size, and reading it may never end.
+            let fits = found.is_file() && found.len() == original.size && original.size > 0;
+            (fits && path.as_os_str() != "-").then_some(())?;
             let mut source = source::list(&[path]).ok()?.pop()?;
             source.name = original.name.clone();
             let content = std::io::Read::take(source.file().ok()?, original.size);

@@ -83,8 +83,20 @@ fn runs_of(set: &VoterSet) -> Vec<Range<usize>> {
 fn bits_of(runs: &[Range<usize>], start: usize) -> FixedBitSet {
     let end = runs.last().map_or(start, |run| run.end);
     let mut bits = FixedBitSet::with_capacity((end - start).next_multiple_of(WORD));
-    for run in runs {
-        bits.insert_range(run.start - start..run.end - start);
+    // Marks where each run starts and ends, and then fills between the marks without a branch.
+    let words = bits.as_mut_slice();
+    for edge in runs.iter().flat_map(|run| [run.start, run.end]) {
+        if let Some(word) = words.get_mut((edge - start) / WORD) {
+            *word ^= 1 << ((edge - start) % WORD);
+        }
+    }
+    let mut inside: Block = 0;
+    for word in words {
+        for step in 0..Block::BITS.ilog2() {
+            *word ^= *word << (1 << step);
+        }
+        *word ^= inside;
+        inside = (*word >> (WORD - 1)).wrapping_neg();
     }
     bits
 }

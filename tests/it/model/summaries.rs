@@ -27,15 +27,26 @@ fn summaries_give_the_findings_of_the_raw_votes() {
         cuts.sort_unstable();
         cuts.dedup();
         let (raw, folder) = (dump.audit(&[rule]), Folder::new());
+        // The tree and the stakes are in the summaries, or beside them.
+        let (mut inputs, tables) = (vec![rule.to_owned()], Folder::new());
+        for file in files_in(dump.path()) {
+            let name = file.file_name().unwrap().to_str().unwrap();
+            if seed % 5 < 2 && !name.starts_with("votes") {
+                fs::copy(&file, tables.join(name)).unwrap();
+            } else {
+                inputs.push(dump.join(name));
+            }
+        }
+        let inputs = Vec::from_iter(inputs.iter().map(String::as_str));
         for ends in cuts.windows(2) {
-            summarize(&[dump.path(), rule], ends[0]..ends[1], &folder);
+            summarize(&inputs, ends[0]..ends[1], &folder);
         }
         let same_as_raw = |report: &Value| {
             assert_eq!(findings(report), findings(&raw));
             assert_eq!(report["offenders"], raw["offenders"]);
             case.check_offenders(report);
         };
-        same_as_raw(&folder.audit(&[rule]));
+        same_as_raw(&folder.audit(&[rule, tables.path()]));
 
         // Without the first or last summary, its heights come from the files that the others were made from.
         let files = files_in(folder.path());
@@ -44,7 +55,7 @@ fn summaries_give_the_findings_of_the_raw_votes() {
         same_as_raw(&folder.audit(&[rule, dump.path()]));
 
         drop(dump);
-        let alone = folder.audit(&[rule, aside.path()]);
+        let alone = folder.audit(&[rule, aside.path(), tables.path()]);
         assert_eq!(findings(&alone), findings(&raw));
         case.check_finality(&alone);
         case.check_forks(&alone);

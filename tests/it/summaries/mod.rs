@@ -107,6 +107,23 @@ fn votes_alone_keep_their_double_votes_and_tell_where_a_surround_is() {
 }
 
 #[test]
+fn the_tree_is_kept_for_the_range_and_a_little_past_the_last_vote() {
+    let dump = |top| {
+        Folder::new()
+            .with("tree", branch("G", "A", 1..=top))
+            .with("stakes", stakes(&[1]))
+            .with("votes", votes(&["0: G>A1 A1>A2 A2>A3"]))
+    };
+    let head =
+        |top, end| name(&cut_up(&[dump(top).path()], &[1, end]).audit(&[])["liveness"][0]["head"]);
+    assert_eq!([head(9, 3), head(500, 4)], ["A2:2", "A3:3"]);
+    assert_eq!(
+        survives(dump(9), &[], &[1, 2, 4])["stalls"][0]["ongoing"],
+        true
+    );
+}
+
+#[test]
 fn a_changed_original_is_not_cited() {
     let dump = Folder::new().with("votes", votes(&["1: A1>A2 G>A3", "2: A1>A2 G>A1"]));
     let summaries = cut_up(&[dump.path()], &[0, 3, 4]);

@@ -1,10 +1,11 @@
 //! The rules on signatures hold for summaries, with their originals and without.
 
 use std::fs;
+use std::ops::Range;
 
 use serde_json::{Value, json};
 
-use super::{copy_of, cut_up, findings, survives};
+use super::{copy_of, cut_up, findings, summarize, survives};
 use crate::common::*;
 
 const DUMP: &str = "data/signed-fork";
@@ -37,6 +38,52 @@ fn signed_evidence_is_fetched_again_while_the_originals_exist() {
     assert!(exported(&[summaries.path()]).is_empty());
     // The files may have moved.
     assert_eq!(exported(&[summaries.path(), DUMP]), exported(&[DUMP]));
+}
+
+/// The config, and the blocks and states of these epochs.
+fn part(epochs: Range<u64>) -> Folder {
+    let dump = copy_of(DUMP);
+    for file in ["blocks", "states"]
+        .iter()
+        .flat_map(|at| files_in(dump.join(at)))
+    {
+        let name = file.file_name().unwrap().to_str().unwrap();
+        let slot: u64 = name.split('-').next().unwrap().parse().unwrap();
+        if !epochs.contains(&(slot / 8)) {
+            fs::remove_file(&file).unwrap();
+        }
+    }
+    dump
+}
+
+#[test]
+fn each_range_needs_only_the_files_that_touch_it() {
+    let (raw, summaries) = (findings(&audit(&[DUMP])), Folder::new());
+    let same_as_raw = |report: Value| {
+        for (key, found) in findings(&report).as_object().unwrap() {
+            // That one cites files.
+            assert!(
+                key == "chain" || *found == raw[key],
+                "{key}: {}",
+                notes(&report)
+            );
+        }
+    };
+    summarize(&[part(0..5).path()], 0..4, &summaries);
+    summarize(&[part(4..9).path()], 4..8, &summaries);
+    let today = part(8..100);
+    same_as_raw(summaries.audit(&[today.path()]));
+    summarize(&[today.path()], 8..100, &summaries);
+    drop(today);
+    same_as_raw(summaries.audit(&[]));
+}
+
+#[test]
+fn an_era_file_need_not_be_read_again() {
+    let dump = Folder::new()
+        .with("era", crate::signatures::era(DUMP, |_| true))
+        .with("config", fs::read(KEYS[1]).unwrap());
+    assert_eq!(survives(dump, &[], &[0, 5, 9, 100])["verdict"], "fork");
 }
 
 #[test]
