@@ -16,6 +16,7 @@ from compare import audit, workload
 from timing import measure
 
 DAY = simulated_year.DAY
+ONE_THREAD = "--threads=1"
 
 
 def summarize(binary: str, raw: Path, out: Path, day: int) -> list[str]:
@@ -28,10 +29,10 @@ def one_day(binary: str, work: Path, out: Path) -> None:
     shutil.copy(raw / "expected.json", out)
     command = summarize(binary, raw, out, 0)
     measure(command, 1)  # Puts the files in the page cache.
-    run, alone = measure(command, 5), measure([*command, "--threads=1"], 5)
+    run = measure([*command, ONE_THREAD], 5)
     votes, size = (json.loads(run.output)[key] for key in ["votes", "bytes"])
     print(f"day: {votes:,} votes in {size:,} bytes, {8 * size / votes:.3f} bits a vote")
-    print(f"day: summarize {run}; on one thread {alone}; audit of the summary {audit(binary, out)}")
+    print(f"day: summarize {run}; audit of the summary {audit(binary, out, ONE_THREAD)}")
 
 
 def ten_days(binary: str, work: Path, out: Path) -> None:
@@ -39,14 +40,14 @@ def ten_days(binary: str, work: Path, out: Path) -> None:
     shutil.copy(raw / "expected.json", out)
     for day in range(10):
         measure(summarize(binary, raw, out, day), 1)
-    parquet, summaries = audit(binary, raw), audit(binary, out)
+    parquet, summaries = audit(binary, raw, ONE_THREAD), audit(binary, out, ONE_THREAD)
     print(f"ten: Parquet {parquet}; summaries {summaries}; {parquet.seconds / summaries.seconds:.0f} times as fast")
 
 
 def year(binary: str, _work: Path, out: Path) -> None:
     simulated_year.write(out, 365)
     size = sum(path.stat().st_size for path in (out / "dump").iterdir())
-    print(f"year: {365 * DAY:,} heights in {size / 2**20:.0f} MiB; audit {audit(binary, out)}")
+    print(f"year: {365 * DAY:,} heights in {size / 2**20:.0f} MiB; audit {audit(binary, out, ONE_THREAD)}")
 
 
 def main() -> None:
