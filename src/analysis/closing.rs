@@ -165,7 +165,8 @@ fn add_signing_root(aggregate: &mut Arc<Aggregate>, verifier: &dyn Verifier) {
 /// Sorts `aggregates`. Bitsets find who cast two different contents; only they are compared exactly.
 fn compare(aggregates: &mut [Arc<Aggregate>], rule: DoubleVoteRule) -> (Vec<LinkVotes>, Conflicts) {
     aggregates.sort_by(|a, b| a.data.cmp(&b.data));
-    let (mut links, mut suspects) = (Vec::new(), Vec::new());
+    // Most heights have one link, and a chain may have a million heights.
+    let (mut links, mut suspects) = (Vec::with_capacity(1), Vec::new());
     for link in aggregates.chunk_by(|a, b| a.data.same_link(&b.data)) {
         let contents = link.chunk_by(|a, b| a.data == b.data);
         let groups: Vec<_> = contents

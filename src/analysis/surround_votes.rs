@@ -2,16 +2,18 @@
 
 use std::sync::Arc;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
 
 use crate::model::{
-    Aggregate, Citation, ClosedHeight, Height, Ledger, LinkVotes, Paged, ValidatorId, VoterSet,
-    Voters,
+    Aggregate, Citation, ClosedHeight, Height, Ledger, LinkVotes, Paged, Pair, ValidatorId,
+    VoterSet, Voters,
 };
 
 /// With more suspects than this it pays to rule some out before looking at each.
 const MANY_SUSPECTS: usize = 4096;
+/// How many of one offender's largest aggregates are tried against each other for an export.
+const VOTES_PAIRED: usize = 12;
 /// Heights whose voters are loaded and sifted in parallel, ahead of the sweep.
 const HEIGHTS_AT_ONCE: usize = 256;
 
@@ -161,4 +163,39 @@ pub(crate) fn cite(
         }
     }
     best
+}
+
+/// Each different pair of signed `aggregates` in which someone who is `accused` surrounds, with
+/// evidence no weaker than that which accuses it.
+pub(crate) fn alternatives(
+    aggregates: &[Arc<Aggregate>],
+    accused: &HashMap<ValidatorId, Pair>,
+) -> Vec<Pair> {
+    let mut cast: HashMap<ValidatorId, Vec<Citation>> = HashMap::default();
+    for aggregate in aggregates {
+        for (position, voter) in aggregate.voters.iter().enumerate() {
+            let counts = |pair: &Pair| aggregate.check() <= pair.check();
+            let usable = aggregate.signature.is_some() && aggregate.is_attributed();
+            if usable && accused.get(voter).is_some_and(counts) {
+                let vote = Citation::new(aggregate, position);
+                cast.entry(*voter).or_default().push(vote);
+            }
+        }
+    }
+    let (mut pairs, mut seen) = (Vec::new(), HashSet::default());
+    for (validator, mut votes) in cast {
+        votes.sort_by(|a, b| a.rank().cmp(&b.rank()));
+        votes.truncate(VOTES_PAIRED);
+        for (outer, inner) in votes.iter().flat_map(|a| votes.iter().map(move |b| (a, b))) {
+            let (wide, narrow) = (&outer.data, &inner.data);
+            if wide.source.height < narrow.source.height
+                && narrow.target.height < wide.target.height
+                && seen.insert([outer, inner].map(|vote| vote.signed.as_ref().map(Arc::as_ptr)))
+            {
+                let votes = [outer.clone(), inner.clone()];
+                pairs.push(Pair { validator, votes });
+            }
+        }
+    }
+    pairs
 }

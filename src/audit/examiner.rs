@@ -26,6 +26,8 @@ pub(super) struct Examiner<'a> {
     summarized: Summarized<'a>,
     /// Each different pair of signed aggregates that showed a double vote, by height.
     signed_pairs: Mutex<BTreeMap<Height, Vec<Pair>>>,
+    /// More pairs of signed aggregates that show a surround vote.
+    signed_surrounds: Vec<Pair>,
     /// Heights up to here have every signature verified.
     verified_through: Option<Height>,
     /// Everyone who has seemed to surround. Their signatures are verified wherever they are met.
@@ -55,6 +57,7 @@ impl<'a> Examiner<'a> {
             ledger,
             summarized: Summarized::new(dump, verifier),
             signed_pairs,
+            signed_surrounds: Vec::new(),
             verified_through,
             suspects,
         }
@@ -67,10 +70,9 @@ impl<'a> Examiner<'a> {
     pub(super) fn finish(self, notes: &mut Notes) -> (Ledger, Vec<Pair>) {
         self.summarized.note(notes);
         let pairs = std::mem::take(&mut *lock(&self.signed_pairs));
-        (
-            std::mem::take(&mut *self.ledger()),
-            pairs.into_values().flatten().collect(),
-        )
+        let ledger = std::mem::take(&mut *self.ledger());
+        let pairs = pairs.into_values().flatten().chain(self.signed_surrounds);
+        (ledger, pairs.collect())
     }
 
     pub(super) fn close_all(&self) -> Result<Omissions> {
@@ -171,7 +173,26 @@ impl<'a> Examiner<'a> {
                 None => drop(accusing.insert(pair.validator, pair)),
             }
         }
+        if self.settings.keep_signed_pairs {
+            self.signed_surrounds = self.other_signed_surrounds(&accusing)?;
+        }
         Ok(accusing)
+    }
+
+    /// The same offenders' surrounds at nearby heights. Committees change with each epoch, so with
+    /// more pairs to choose from, fewer slashings cover everyone.
+    fn other_signed_surrounds(&self, accusing: &HashMap<ValidatorId, Pair>) -> Result<Vec<Pair>> {
+        let signed = accusing.values().filter(|pair| pair.signed().is_some());
+        let nearby = signed.flat_map(|pair| {
+            let [outer, inner] = pair.votes.each_ref().map(|vote| vote.data.target.height);
+            (0..=2).flat_map(move |step| [outer.plus(step), Height(inner.0.saturating_sub(step))])
+        });
+        let mut heights: BTreeSet<_> = nearby.collect();
+        heights.retain(|height| self.ledger().heights.contains_key(height));
+        let seen = Mutex::new(Vec::new());
+        let look: Look = &|_, aggregates| lock(&seen).extend_from_slice(aggregates);
+        self.close(&heights, Errand::Cite(&self.suspects, look))?;
+        Ok(surround_votes::alternatives(&lock(&seen), accusing))
     }
 
     /// Reads the heights of the surround votes again, for their full votes, and tells whether
@@ -198,7 +219,7 @@ impl<'a> Examiner<'a> {
             let link = self.ledger().heights[&at.height].links[at.position].clone();
             wanted
                 .entry(at.height)
-                .or_default()
+                .or_insert_with(|| Vec::with_capacity(1))
                 .push((at, link, VoterSet::from_iter(voters)));
         }
 

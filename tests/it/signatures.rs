@@ -53,6 +53,7 @@ fn a_signed_fork_is_verified_and_its_slashings_cover_every_offender() {
             .all(|offender| offender["signatures"] == "valid")
     );
 
+    assert!(slashings().len() < 30);
     let exported = slashings().iter().map(Value::to_string).collect::<String>();
     let again = with_keys(
         &Folder::new().with("slashings", exported),
