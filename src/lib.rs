@@ -44,6 +44,7 @@ mod cli;
 mod input;
 mod model;
 mod protocols;
+mod record;
 mod report;
 mod simulate;
 mod support;

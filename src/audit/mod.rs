@@ -2,6 +2,7 @@
 
 mod builder;
 mod examiner;
+pub(crate) mod live;
 mod remarks;
 
 pub use builder::Audit;

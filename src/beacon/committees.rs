@@ -10,8 +10,8 @@ use super::preset::{Constants, Preset};
 use super::shuffle::shuffle;
 use super::ssz::bitlist_length;
 use crate::model::{
-    Aggregate, Check, Hash, Height, Omissions, Provenance, Registry, Revision, Root, Signature,
-    ValidatorId, Verifier,
+    Aggregate, Check, Checkpoint, Hash, Height, Omissions, Provenance, Registry, Revision, Root,
+    Signature, Skeleton, ValidatorId, Verifier,
 };
 
 /// Shuffled lists are kept for a second pass until they hold this many validators in all.
@@ -44,12 +44,28 @@ pub(crate) struct Shuffler {
     pub seeds: BTreeMap<Height, Hash>,
 }
 
+/// One epoch's committees by slot and index, as a node listed them for the branch of a checkpoint.
+#[derive(Debug)]
+pub(crate) struct BranchCommittees {
+    pub checkpoint: Checkpoint,
+    pub members: HashMap<(u64, u64), Vec<ValidatorId>>,
+}
+
+impl BranchCommittees {
+    fn voters(&self, attestation: &Attestation) -> Result<Vec<ValidatorId>, Reason> {
+        voters(attestation, |index| {
+            Some(&self.members.get(&(attestation.data.slot?, index))?[..])
+        })
+    }
+}
+
 type Shuffled = Arc<OnceLock<Vec<ValidatorId>>>;
 
 #[derive(Debug, Default)]
 pub(crate) struct Committees {
     /// Committees of unknown branch by slot and index, each different list once.
     listed: HashMap<(u64, u64), Vec<Vec<ValidatorId>>>,
+    pub by_branch: BTreeMap<Height, Vec<BranchCommittees>>,
     /// Ascending by epoch.
     pub states: Vec<Shuffler>,
     pub preset: Option<Preset>,
@@ -65,6 +81,13 @@ impl Committees {
         if !candidates.contains(&members) {
             candidates.push(members);
         }
+    }
+
+    pub(crate) fn learn_ancestry(&mut self, skeleton: &Skeleton) {
+        let blocks = skeleton.blocks.iter();
+        let linked = blocks
+            .filter_map(|(root, block)| Some((root.clone(), (block.slot, block.parent.clone()?))));
+        self.ancestry.extend(linked);
     }
 
     pub(crate) fn decoder<'a>(
@@ -162,7 +185,19 @@ impl<'a> Decoder<'a> {
             .iter()
             .chain([&attestation.data.target.root])
             .map(|root| (root, true));
+        let lists = self.committees.by_branch.get(&epoch).into_iter().flatten();
         for (root, unknown_branch) in including.into_iter().chain(voted) {
+            let listed = lists.clone().find(|list| {
+                self.dependent_root(&list.checkpoint.root, epoch, constants)
+                    == self.dependent_root(root, epoch, constants)
+            });
+            if let Some(list) = listed {
+                return Ok(aggregate(
+                    attestation,
+                    list.voters(attestation)?,
+                    unknown_branch,
+                ));
+            }
             if let Some(state) = self.state_for(root, epoch, constants) {
                 let voters = self.voters_by_state(attestation, state, epoch, constants)?;
                 return Ok(aggregate(attestation, voters, unknown_branch));
@@ -181,7 +216,8 @@ impl<'a> Decoder<'a> {
             self.voters_by_state(attestation, state, epoch, constants)
                 .ok()
         });
-        self.by_signature(attestation, candidates)
+        let listed = lists.filter_map(|list| list.voters(attestation).ok());
+        self.by_signature(attestation, candidates.chain(listed))
             .ok_or(NO_COMMITTEE)
     }
 

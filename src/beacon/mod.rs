@@ -5,6 +5,7 @@ pub(crate) mod block;
 pub(crate) mod committees;
 pub(crate) mod containers;
 pub(crate) mod network;
+pub(crate) mod node;
 pub(crate) mod preset;
 pub(crate) mod shuffle;
 pub(crate) mod signatures;

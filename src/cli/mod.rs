@@ -3,12 +3,15 @@
 mod audit;
 mod audited;
 mod dump;
+mod fetch;
+mod node;
 mod outcome;
 mod output;
 mod settlement;
 mod simulate;
 mod simulate_protocol;
 mod verify;
+mod watch;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -39,6 +42,8 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Audit(audit::Arguments),
+    Fetch(fetch::Arguments),
+    Watch(watch::Arguments),
     Verify(verify::Verify),
     Settlement(settlement::Settlement),
     Simulate(simulate::Arguments),
@@ -54,7 +59,11 @@ enum Command {
 pub fn run() -> ExitCode {
     let cli = Cli::parse();
     // Without the handler an interrupt still ends the process, and leaves only a hidden file.
-    let _ = ctrlc::set_handler(|| crate::support::output::abandon_and_exit(130));
+    let _ = ctrlc::set_handler(|| {
+        if !crate::support::interrupt::request() {
+            crate::support::output::abandon_and_exit(130)
+        }
+    });
     let report_panic = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
         if !crate::input::is_guarding() {
@@ -77,6 +86,8 @@ fn dispatch(cli: Cli) -> Result<Exit> {
         .map_err(|error| Error::usage(format!("cannot start the worker threads: {error}")))?;
     match cli.command {
         Command::Audit(arguments) => audit::run(&arguments),
+        Command::Fetch(arguments) => fetch::run(&arguments),
+        Command::Watch(arguments) => watch::run(&arguments),
         Command::Verify(command) => command.run(),
         Command::Settlement(command) => command.run(),
         Command::Simulate(arguments) => simulate::run(&arguments),

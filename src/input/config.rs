@@ -39,7 +39,7 @@ pub(super) fn read(source: &Source, stream: Stream) -> Result<Reading> {
     Ok(records.into())
 }
 
-pub(super) fn network(values: &BTreeMap<&str, &str>) -> Result<Network, String> {
+pub(crate) fn network(values: &BTreeMap<&str, &str>) -> Result<Network, String> {
     let whole = |key: &str| {
         let value = values.get(key).map(|value| number::whole(value.as_bytes()));
         value

@@ -5,6 +5,7 @@ mod config;
 mod delimited;
 mod era;
 mod json;
+mod live;
 mod parquet;
 mod recognise;
 mod records;
@@ -16,6 +17,8 @@ use rayon::prelude::*;
 
 pub(crate) use self::parquet::is_guarding;
 pub(crate) use assemble::Dump;
+pub(crate) use config::network as network_of_config;
+pub(crate) use live::FileVotes;
 pub(crate) use records::Records;
 pub(crate) use votes::Batch;
 

@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use super::parquet::ParquetFile;
 use crate::beacon::attestation::{Attestation, Indexed};
 use crate::beacon::block::{Body, SignedHeader};
+use crate::beacon::committees::BranchCommittees;
 use crate::beacon::network::Network;
 use crate::beacon::state::Prefix;
 use crate::model::{
@@ -82,6 +83,12 @@ pub(super) struct StakeList {
     pub rows: Vec<(ValidatorId, Record, u64)>,
 }
 
+/// The whole registry at one checkpoint, from a node that serves no states.
+pub(super) struct BranchValidators {
+    pub checkpoint: Checkpoint,
+    pub rows: Vec<(ValidatorId, PublicKey, Record)>,
+}
+
 /// One record, given for each height from `first` to `last`.
 #[derive(Clone, Debug)]
 pub(super) struct DatedRow {
@@ -152,6 +159,10 @@ pub(crate) struct Records {
     /// Slot, index and members.
     pub(super) committees: Vec<(Origin, u64, u64, Vec<ValidatorId>)>,
     pub(super) states: Vec<PendingState>,
+    pub(super) branch_validators: Vec<BranchValidators>,
+    pub(super) branch_committees: Vec<BranchCommittees>,
+    /// Epochs whose committees will be needed, though no attestation of theirs is read yet.
+    pub(super) committee_epochs: BTreeSet<Height>,
     pub(super) recorded: Vec<Recorded>,
     pub(super) networks: Vec<(Arc<str>, Network)>,
     pub(super) omitted: Omissions,
@@ -243,6 +254,9 @@ impl Records {
         join(&mut self.labels, other.labels);
         join(&mut self.committees, other.committees);
         join(&mut self.states, other.states);
+        join(&mut self.branch_validators, other.branch_validators);
+        join(&mut self.branch_committees, other.branch_committees);
+        self.committee_epochs.extend(other.committee_epochs);
         join(&mut self.recorded, other.recorded);
         join(&mut self.networks, other.networks);
         self.omitted.merge(other.omitted);

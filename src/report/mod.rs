@@ -5,7 +5,7 @@ mod csv;
 mod dot;
 mod html;
 pub(crate) mod json;
-mod prose;
+pub(crate) mod prose;
 pub(crate) mod slashings;
 mod text;
 

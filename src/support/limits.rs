@@ -27,6 +27,17 @@ pub(crate) const FORKS: usize = 50_000;
 /// Culprits, summed over the forks of one report.
 pub(crate) const CULPRITS: usize = 20_000_000;
 
+/// Bytes in a node's reply that is no block, state or list, and in one event.
+pub(crate) const NODE_REPLY: usize = 16 * MIB;
+/// Requests that `fetch` has open at once.
+pub(crate) const NODE_REQUESTS: usize = 32;
+/// Heads followed for one node.
+pub(crate) const NODE_HEADS: usize = 1024;
+/// Epochs in one `fetch`.
+pub(crate) const FETCHED_EPOCHS: u64 = 1 << 16;
+/// Blocks walked beyond what was asked for, to find where two branches part.
+pub(crate) const BLOCKS_TO_A_SPLIT: usize = 8192;
+
 /// A byte count as the error messages give it.
 pub(crate) fn in_mib(bytes: usize) -> String {
     format!("{} MiB", bytes / MIB)

@@ -2,6 +2,7 @@
 
 pub(crate) mod error;
 pub(crate) mod escape;
+pub(crate) mod interrupt;
 pub(crate) mod json;
 pub(crate) mod limits;
 pub(crate) mod number;

@@ -13,7 +13,7 @@ use crate::support::words;
 /// The root of each hashed block by its slot, parent and body, which a state's last header gives too.
 pub(super) type Headers = HashMap<(u64, Hash, Hash), Option<Root>>;
 
-pub(super) fn place(dump: &mut Dump, records: &mut Records) -> Result<Headers> {
+pub(in crate::input) fn place(dump: &mut Dump, records: &mut Records) -> Result<Headers> {
     let preset = dump.network.preset.or_else(|| infer_preset(dump, records));
     let (mut headers, mut unhashed) = (Headers::default(), Vec::new());
     let mut roots_by_file: HashMap<_, Vec<_>> = HashMap::default();

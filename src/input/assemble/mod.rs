@@ -1,6 +1,7 @@
 //! Puts the records of all files together, and refuses those that contradict each other.
 
-mod blocks;
+pub(super) mod blocks;
+pub(super) mod branch_lists;
 mod names;
 mod stakes;
 mod states;
@@ -91,6 +92,8 @@ pub(super) fn assemble(
 
     let headers = blocks::place(&mut dump, &mut records)?;
     let from_states = states::read(&mut dump, &mut records, &headers)?;
+    let from_states = branch_lists::add_validators(&mut dump, &mut records, from_states);
+    branch_lists::add_committees(&mut dump, &mut records);
     names::settle(&mut dump, &mut records, &mut dated)?;
     dump.proposals.append(&mut records.proposals);
     stakes::settle(&mut dump, &mut records, dated, from_states)?;

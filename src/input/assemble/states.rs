@@ -64,6 +64,7 @@ pub(super) fn read(
         .filter_map(|attestation| attestation.data.slot);
     let epochs: BTreeSet<_> = slots
         .map(|slot| Height(slot / preset.constants().slots_per_epoch))
+        .chain(records.committee_epochs.iter().copied())
         .collect();
     let voted = records
         .aggregates
@@ -277,11 +278,7 @@ impl Reader<'_> {
                 words::some_of(hollow, 10)
             ));
         }
-        let known = skeleton
-            .blocks
-            .iter()
-            .filter_map(|(root, block)| Some((root.clone(), (block.slot, block.parent.clone()?))));
-        self.dump.committees.ancestry.extend(known);
+        self.dump.committees.learn_ancestry(skeleton);
         self.result.revisions.sort();
         Ok(self.result)
     }

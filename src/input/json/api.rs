@@ -1,7 +1,7 @@
 //! Beacon API answers, told apart by their keys.
 
 use super::documents::Lines;
-use super::{Reader, interchange};
+use super::{Reader, interchange, recording};
 use crate::beacon::attestation::{
     Attestation, Inclusion, Indexed, checkpoint_from_json, root_from_json,
 };
@@ -110,6 +110,7 @@ pub(super) fn reader_for(object: &Object) -> Option<Read> {
         () if nests("metadata") && has("data") && interchange::is_export(object) => {
             interchange::read
         }
+        () if recording::is_own(object) => recording::read,
         () => return None,
     })
 }
@@ -280,6 +281,15 @@ fn state(
     Ok(())
 }
 
+pub(super) fn record_of(fields: &Object) -> Result<Record, Fault> {
+    Ok(Record {
+        balance: fields.need("effective_balance")?.whole()?,
+        activation: fields.need("activation_epoch")?.whole()?,
+        exit: fields.need("exit_epoch")?.whole()?,
+        slashed: fields.get("slashed").map_or(Ok(false), Json::bool)?,
+    })
+}
+
 fn validator(
     reader: &mut Reader,
     object: &Object,
@@ -287,12 +297,7 @@ fn validator(
     lines: &Lines,
 ) -> Result<(), Fault> {
     let fields = object.need("validator")?.object()?;
-    let record = Record {
-        balance: fields.need("effective_balance")?.whole()?,
-        activation: fields.need("activation_epoch")?.whole()?,
-        exit: fields.need("exit_epoch")?.whole()?,
-        slashed: fields.get("slashed").map_or(Ok(false), Json::bool)?,
-    };
+    let record = record_of(&fields)?;
     let validator = reader
         .context
         .validators

@@ -3,6 +3,7 @@
 mod api;
 mod documents;
 mod interchange;
+mod recording;
 
 use std::sync::Arc;
 

@@ -1,0 +1,52 @@
+//! The two halves of an audit, for a watcher that keeps its own ledger.
+
+use super::{Settings, find, tree, usable_stakes};
+use crate::analysis::finality::{self, Finality, Question};
+use crate::analysis::findings::Findings;
+use crate::input::Dump;
+use crate::model::{Height, Ledger, Notes, VoterSet};
+use crate::report::{self, Report};
+use crate::support::error::Result;
+
+/// The whole audit of the votes that `dump` holds.
+pub(crate) fn evidence(dump: &Dump) -> Result<Report> {
+    Ok(report_of(dump, &find(dump, &Settings::default())?))
+}
+
+/// What `ledger` justifies and finalizes, and the highest target that a fork rests on. No signature
+/// is verified, and no one is accused.
+pub(crate) fn finality(dump: &Dump, ledger: &Ledger) -> Result<(Report, Option<Height>)> {
+    let (mut notes, slashable) = (Notes::default(), VoterSet::default());
+    let tree = tree(dump, ledger, &Settings::default(), &mut notes)?;
+    let finality = usable_stakes(dump, ledger, &tree, &mut notes).map(|stakes| {
+        let question = Question {
+            ledger,
+            stakes,
+            anchors: &[],
+            recorded: &dump.recorded,
+            slashable: &slashable,
+        };
+        finality::check(tree.clone(), &question)
+    });
+    let top = finality.as_ref().and_then(Finality::top_of_forks);
+    let findings = Findings {
+        ledger: Ledger::default(),
+        surrounds: Default::default(),
+        proposers: Vec::new(),
+        slashable,
+        signed_pairs: Vec::new(),
+        tree,
+        finality,
+        notes,
+    };
+    Ok((report_of(dump, &findings), top))
+}
+
+fn report_of(dump: &Dump, findings: &Findings) -> Report {
+    let about = report::About {
+        inputs: Vec::new(),
+        network: None,
+        ethereum: true,
+    };
+    report::build(findings, &dump.validators, dump.stakes.as_ref(), &[], about)
+}

@@ -1,0 +1,140 @@
+//! `fetch`.
+
+use std::io::{self, Write};
+use std::ops::Range;
+use std::path::PathBuf;
+
+use clap::{ArgGroup, Args, ValueEnum, value_parser};
+use indicatif::HumanBytes;
+
+use super::node::NodeOptions;
+use super::outcome::Exit;
+use super::output::Output;
+use super::tell;
+use crate::record::fetch::{Epochs, Request, Summary, fetch};
+use crate::report::json;
+use crate::support::error::{Error, Result};
+use crate::support::output::Format;
+use crate::support::words::{count, grouped};
+use crate::support::{escape, limits};
+
+const GAPS_SHOWN: usize = 10;
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum States {
+    /// The range's first and last, and any whose stakes could change a result
+    Needed,
+    /// Every epoch's, so that no stakes are assumed
+    All,
+}
+
+/// Save a range of epochs from beacon nodes, as a dump for `audit`
+#[derive(Args)]
+#[command(group(ArgGroup::new("range").required(true)))]
+#[command(
+    after_help = "It only reads from the nodes. Run it again to resume, or to fill a gap from another node.
+
+Example:
+  finality-audit fetch --node http://localhost:5052 --last 8 --out dump
+  finality-audit audit dump --verify all"
+)]
+pub(super) struct Arguments {
+    /// The epochs from A up to but without B; epoch B's blocks are taken too, for late votes
+    #[arg(long, group = "range", value_name = "A..B", value_parser = epochs)]
+    epochs: Option<Range<u64>>,
+    /// The last N epochs, up to and with the head's
+    #[arg(long, group = "range", value_name = "N", value_parser = value_parser!(u64).range(1..))]
+    last: Option<u64>,
+    /// The dump's folder, which may hold an earlier fetch or watch
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    /// Which states to download
+    #[arg(long, value_enum, default_value_t = States::Needed, value_name = "WHICH")]
+    states: States,
+    /// Say what the range would cost, and save nothing
+    #[arg(long)]
+    dry_run: bool,
+    /// Requests at once
+    #[arg(long, default_value_t = 4, value_name = "N", value_parser = value_parser!(u8).range(1..=limits::NODE_REQUESTS as i64))]
+    jobs: u8,
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    nodes: NodeOptions,
+}
+
+fn epochs(text: &str) -> Result<Range<u64>, &'static str> {
+    let (start, end) = text.split_once("..").unwrap_or_default();
+    match (start.parse(), end.parse()) {
+        (Ok(start), Ok(end)) if start < end => Ok(start..end),
+        _ => Err("write A..B with A below B: 100..108 is epochs 100 to 107"),
+    }
+}
+
+pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
+    let Arguments { output, out, .. } = arguments;
+    output.check(&[Format::Text, Format::Json], std::slice::from_ref(out))?;
+    let last = Epochs::Last(arguments.last.unwrap_or(1));
+    let request = Request {
+        epochs: arguments.epochs.clone().map_or(last, Epochs::Range),
+        out: out.clone(),
+        every_state: arguments.states == States::All,
+        jobs: arguments.jobs.into(),
+        dry_run: arguments.dry_run,
+    };
+    let summary = fetch(&arguments.nodes.nodes()?, &request, tell)?;
+    output.write(|out, _| match output.format {
+        Format::Json => json::write(&summary, out),
+        _ => describe(&summary, &request, out),
+    })?;
+    summary.refusal.map_or(Ok(Exit::Done), |why| {
+        Err(Error::usage(format!("the dump is incomplete: {why}")))
+    })
+}
+
+fn describe(summary: &Summary, request: &Request, out: &mut dyn Write) -> io::Result<()> {
+    let Range { start, end } = summary.epochs;
+    let branches = match summary.branches {
+        1 => "1 branch".into(),
+        many => format!("{many} branches"),
+    };
+    let what = format!(
+        "epochs {start}..{end}: {} on {branches}",
+        count(summary.blocks, "block")
+    );
+    if request.dry_run {
+        return writeln!(
+            out,
+            "Would save {what}, about {}.",
+            HumanBytes(summary.estimated_bytes)
+        );
+    }
+    let kept = match summary.blocks_kept {
+        0 => String::new(),
+        kept => format!(" ({} from an earlier run)", grouped(kept)),
+    };
+    let (stakes, received) = (
+        count(summary.states, "checkpoint"),
+        HumanBytes(summary.received_bytes),
+    );
+    writeln!(
+        out,
+        "Saved {what}{kept}, and the stakes of {stakes}; {received} received."
+    )?;
+    if !summary.complete {
+        writeln!(
+            out,
+            "INCOMPLETE: the dump has {}.",
+            count(summary.gaps.len(), "gap")
+        )?;
+    }
+    for gap in summary.gaps.iter().take(GAPS_SHOWN) {
+        writeln!(out, "  gap: {}", escape::terminal(gap))?;
+    }
+    let folder = request.out.display().to_string();
+    writeln!(
+        out,
+        "Next: finality-audit audit {} --verify all",
+        escape::terminal(&folder)
+    )
+}

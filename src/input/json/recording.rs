@@ -1,0 +1,73 @@
+//! What `fetch` and `watch` write beside a node's own answers: lists tied to a branch, and gaps.
+
+use super::Reader;
+use super::api::{Envelope, record_of};
+use super::documents::Lines;
+use crate::beacon::attestation::checkpoint_from_json;
+use crate::beacon::committees::BranchCommittees;
+use crate::input::records::BranchValidators;
+use crate::model::ValidatorId;
+use crate::support::json::{Fault, Json, Object};
+
+const GAP: (&str, &str) = ("gap", "in what was recorded from a node may hide votes");
+
+pub(super) fn is_own(object: &Object) -> bool {
+    object.has("recorded_gap")
+        || (object.has("checkpoint")
+            && (object.has("validators_answer") || object.has("committees_answer")))
+}
+
+pub(super) fn read(
+    reader: &mut Reader,
+    object: &Object,
+    _: &Envelope,
+    lines: &Lines,
+) -> Result<(), Fault> {
+    if let Some(gap) = object.get("recorded_gap") {
+        let origin = reader.origin(object.whole, lines);
+        reader.records.omitted.add(GAP, origin, gap.text().into());
+        reader.records.count("gap", 1);
+        return Ok(());
+    }
+    let checkpoint = checkpoint_from_json(object.need("checkpoint")?)?;
+    let items_of = |key| {
+        object
+            .get(key)
+            .map(|answer| answer.object()?.need("data")?.items())
+    };
+    if let Some(items) = items_of("validators_answer").transpose()? {
+        let row = |item: Json| {
+            let row = item.object()?;
+            let fields = row.need("validator")?.object()?;
+            let key = fields.need("pubkey")?.hex_array()?;
+            Ok((index(row.need("index")?)?, key, record_of(&fields)?))
+        };
+        let rows = items.into_iter().map(row).collect::<Result<Vec<_>, _>>()?;
+        reader.records.count("validator row", rows.len() as u64);
+        let checkpoint = checkpoint.clone();
+        reader
+            .records
+            .branch_validators
+            .push(BranchValidators { checkpoint, rows });
+    }
+    if let Some(items) = items_of("committees_answer").transpose()? {
+        reader.records.count("committee", items.len() as u64);
+        let committee = |item: Json| {
+            let row = item.object()?;
+            let members = row.need("validators")?.items()?.into_iter().map(index);
+            let place = (row.need("slot")?.whole()?, row.need("index")?.whole()?);
+            Ok((place, members.collect::<Result<_, _>>()?))
+        };
+        let members = items.into_iter().map(committee).collect::<Result<_, _>>()?;
+        reader.records.branch_committees.push(BranchCommittees {
+            checkpoint,
+            members,
+        });
+    }
+    Ok(())
+}
+
+fn index(value: Json) -> Result<ValidatorId, Fault> {
+    ValidatorId::dense(value.whole()?)
+        .ok_or_else(|| value.fault("is too large for a validator's index"))
+}
