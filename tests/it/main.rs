@@ -7,6 +7,7 @@ mod common;
 mod docs;
 mod messy_files;
 mod model;
+mod node;
 mod partial_dumps;
 mod protocols;
 mod rules;

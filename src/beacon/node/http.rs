@@ -118,8 +118,13 @@ pub(super) struct Client {
 
 impl Client {
     pub(super) fn new(address: Address, access: &Access) -> Self {
+        #[allow(
+            deprecated,
+            reason = "ring has no post-quantum key exchange, but aws-lc is a far longer C build"
+        )]
+        let provider = rustls::crypto::ring::default_provider();
         let tls = TlsConfig::builder()
-            .unversioned_rustls_crypto_provider(Arc::new(rustls::crypto::ring::default_provider()))
+            .unversioned_rustls_crypto_provider(Arc::new(provider))
             .root_certs(access.roots.clone());
         let config = ureq::Agent::config_builder()
             .tls_config(tls.build())
