@@ -64,8 +64,8 @@ impl Budget {
     pub(super) const SMALL: Self = Self::new(limits::NODE_REPLY, 1, Some(3));
     pub(super) const BLOCK: Self = Self::new(limits::BLOCK, 1, Some(6));
     /// The node may have to replay blocks before it can say anything about an old state.
-    pub(super) const ABOUT_STATE: Self = Self::new(limits::BLOCK, 6, Some(12));
-    pub(super) const STATE: Self = Self::new(limits::DOCUMENT, 6, Some(60));
+    pub(super) const ABOUT_STATE: Self = Self::new(limits::BLOCK, 3, Some(12));
+    pub(super) const STATE: Self = Self::new(limits::DOCUMENT, 3, Some(60));
     const STREAM: Self = Self::new(usize::MAX, 3, None);
 
     const fn new(bytes: usize, silence: u32, whole: Option<u32>) -> Self {
@@ -105,6 +105,18 @@ enum Outlook {
 }
 
 struct Failure(Outlook, String);
+
+pub(super) struct GaveUp {
+    pub error: Error,
+    /// The node failed or sent nonsense, which it may not do in another encoding.
+    pub may_be_encoding: bool,
+}
+
+impl From<GaveUp> for Error {
+    fn from(gave_up: GaveUp) -> Self {
+        gave_up.error
+    }
+}
 
 pub(super) struct Client {
     pub address: Address,
@@ -165,7 +177,7 @@ impl Client {
         accept: &str,
         budget: Budget,
         parse: impl Fn(Payload) -> Option<T>,
-    ) -> Result<Reply<T>> {
+    ) -> Result<Reply<T>, GaveUp> {
         self.retrying(route, || {
             let response = match self.send(route, accept, budget)? {
                 Reply::Found(response) => response,
@@ -186,7 +198,11 @@ impl Client {
         })
     }
 
-    fn retrying<T>(&self, route: &str, attempt: impl Fn() -> Result<T, Failure>) -> Result<T> {
+    fn retrying<T>(
+        &self,
+        route: &str,
+        attempt: impl Fn() -> Result<T, Failure>,
+    ) -> Result<T, GaveUp> {
         let quiet_until = || {
             self.quiet_until
                 .lock()
@@ -204,15 +220,19 @@ impl Client {
                 Err(failure) => failure,
             };
             tries += 1;
+            let give_up = |cause| GaveUp {
+                error: self.error(route, cause),
+                may_be_encoding: matches!(outlook, Outlook::Passing),
+            };
             let retries = match outlook {
-                Outlook::Final => return Err(self.error(route, cause)),
+                Outlook::Final => return Err(give_up(cause)),
                 Outlook::TimedOut => FEW_RETRIES,
                 _ if !self.has_answered.load(Relaxed) => FEW_RETRIES,
                 _ => u32::MAX,
             };
             if tries > retries.min(self.access.retries) {
                 let tries = crate::support::words::count(tries, "attempt");
-                return Err(self.error(route, format!("{cause} ({tries})")));
+                return Err(give_up(format!("{cause} ({tries})")));
             }
             if let Outlook::RetryAfter(asked) = outlook {
                 let mut until = quiet_until();

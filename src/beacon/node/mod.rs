@@ -130,8 +130,10 @@ impl Node {
                 }
                 Ok(Reply::Absent(400 | 406 | 415 | 501)) => {}
                 Ok(Reply::Absent(_)) => break,
-                Err(error) if accept == SSZ_OR_JSON => failure = Some(error),
-                Err(error) => return Err(error),
+                Err(gave_up) if gave_up.may_be_encoding && accept == SSZ_OR_JSON => {
+                    failure = Some(gave_up.error)
+                }
+                Err(gave_up) => return Err(gave_up.error),
             }
         }
         failure.map_or(Ok(None), Err)

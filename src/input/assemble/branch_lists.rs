@@ -29,6 +29,15 @@ pub(super) fn add_validators(
         for id in Vec::from_iter(absent) {
             result.registry.set(id, Record::ABSENT);
         }
+        // A provider may cut a list short. A validator is listed four epochs before it is active.
+        let committees = records.branch_committees.iter();
+        let committees =
+            committees.filter(|other| other.checkpoint.height <= list.checkpoint.height.plus(4));
+        let members = committees.flat_map(|other| other.members.values().map(Vec::as_slice));
+        let members = VoterSet::gather(&[members.collect()]).0;
+        if members.iter().any(|id| !listed.contains(id)) {
+            dump.node_list = Some(members);
+        }
         for (id, key, record) in list.rows {
             result.registry.set(id, record);
             if !dump.validators.set_key(id, &key) {
@@ -39,13 +48,6 @@ pub(super) fn add_validators(
         result
             .revisions
             .push((list.checkpoint, result.registry.revision()));
-        // A provider may cut the list short, which shows as it does in any other list from a node.
-        let members = records
-            .branch_committees
-            .iter()
-            .flat_map(|list| list.members.values());
-        dump.node_list
-            .get_or_insert_with(|| VoterSet::gather(&[members.map(Vec::as_slice).collect()]).0);
     }
     result.revisions.sort();
     Some(result)

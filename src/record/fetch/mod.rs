@@ -97,7 +97,12 @@ pub(crate) fn fetch(nodes: &[Node], request: &Request, tell: Tell) -> Result<Sum
     let mut summary = Summary {
         epochs: trace.first..end,
         branches: trace.branches.len(),
-        blocks: trace.chain.blocks.len(),
+        blocks: trace
+            .chain
+            .blocks
+            .values()
+            .filter(|block| block.slot > 0)
+            .count(),
         complete: trace.holes.is_empty(),
         ..Summary::default()
     };

@@ -110,7 +110,7 @@ pub(super) fn cost(
         .first()
         .map(|first| nodes[first.node].block(Id::Slot(first.blocks[0].slot), chain.preset));
     let sample = sample.transpose()?.flatten().and_then(|block| block.whole);
-    let block_bytes = sample.map_or(0, |(_, bytes)| bytes.len() as u64) * chain.blocks.len() as u64;
+    let block_bytes = sample.map_or(0, |(_, bytes)| bytes.len() as u64) * summary.blocks as u64;
     // Proposers are drawn from the whole registry, so the highest one tells its size.
     let validators = chain
         .blocks
@@ -129,7 +129,7 @@ pub(super) fn cost(
     Ok(format!(
         "Cost: about {} as SSZ, for {} and {} of about {}{more}. Files already saved are not fetched again.",
         HumanBytes(summary.estimated_bytes),
-        words::count(chain.blocks.len(), "block"),
+        words::count(summary.blocks, "block"),
         words::count(states, "state"),
         HumanBytes(state_bytes)
     ))

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender};
 use std::time::{Duration, Instant};
 
@@ -19,7 +20,7 @@ use crate::support::limits;
 /// A new dump starts at the node's finalized checkpoint, but no more than this before its head.
 const FIRST_EPOCHS: u64 = 8;
 /// Epochs between two large states.
-const STAKES_EVERY: u64 = 64;
+const STAKES_EVERY: u64 = 32;
 /// A node may announce a block a moment before it serves it.
 const ATTEMPTS: u32 = 4;
 const BETWEEN_ATTEMPTS: Duration = Duration::from_millis(750);
@@ -46,11 +47,17 @@ pub(super) struct Follower {
     /// The slot to which the chain is to reach back.
     floor: u64,
     has_warned: bool,
+    is_keyless: Arc<AtomicBool>,
     tell: Tell,
 }
 
 impl Follower {
-    pub(super) fn new(archive: Archive, nodes: Arc<[Node]>, tell: Tell) -> Result<Self> {
+    pub(super) fn new(
+        archive: Archive,
+        nodes: Arc<[Node]>,
+        is_keyless: Arc<AtomicBool>,
+        tell: Tell,
+    ) -> Result<Self> {
         let blocks = archive.chain.blocks.values();
         Ok(Self {
             snapshots: Snapshots::recall(&archive)?,
@@ -63,6 +70,7 @@ impl Follower {
             fresh: Vec::new(),
             floor: u64::MAX,
             has_warned: false,
+            is_keyless,
             tell,
         })
     }
@@ -115,6 +123,19 @@ impl Follower {
                 root,
                 &format!("at slot {slot} was announced by {node}, but not served"),
             ),
+            Want::Head if self.snapshots.latest.is_none() => {
+                self.is_keyless.store(true, SeqCst);
+                (self.tell)(&format!(
+                    "warning: {node} serves no state or validator list, so until it does, no signature is verified and finality is not checked."
+                ));
+                Ok(())
+            }
+            Want::Target(target, true) => {
+                (self.tell)(&format!(
+                    "warning: {node} does not serve the block or the committees of the voted target {target}; its aggregates are saved, but may not be readable."
+                ));
+                Ok(())
+            }
             _ => Ok(()),
         }
     }

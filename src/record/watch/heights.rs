@@ -73,17 +73,20 @@ pub(super) struct Heights {
     rejected: BTreeMap<Height, HashSet<Fingerprint>>,
     /// Heights at which blocks hold votes that lack committees.
     pub undecoded: BTreeSet<Height>,
+    /// Heights at which votes were rejected only for lack of a key.
+    pub unproven: BTreeSet<Height>,
 }
 
 impl Heights {
     pub(super) fn new(store: Arc<Store>) -> Self {
-        let (files, open, rejected, undecoded) = Default::default();
+        let (files, open, rejected, undecoded, unproven) = Default::default();
         Self {
             store,
             files,
             open,
             rejected,
             undecoded,
+            unproven,
         }
     }
 
@@ -224,6 +227,20 @@ impl Heights {
             .entry(height)
             .or_default()
             .insert(fingerprint(vote));
+        self.reset(height)
+    }
+
+    /// The heights to update once there is a new state.
+    pub(super) fn reconsider(&mut self) -> Result<BTreeSet<Height>> {
+        let heights = std::mem::take(&mut self.unproven);
+        for height in &heights {
+            self.rejected.remove(height);
+            self.reset(*height)?;
+        }
+        Ok(&heights | &self.undecoded)
+    }
+
+    fn reset(&mut self, height: Height) -> Result<()> {
         self.open.retain(|(other, _)| *other != height);
         store::remove(&self.path(height))
     }
@@ -245,7 +262,10 @@ impl Heights {
             .open
             .drain(..self.open.len().saturating_sub(count))
             .collect();
-        for (height, open) in closed.into_iter().filter(|(_, open)| !open.is_saved) {
+        for (height, open) in closed.into_iter() {
+            if open.is_saved || self.unproven.contains(&height) {
+                continue;
+            }
             let save = |((data, included), voters): (&Content, &VoterSet)| SavedVote {
                 link: [&data.source, &data.target].map(|at| (at.root(), at.height())),
                 slot: data.slot,

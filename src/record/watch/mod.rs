@@ -56,7 +56,7 @@ pub(crate) fn watch(nodes: Vec<Node>, request: &Request, raise: Raise, tell: Tel
     contacts[0].check_fork(&nodes[0], contacts[0].head_epoch())?;
     let store = Arc::new(contacts[0].open_store(&nodes[0], &request.out)?);
     let earlier = store.files(&[&Shelf::CHAIN[..], &[Shelf::Votes]].concat())?;
-    let mut monitor = Monitor::new(store.clone(), request.history, raise)?;
+    let mut monitor = Monitor::new(store.clone(), request.history, raise, tell)?;
     note_restart(&store, tell)?;
     let mut archive = Archive::new(store.clone(), Chain::new(contacts[0].preset));
     archive.recall_blocks()?;
@@ -66,7 +66,7 @@ pub(crate) fn watch(nodes: Vec<Node>, request: &Request, raise: Raise, tell: Tel
     let (events, queue) = mpsc::sync_channel(QUEUED_EVENTS);
     let (wants, wanted) = mpsc::channel();
     let nodes: Arc<[Node]> = nodes.into();
-    let follower = Follower::new(archive, nodes.clone(), tell)?;
+    let follower = Follower::new(archive, nodes.clone(), monitor.is_keyless.clone(), tell)?;
     spawn(&news, move |news| follower.run(&wanted, news));
     let journal = journal::Journal::new(store.clone(), wants);
     spawn(&news, move |news| journal.run(&queue, news));

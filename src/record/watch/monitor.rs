@@ -4,6 +4,7 @@
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::Instant;
 
 use super::Raise;
@@ -16,6 +17,7 @@ use crate::input::Dump;
 use crate::model::{
     Aggregate, Check, DoubleVoteRule, Height, Ledger, Omissions, ValidatorId, Verifier, VoterSet,
 };
+use crate::record::Tell;
 use crate::record::store::{Shelf, Store, tie_of};
 use crate::support::error::Result;
 use crate::support::source;
@@ -39,16 +41,26 @@ pub(super) struct Monitor<'a> {
     /// When finality may next be checked, and whether anything has changed since it was.
     finality_due: (Instant, bool),
     alarms: Alarms<'a>,
+    /// Set once the nodes turn out to serve no keys. Until then, no one is accused without them.
+    pub is_keyless: Arc<AtomicBool>,
+    tell: Tell,
 }
 
 impl<'a> Monitor<'a> {
-    pub(super) fn new(store: Arc<Store>, history: usize, raise: Raise<'a>) -> Result<Self> {
+    pub(super) fn new(
+        store: Arc<Store>,
+        history: usize,
+        raise: Raise<'a>,
+        tell: Tell,
+    ) -> Result<Self> {
         Ok(Self {
             alarms: Alarms::new(store.path(Shelf::Memory, "raised"), raise)?,
             dump: Dump::live(&store.sources(&[Shelf::Config])?, BTreeSet::new())?,
             heights: Heights::new(store.clone()),
             store,
             history,
+            is_keyless: Arc::default(),
+            tell,
             basis: BTreeSet::new(),
             ledger: Ledger::default(),
             stale: BTreeSet::new(),
@@ -61,6 +73,9 @@ impl<'a> Monitor<'a> {
     /// Raises what `files` show that is new. Returns whether anyone is still reading the alarms.
     pub(super) fn take_in(&mut self, files: Vec<PathBuf>, is_last: bool) -> Result<bool> {
         self.sort(files)?;
+        if self.dump.keys_as_of.is_none() && !self.is_keyless.load(SeqCst) {
+            return Ok(true);
+        }
         loop {
             while !self.stale.is_empty() || self.has_new_proposals {
                 self.find_offences()?;
@@ -109,7 +124,7 @@ impl<'a> Monitor<'a> {
         self.forget();
         if !basis.is_empty() {
             self.reload(basis.clone())?;
-            self.stale.extend(self.heights.undecoded.iter().copied());
+            self.stale.extend(self.heights.reconsider()?);
         }
         if !basis.is_empty() || !files.is_empty() {
             self.stale.extend(self.heights.retry());
@@ -228,6 +243,11 @@ impl<'a> Monitor<'a> {
             ));
         }
         for vote in votes.extract_if(.., |vote| !vote.is_attributed()) {
+            if vote.check() != Check::Invalid && self.heights.unproven.insert(height) {
+                (self.tell)(&format!(
+                    "warning: votes for epoch {height} seem to break a rule, but a key is missing to verify them; they accuse no one until a later state gives it."
+                ));
+            }
             self.heights.reject(&vote)?;
             self.stale.insert(height);
         }

@@ -138,7 +138,7 @@ fn a_range_takes_its_first_checkpoint_and_the_next_epochs_blocks() {
     assert_eq!(files_in(dump.join("blocks")).len(), wanted.count());
     let report = complete_audit(&dump);
     assert!(
-        list(&report["finalized"])
+        list(&report["justified"])
             .iter()
             .any(|at| at["height"] == 9)
     );
