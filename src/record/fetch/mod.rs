@@ -26,6 +26,8 @@ use crate::support::words;
 use plan::Unfinished;
 use trace::Branch;
 
+const NO_STAKES: &str = "no-stakes";
+
 #[derive(Clone, Debug)]
 pub(crate) enum Epochs {
     Range(Range<u64>),
@@ -85,6 +87,17 @@ pub(crate) fn fetch(nodes: &[Node], request: &Request, tell: Tell) -> Result<Sum
     if contacts.iter().all(|contact| contact.head_epoch() <= end) {
         tell(&format!(
             "note: the chain has not passed epoch {end}, so more votes for the last epochs may yet be included."
+        ));
+    }
+
+    for (node, contact) in nodes
+        .iter()
+        .zip(&contacts)
+        .filter(|(_, contact)| contact.head_epoch() < start)
+    {
+        tell(&format!(
+            "warning: {node} has its head in epoch {}, so it adds nothing to this range.",
+            contact.head_epoch()
         ));
     }
 
@@ -181,7 +194,7 @@ struct Job<'a> {
     tell: Tell,
 }
 
-impl Job<'_> {
+impl<'a> Job<'a> {
     fn save_blocks(&mut self, pool: &ThreadPool) -> Result<()> {
         (self.tell)("Fetching blocks.");
         let progress = Progress::new(true, "Blocks", self.summary.blocks as u64);
@@ -259,13 +272,19 @@ impl Job<'_> {
             } else {
                 continue;
             };
-            // The audit sees this by itself, so no gap is written.
-            self.summary.gaps.push(text.clone());
+            // The audit sees by itself that committees are missing, but takes a lack of stakes as meant.
+            match self.snapshots.latest {
+                None => archive.store.record_gap(NO_STAKES, &text)?,
+                Some(_) => self.summary.gaps.push(text.clone()),
+            }
             if branch.is_canonical {
                 self.summary.refusal = Some(text);
             }
         }
-        Ok(())
+        match self.snapshots.latest {
+            Some(_) => archive.store.close_gap(NO_STAKES),
+            None => Ok(()),
+        }
     }
 
     /// Returns the epochs whose committees are not to be had.
@@ -332,7 +351,10 @@ impl Job<'_> {
                 store.close_gap(name)?;
             }
         }
-        for at in lacking {
+        for at in lacking
+            .into_iter()
+            .filter(|at| self.branch_of(at).is_some())
+        {
             let text = format!(
                 "the link to {at} is too close to two thirds for another epoch's stakes, and the node has pruned that state; ask an archive node"
             );
@@ -341,11 +363,17 @@ impl Job<'_> {
         Ok(())
     }
 
-    fn save_stakes(&mut self, checkpoint: &Checkpoint) -> Result<bool> {
+    /// `None` for a checkpoint that another run put into the folder.
+    fn branch_of(&self, checkpoint: &Checkpoint) -> Option<&'a Branch> {
         let (chain, epoch) = (&self.archive.chain, checkpoint.height.0);
         let is_it = |block: BlockRef| Some(&block.root) == checkpoint.root.hash();
         let passes = |branch: &&Branch| chain.checkpoint(branch.blocks[0], epoch).is_ok_and(is_it);
-        let Some(branch) = self.branches.iter().find(passes) else {
+        self.branches.iter().find(passes)
+    }
+
+    fn save_stakes(&mut self, checkpoint: &Checkpoint) -> Result<bool> {
+        let epoch = checkpoint.height.0;
+        let Some(branch) = self.branch_of(checkpoint) else {
             return Ok(false);
         };
         let nodes = own_first(self.nodes, branch.node);

@@ -8,8 +8,8 @@ use crate::model::{Checkpoint, CheckpointId, Stakes, Tree};
 use crate::record::store::{Shelf, Store};
 use crate::support::error::Result;
 
-/// With no state on one side, the stakes are taken to be within this fraction of the total.
-const UNKNOWN_DRIFT: u128 = 20;
+/// With no state on one side, the stakes are taken to be within the total divided by this.
+const UNKNOWN_DRIFT: u128 = 10;
 
 pub(super) struct Wanted {
     pub checkpoint: Checkpoint,

@@ -49,7 +49,8 @@ struct Tracer<'a> {
     /// Each node's canonical blocks.
     by_slot: Vec<BTreeMap<u64, BlockRef>>,
     by_root: HashMap<Hash, BlockRef>,
-    /// The first slot after the range.
+    /// The first slot that was asked for, and the first after the range.
+    start: u64,
     end: u64,
     result: Trace,
 }
@@ -67,6 +68,7 @@ pub(super) fn trace(
         contacts,
         by_slot: vec![BTreeMap::new(); nodes.len()],
         by_root: HashMap::default(),
+        start,
         end,
         result: Trace {
             chain,
@@ -189,6 +191,17 @@ impl Tracer<'_> {
     fn walk_canonical(&mut self, position: usize) -> Result<()> {
         let (node, contact) = (&self.nodes[position], &self.contacts[position]);
         let head = contact.head;
+        if head.slot < self.start {
+            let cause = format!(
+                "the node is still syncing, and has come only to slot {}",
+                head.slot
+            );
+            return if contact.is_syncing {
+                Err(Error::input(node, cause))
+            } else {
+                Ok(())
+            };
+        }
         let mut after = (self.end..head.slot).take(PROBED_SLOTS as usize);
         let after = after.find_map(|slot| node.header(Id::Slot(slot)).transpose());
         let near_head = (head.slot <= self.end.saturating_add(PROBED_SLOTS)).then_some(head);
