@@ -71,11 +71,11 @@ def state(latest: Any) -> bytes:
     given |= dict.fromkeys(["balances", "inactivity_scores"], bytes(8 * REGISTRY))
     given |= dict.fromkeys(["previous_epoch_participation", "current_epoch_participation"], bytes(REGISTRY))
     fields = spec.BeaconState.fields()
-    offset = sum(kind.type_byte_length() if kind.is_fixed_byte_length() else 4 for kind in fields.values())
+    offset = sum(int(kind.type_byte_length()) if kind.is_fixed_byte_length() else 4 for kind in fields.values())
     fixed, variable = [], []
     for name, kind in fields.items():
         if kind.is_fixed_byte_length():
-            fixed.append(given.get(name) or bytes(kind.type_byte_length()))
+            fixed.append(given.get(name) or bytes(int(kind.type_byte_length())))
         else:
             fixed.append(offset.to_bytes(4, "little"))
             variable.append(given.get(name) or kind().encode_bytes())

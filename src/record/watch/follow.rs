@@ -19,6 +19,8 @@ use crate::support::limits;
 
 /// A new dump starts at the node's finalized checkpoint, but no more than this before its head.
 const FIRST_EPOCHS: u64 = 8;
+/// How far below a block its parent is looked for, on a node that does not serve it by root.
+const EMPTY_SLOTS: u64 = 64;
 /// Epochs between two large states.
 const STAKES_EVERY: u64 = 32;
 /// A node may announce a block a moment before it serves it.
@@ -240,7 +242,12 @@ impl Follower {
             };
             let mut parent = None;
             if steps < limits::BLOCKS_TO_A_SPLIT {
-                parent = self.find(node, child.parent, child.slot - 1, 0)?;
+                parent = self.find(
+                    node,
+                    child.parent,
+                    child.slot - 1,
+                    child.slot.saturating_sub(EMPTY_SLOTS),
+                )?;
             }
             if parent.is_none() && self.bottoms.len() == 1 {
                 parent = chain::genesis_below(node, &child, self.archive.chain.preset)?;
