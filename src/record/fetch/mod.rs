@@ -219,7 +219,11 @@ impl<'a> Job<'a> {
     fn own_epochs(&self, branch: &Branch) -> Range<u64> {
         let chain = &self.archive.chain;
         let (tip, bottom) = (branch.blocks[0], branch.blocks[branch.blocks.len() - 1]);
-        let first = bottom.slot.div_ceil(chain.first_slot(1));
+        // In an epoch that starts with no block of its own, the branch's checkpoint is the parent.
+        let parent = chain.blocks.get(&bottom.parent);
+        let first = parent
+            .map_or(bottom.slot, |parent| parent.slot + 1)
+            .div_ceil(chain.first_slot(1));
         first.max(self.summary.epochs.start)..chain.epoch_of(&tip) + 1
     }
 

@@ -70,11 +70,9 @@ fn two_nodes_give_the_fork_without_a_state_for_each_epoch() {
         ),
         0,
     );
-    assert!(!notes(&complete_audit(&dump)).contains("Stakes were assumed for 1"));
-    assert_eq!(
-        files_in(dump.join("states")).len(),
-        files_in(format!("{SIGNED_FORK}/states")).len()
-    );
+    assert_eq!(complete_audit(&dump)["links"], chain.report["links"]);
+    // The chain has two more, from after each branch's last block.
+    assert_eq!(files_in(dump.join("states")).len(), 18);
 }
 
 #[test]
