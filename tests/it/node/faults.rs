@@ -108,7 +108,8 @@ fn retry_after_is_waited_for_and_requests_at_once_are_bounded() {
 fn a_node_that_keeps_failing_ends_the_run_and_the_dump_says_so() {
     let (_, node, _) = setting();
     let huge = || Reply::Raw(b"HTTP/1.1 200 OK\r\nContent-Length: 99999999999\r\n\r\n".into());
-    let faults: [(fn() -> Reply, &str); 5] = [
+    type Fault = fn() -> Reply;
+    let faults: [(Fault, &str); 5] = [
         (|| Reply::status(502), "502"),
         (|| Reply::Silence, "timed out"),
         (huge, "larger than the limit"),
