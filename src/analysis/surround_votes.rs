@@ -3,11 +3,17 @@
 use std::sync::Arc;
 
 use foldhash::HashMap;
+use rayon::prelude::*;
 
-use crate::model::{Aggregate, Citation, Height, Ledger, LinkVotes, Paged, ValidatorId, VoterSet};
+use crate::model::{
+    Aggregate, Citation, ClosedHeight, Height, Ledger, LinkVotes, Paged, ValidatorId, VoterSet,
+    Voters,
+};
 
 /// With more suspects than this it pays to rule some out before looking at each.
 const MANY_SUSPECTS: usize = 4096;
+/// Heights whose voters are loaded and sifted in parallel, ahead of the sweep.
+const HEIGHTS_AT_ONCE: usize = 256;
 
 /// One validator's two links.
 #[derive(Clone, Debug)]
@@ -43,7 +49,7 @@ pub(crate) fn find(ledger: &Ledger) -> Vec<Surround> {
 
 /// Goes up the targets with each suspect's highest source so far: a vote with a lower source
 /// surrounds the vote that set it.
-fn sweep(ledger: &Ledger, voters: fn(&LinkVotes) -> &Arc<VoterSet>) -> Vec<Surround> {
+fn sweep(ledger: &Ledger, voters: fn(&LinkVotes) -> &Voters) -> Vec<Surround> {
     let suspects = suspects(ledger, voters);
     if suspects.is_empty() {
         return Vec::new();
@@ -53,12 +59,16 @@ fn sweep(ledger: &Ledger, voters: fn(&LinkVotes) -> &Arc<VoterSet>) -> Vec<Surro
     let mut highest: Paged<u32> = Paged::default();
     const CONVICTED: u32 = u32::MAX;
     let mut found = Vec::new();
-    for (&height, closed) in &ledger.heights {
-        let present: Vec<_> = closed
-            .links
-            .iter()
-            .map(|link| voters(link).intersection(&suspects))
-            .collect();
+    let suspects_in = |closed: &ClosedHeight| -> Vec<_> {
+        let sets = closed.links.iter().map(|link| voters(link).get());
+        sets.map(|set| set.intersection(&suspects)).collect()
+    };
+    let heights: Vec<_> = ledger.heights.iter().collect();
+    let sifted = heights.chunks(HEIGHTS_AT_ONCE).flat_map(|some| {
+        let some = some.par_iter().map(|(_, closed)| suspects_in(closed));
+        some.collect::<Vec<_>>()
+    });
+    for (&(&height, closed), present) in heights.iter().zip(sifted) {
         let inner_of =
             |swept: &[_], number: u32| swept.get((number as usize).wrapping_sub(1)).copied();
         for (position, (link, present)) in closed.links.iter().zip(&present).enumerate() {
@@ -91,7 +101,7 @@ fn sweep(ledger: &Ledger, voters: fn(&LinkVotes) -> &Arc<VoterSet>) -> Vec<Surro
 
 /// Only a voter of a link that surrounds some other link can be guilty. On a healthy chain, and in
 /// a stall, there is none.
-fn suspects(ledger: &Ledger, voters: fn(&LinkVotes) -> &Arc<VoterSet>) -> VoterSet {
+fn suspects(ledger: &Ledger, voters: fn(&LinkVotes) -> &Voters) -> VoterSet {
     let sources =
         |links: &[LinkVotes]| Some((links.first()?.source.height, links.last()?.source.height));
     let (mut outer, mut highest) = (Vec::new(), None);
@@ -100,10 +110,10 @@ fn suspects(ledger: &Ledger, voters: fn(&LinkVotes) -> &Arc<VoterSet>) -> VoterS
             .links
             .iter()
             .filter(|link| Some(link.source.height) < highest);
-        outer.extend(wide.map(|link| &**voters(link)));
+        outer.extend(wide.map(voters));
         highest = highest.max(sources(&closed.links).map(|(_, high)| high));
     }
-    let outer = VoterSet::union(&outer);
+    let outer = Voters::union(outer);
     if outer.len() <= MANY_SUSPECTS {
         return outer;
     }
@@ -114,10 +124,10 @@ fn suspects(ledger: &Ledger, voters: fn(&LinkVotes) -> &Arc<VoterSet>) -> VoterS
             .links
             .iter()
             .filter(|link| link.source.height > lowest);
-        inner.extend(narrow.map(|link| &**voters(link)));
+        inner.extend(narrow.map(voters));
         lowest = sources(&closed.links).map_or(lowest, |(low, _)| lowest.min(low));
     }
-    outer.intersection(&VoterSet::union(&inner))
+    outer.intersection(&Voters::union(inner))
 }
 
 /// The best evidence that each of `wanted` voted for `link`. `aggregates` are sorted by content.

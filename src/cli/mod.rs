@@ -10,6 +10,7 @@ mod output;
 mod settlement;
 mod simulate;
 mod simulate_protocol;
+mod summarize;
 mod verify;
 mod watch;
 
@@ -18,7 +19,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::support::error::{Error, Result};
+use crate::support::error::{Error, Result, catching};
 use crate::support::escape;
 use outcome::Exit;
 
@@ -44,6 +45,7 @@ enum Command {
     Audit(audit::Arguments),
     Fetch(fetch::Arguments),
     Watch(watch::Arguments),
+    Summarize(summarize::Arguments),
     Verify(verify::Verify),
     Settlement(settlement::Settlement),
     Simulate(simulate::Arguments),
@@ -70,7 +72,7 @@ pub fn run() -> ExitCode {
             report_panic(panic);
         }
     }));
-    ExitCode::from(match dispatch(cli) {
+    ExitCode::from(match catching(|| dispatch(cli)) {
         Ok(exit) => exit as u8,
         Err(error) => {
             tell(&format!("error: {error}"));
@@ -88,6 +90,7 @@ fn dispatch(cli: Cli) -> Result<Exit> {
         Command::Audit(arguments) => audit::run(&arguments),
         Command::Fetch(arguments) => fetch::run(&arguments),
         Command::Watch(arguments) => watch::run(&arguments),
+        Command::Summarize(arguments) => summarize::run(&arguments),
         Command::Verify(command) => command.run(),
         Command::Settlement(command) => command.run(),
         Command::Simulate(arguments) => simulate::run(&arguments),

@@ -13,3 +13,4 @@ mod protocols;
 mod rules;
 mod shared_data;
 mod signatures;
+mod summaries;

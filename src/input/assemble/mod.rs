@@ -8,6 +8,7 @@ mod states;
 
 use super::Options;
 use super::records::{DatedRow, Reading, Records};
+use super::summary::{self, Summaries};
 use super::votes::Votes;
 use crate::beacon::committees::Committees;
 use crate::beacon::network::Network;
@@ -18,6 +19,9 @@ use crate::model::{
 use crate::support::error::{Error, Result};
 use crate::support::source::Source;
 use crate::support::words;
+pub(super) use states::FromStates;
+
+pub(crate) const DEFAULT_SLOTS_PER_EPOCH: u64 = 32;
 
 /// Everything that the input says, not yet judged.
 pub(crate) struct Dump {
@@ -27,7 +31,9 @@ pub(crate) struct Dump {
     /// Stakes are in Gwei, and heights are epochs.
     pub ethereum: bool,
     pub validators: Validators,
+    /// Those that no summary holds.
     pub votes: Votes,
+    pub summaries: Summaries,
     pub committees: Committees,
     pub skeleton: Skeleton,
     pub stakes: Option<StakeBook>,
@@ -45,6 +51,11 @@ impl Dump {
     pub(crate) fn registry(&self) -> Option<&Registry> {
         self.stakes.as_ref().map(|book| &book.registry)
     }
+
+    pub(super) fn epoch_of(&self, slot: u64) -> Height {
+        let slots = self.network.slots_per_epoch();
+        Height(slot / slots.unwrap_or(DEFAULT_SLOTS_PER_EPOCH))
+    }
 }
 
 pub(super) fn assemble(
@@ -52,6 +63,7 @@ pub(super) fn assemble(
     given: Option<Records>,
     validators: Validators,
     mut dated: Vec<DatedRow>,
+    summaries: Summaries,
     options: &Options,
 ) -> Result<Dump> {
     let mut notes = Notes::default();
@@ -78,6 +90,7 @@ pub(super) fn assemble(
         ethereum: records.ethereum || options.network.is_some(),
         validators,
         votes: Votes::default(),
+        summaries,
         committees: Committees::default(),
         skeleton: Skeleton::default(),
         stakes: None,
@@ -94,6 +107,7 @@ pub(super) fn assemble(
     let from_states = states::read(&mut dump, &mut records, &headers)?;
     let from_states = branch_lists::add_validators(&mut dump, &mut records, from_states);
     branch_lists::add_committees(&mut dump, &mut records);
+    let from_states = summary::add_states(&mut dump, from_states)?;
     names::settle(&mut dump, &mut records, &mut dated)?;
     dump.proposals.append(&mut records.proposals);
     stakes::settle(&mut dump, &mut records, dated, from_states)?;
@@ -107,6 +121,7 @@ pub(super) fn assemble(
         dump.committees.list(slot, index, members);
     }
     dump.votes = Votes::new(records.aggregates, records.attestations, records.parquet);
+    summary::finish(&mut dump)?;
     Ok(dump)
 }
 
