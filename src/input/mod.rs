@@ -5,6 +5,7 @@ mod config;
 mod delimited;
 mod era;
 mod json;
+mod live;
 mod parquet;
 mod recognise;
 mod records;
@@ -17,6 +18,8 @@ use rayon::prelude::*;
 
 pub(crate) use self::parquet::is_guarding;
 pub(crate) use assemble::{DEFAULT_SLOTS_PER_EPOCH, Dump};
+pub(crate) use config::network as network_of_config;
+pub(crate) use live::FileVotes;
 pub(crate) use records::Records;
 pub(crate) use votes::Batch;
 

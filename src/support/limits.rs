@@ -31,6 +31,17 @@ pub(crate) const SUMMARY_SECTION: usize = 1024 * MIB;
 /// Items in one list of a summary.
 pub(crate) const SUMMARY_ITEMS: usize = 1 << 25;
 
+/// Bytes in a node's reply that is no block, state or list, and in one event.
+pub(crate) const NODE_REPLY: usize = 16 * MIB;
+/// Requests that `fetch` has open at once.
+pub(crate) const NODE_REQUESTS: usize = 32;
+/// Heads followed for one node.
+pub(crate) const NODE_HEADS: usize = 1024;
+/// Epochs in one `fetch`.
+pub(crate) const FETCHED_EPOCHS: u64 = 1 << 16;
+/// Blocks walked beyond what was asked for, to find where two branches part.
+pub(crate) const BLOCKS_TO_A_SPLIT: usize = 8192;
+
 /// A byte count as the error messages give it.
 pub(crate) fn in_mib(bytes: usize) -> String {
     format!("{} MiB", bytes / MIB)
