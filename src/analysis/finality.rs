@@ -35,6 +35,26 @@ pub(crate) struct Graph {
 }
 
 impl Graph {
+    pub(super) fn new(tree: Tree, links: Vec<Link>, justification: Justification) -> Self {
+        let finalized = finalization::finalize(&tree, &links, &justification);
+
+        let mut standing = vec![false; tree.len()];
+        for id in tree.preorder().rev() {
+            let rooted = tree.parent(id).is_some() || justification.link(id).is_some();
+            standing[id.index()] |= tree.is_firm(id) || (justification.holds(id) && rooted);
+            if let Some(parent) = tree.parent(id) {
+                standing[parent.index()] |= standing[id.index()];
+            }
+        }
+        Self {
+            tree,
+            links,
+            justification,
+            finalized,
+            standing,
+        }
+    }
+
     pub(crate) fn is_finalized(&self, id: CheckpointId) -> bool {
         self.finalized[id.index()].is_some()
     }
@@ -46,6 +66,15 @@ impl Graph {
 
     pub(crate) fn is_leaf(&self, id: CheckpointId) -> bool {
         self.stands(id) && !self.tree.children(id).any(|child| self.stands(child))
+    }
+
+    /// The highest first, and by root within a height.
+    pub(crate) fn leaves(&self) -> Vec<CheckpointId> {
+        let mut leaves = self
+            .tree
+            .sorted(self.tree.ids().filter(|id| self.is_leaf(*id)));
+        leaves.sort_by_key(|id| std::cmp::Reverse(self.tree.height(*id)));
+        leaves
     }
 
     /// The links into `id`.
@@ -106,23 +135,7 @@ pub(crate) fn check(mut tree: Tree, question: &Question) -> Finality {
     let anchors = anchors.iter().filter_map(|anchor| tree.find(anchor));
     let justification =
         justification::justify(&tree, &links, anchors, question.recorded, &mut notes);
-    let finalized = finalization::finalize(&tree, &links, &justification);
-
-    let mut standing = vec![false; tree.len()];
-    for id in tree.preorder().rev() {
-        let rooted = tree.parent(id).is_some() || justification.link(id).is_some();
-        standing[id.index()] |= tree.is_firm(id) || (justification.holds(id) && rooted);
-        if let Some(parent) = tree.parent(id) {
-            standing[parent.index()] |= standing[id.index()];
-        }
-    }
-    let graph = Graph {
-        tree,
-        links,
-        justification,
-        finalized,
-        standing,
-    };
+    let graph = Graph::new(tree, links, justification);
 
     let stakes = Stakes::new(book, &graph.tree);
     let forks = forks::find(&graph, &stakes, &mut notes);

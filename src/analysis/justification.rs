@@ -23,6 +23,20 @@ pub(crate) struct Justification {
 }
 
 impl Justification {
+    /// From exactly these anchors, one entry for each checkpoint. `links` ascend by target.
+    pub(super) fn from_anchors(anchors: Vec<Option<Anchor>>, links: &[Link]) -> Self {
+        let mut result = Self {
+            links: vec![None; anchors.len()],
+            anchors,
+        };
+        for (position, link) in links.iter().enumerate() {
+            if link.counts() && result.holds(link.source) {
+                result.links[link.target().index()].get_or_insert(position);
+            }
+        }
+        result
+    }
+
     pub(crate) fn anchor(&self, id: CheckpointId) -> Option<Anchor> {
         self.anchors[id.index()]
     }

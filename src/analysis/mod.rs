@@ -2,7 +2,9 @@
 
 mod anchors;
 pub(crate) mod bound;
+pub(crate) mod branch_churn;
 pub(crate) mod chain;
+pub(crate) mod churn;
 pub(crate) mod closing;
 pub(crate) mod double_proposals;
 mod double_votes;
@@ -11,7 +13,11 @@ mod finalization;
 pub(crate) mod findings;
 pub(crate) mod forks;
 pub(crate) mod justification;
+pub(crate) mod labels;
 pub(crate) mod links;
 pub(crate) mod liveness;
+pub(crate) mod participation;
+pub(crate) mod recovery;
 pub(crate) mod stalls;
 pub(crate) mod surround_votes;
+pub(crate) mod what_if;

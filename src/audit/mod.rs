@@ -2,7 +2,9 @@
 
 mod builder;
 mod examiner;
+mod follow_up;
 mod remarks;
+pub(crate) mod scenario;
 
 pub use builder::Audit;
 

@@ -2,8 +2,10 @@
 
 pub(crate) mod attestation;
 pub(crate) mod block;
+pub(crate) mod churn;
 pub(crate) mod committees;
 pub(crate) mod containers;
+pub(crate) mod leak;
 pub(crate) mod network;
 pub(crate) mod preset;
 pub(crate) mod shuffle;

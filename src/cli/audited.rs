@@ -3,8 +3,10 @@
 use std::io::{self, Write};
 
 use super::outcome::Outcome;
+use crate::model::Stake;
 use crate::protocols;
-use crate::report::Report;
+use crate::report::batch::Summary;
+use crate::report::{Report, Verdict};
 use crate::support::error::{Error, Result};
 use crate::support::output::Format;
 use crate::support::source::Source;
@@ -59,6 +61,30 @@ impl Audited {
         match self {
             Self::Gasper(report) => report.write(format, out, colour),
             Self::Protocol(audit) => audit.write(format, out, colour),
+        }
+    }
+
+    pub(super) fn summary(&self) -> Summary {
+        let audit = match self {
+            Self::Gasper(report) => return Summary::of(report),
+            Self::Protocol(audit) => audit,
+        };
+        let found = audit.summary();
+        Summary {
+            verdict: match audit.verdict() {
+                protocols::Verdict::Clean => Verdict::Clean,
+                protocols::Verdict::Slashable => Verdict::Slashable,
+                protocols::Verdict::Fork => Verdict::Fork,
+            },
+            complete: found.complete,
+            finalized_height: found.finalized_height,
+            forks: found.forks,
+            offenders: found.offenders,
+            culprit_stake: found.culprit_stake.map(Stake),
+            bound: found.bound.map(Stake),
+            double_proposals: 0,
+            stalls: 0,
+            in_gwei: false,
         }
     }
 

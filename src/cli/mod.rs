@@ -2,13 +2,17 @@
 
 mod audit;
 mod audited;
+mod batch;
+mod churn;
 mod dump;
 mod outcome;
 mod output;
+mod recover;
 mod settlement;
 mod simulate;
 mod simulate_protocol;
 mod verify;
+mod what_if;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -39,6 +43,10 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Audit(audit::Arguments),
+    Batch(batch::Arguments),
+    Churn(churn::Arguments),
+    WhatIf(what_if::Arguments),
+    Recover(recover::Arguments),
     Verify(verify::Verify),
     Settlement(settlement::Settlement),
     Simulate(simulate::Arguments),
@@ -77,6 +85,10 @@ fn dispatch(cli: Cli) -> Result<Exit> {
         .map_err(|error| Error::usage(format!("cannot start the worker threads: {error}")))?;
     match cli.command {
         Command::Audit(arguments) => audit::run(&arguments),
+        Command::Batch(arguments) => batch::run(&arguments),
+        Command::Churn(arguments) => churn::run(&arguments),
+        Command::WhatIf(arguments) => what_if::run(&arguments),
+        Command::Recover(arguments) => recover::run(&arguments),
         Command::Verify(command) => command.run(),
         Command::Settlement(command) => command.run(),
         Command::Simulate(arguments) => simulate::run(&arguments),

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use anstream::{AutoStream, ColorChoice};
 use clap::Args;
 
+use crate::model::Note;
 use crate::support::error::{Error, Result};
 use crate::support::output::{self, Format};
 
@@ -33,8 +34,15 @@ impl Output {
             .map_or(Ok(()), |path| output::protect_inputs(path, inputs))
     }
 
-    fn file(&self) -> Option<&PathBuf> {
+    pub(super) fn file(&self) -> Option<&PathBuf> {
         self.output.as_ref().filter(|path| path.as_os_str() != "-")
+    }
+
+    /// CSV has no room for notes, so they go to standard error.
+    pub(super) fn tell_beside_csv(&self, notes: &[Note]) {
+        for note in notes.iter().filter(|_| self.format == Format::Csv) {
+            super::tell(&format!("note: {}", note.text));
+        }
     }
 
     /// Writes the result. `render` is told whether it may use colour.

@@ -43,6 +43,18 @@ impl Stake {
         )
     }
 
+    /// Gwei as ETH, exactly and without separators: `32` or `0.5`.
+    pub(crate) fn in_eth(self) -> String {
+        let (whole, fraction) = (self.0 / Self::GWEI_PER_ETH, self.0 % Self::GWEI_PER_ETH);
+        let text = format!("{whole}.{fraction:09}");
+        text.trim_end_matches('0').trim_end_matches('.').into()
+    }
+
+    /// Whether this total of so many validators can be in Gwei. A table does not say its unit.
+    pub(crate) fn looks_like_gwei(self, validators: usize) -> bool {
+        self.0 >= validators as u128 * Self::GWEI_PER_ETH
+    }
+
     /// Rounded down.
     pub(crate) fn third(self) -> Self {
         Self(self.0 / 3)

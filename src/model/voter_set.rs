@@ -143,6 +143,24 @@ impl VoterSet {
         Self::List(small.iter().filter(|id| large.contains(*id)).collect())
     }
 
+    pub(crate) fn without(&self, other: &Self) -> Self {
+        match self {
+            Self::List(_) => Self::List(self.iter().filter(|id| !other.contains(*id)).collect()),
+            Self::Bits {
+                first_word, bits, ..
+            } => {
+                let mut bits = bits.clone();
+                let words = bits.as_mut_slice();
+                other.words().for_each(|(index, word)| {
+                    if let Some(own) = words.get_mut(index.wrapping_sub(*first_word)) {
+                        *own &= !word;
+                    }
+                });
+                Self::from_bits(*first_word, bits)
+            }
+        }
+    }
+
     pub(crate) fn union(sets: &[&Self]) -> Self {
         Self::union_and_overlap(sets).0
     }
@@ -270,7 +288,9 @@ mod tests {
             prop_assert!(any.iter().all(|id| gathered.0.contains(*id)));
             prop_assert_eq!((listed(gathered.0), listed(gathered.1)), (any.clone(), both.clone()));
 
+            let only_left = Vec::from_iter(&left - &right);
             let (left, right) = (VoterSet::from_iter(left), VoterSet::from_iter(right));
+            prop_assert_eq!(listed(left.without(&right)), only_left);
             prop_assert_eq!(listed(VoterSet::union(&[&left, &right])), any);
             prop_assert_eq!(listed(left.intersection(&right)), both);
         }

@@ -1,13 +1,18 @@
 //! The one result type of a Gasper audit. Every format only renders it.
 
+pub(crate) mod batch;
 mod build;
+pub(crate) mod churn;
 mod csv;
 mod dot;
 mod html;
 pub(crate) mod json;
 mod prose;
+pub(crate) mod recovery;
+mod sheet;
 pub(crate) mod slashings;
 mod text;
+pub(crate) mod what_if;
 
 use std::io::{self, Write};
 use std::sync::Arc;

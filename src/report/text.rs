@@ -260,7 +260,7 @@ pub(super) fn chain(report: &Report) -> Option<String> {
 }
 
 /// What is missing keeps its whole root, to be fetched by; other notes need not.
-fn shorten_roots(text: &str) -> String {
+pub(super) fn shorten_roots(text: &str) -> String {
     let mut parts = text.split("0x");
     let mut short = parts.next().unwrap_or_default().to_owned();
     for part in parts {

@@ -1,6 +1,7 @@
 //! Seeded scenarios that write dumps.
 
 pub(crate) mod tables;
+pub(crate) mod witness;
 
 use rand::RngExt;
 use rand::SeedableRng;

@@ -26,6 +26,22 @@ pub(crate) const CHECKPOINTS: usize = 1 << 25;
 pub(crate) const FORKS: usize = 50_000;
 /// Culprits, summed over the forks of one report.
 pub(crate) const CULPRITS: usize = 20_000_000;
+/// Policies in one churn sweep.
+pub(crate) const POLICIES: usize = 64;
+/// Points on all curves of one sweep. Past this, only every n-th epoch is given.
+pub(crate) const CURVE_POINTS: u64 = 200_000;
+/// Validators, counting those that join, and epochs in a churn witness.
+pub(crate) const WITNESS_SIZE: u64 = 1 << 22;
+/// Validators that a what-if exits, times the branches that they exit on.
+pub(crate) const WHAT_IF_EXITS: usize = 1 << 25;
+/// The highest leaves that are compared pairwise, given a leak estimate or tried for a plan.
+pub(crate) const LEAVES_STUDIED: usize = 16;
+/// Epochs for which an inactivity leak is followed.
+pub(crate) const LEAK_EPOCHS: u64 = 100_000;
+/// How far above its head a recovery plan may have to start.
+pub(crate) const PLACEHOLDERS: u64 = 1 << 20;
+/// Further heights that a recovery plan may wait for scheduled exits and activations.
+pub(crate) const RECOVERY_WAIT: u64 = 1 << 14;
 
 /// A byte count as the error messages give it.
 pub(crate) fn in_mib(bytes: usize) -> String {

@@ -48,6 +48,26 @@ fn unusual(text: &[u8]) -> Result<u64, String> {
     }
 }
 
+/// A flag's `12.5`, in units of 10^−`places`. The error is a whole clause.
+pub(crate) fn decimal(text: &str, places: usize) -> Result<u64, String> {
+    let unsigned = text.strip_prefix('-').unwrap_or(text);
+    let (integer, fraction) = unsigned.split_once('.').unwrap_or((unsigned, "0"));
+    if !all_digits(integer.as_bytes()) || !all_digits(fraction.as_bytes()) {
+        return Err(format!("`{text}` is not a plain number"));
+    }
+    if unsigned != text {
+        return Err(format!("{text} is negative; it must be 0 or more"));
+    }
+    let fraction = fraction.trim_end_matches('0');
+    match places {
+        _ if fraction.len() <= places => format!("{integer}{fraction:0<places$}")
+            .parse()
+            .map_err(|_| format!("{text} is too large")),
+        0 => Err(format!("{text} is not a whole number")),
+        _ => Err(format!("{text} has more than {places} decimal places")),
+    }
+}
+
 const EXPORT_AGAIN: &str = "export the column again as text or plain whole numbers";
 
 /// `32` of `32.0` or `32,00`.

@@ -124,6 +124,32 @@ pub(crate) fn create_empty_folder(path: &Path) -> Result<()> {
     }
 }
 
+/// Where `path` is or would be, with links followed as far as it exists.
+pub(crate) fn real_path(path: &Path) -> PathBuf {
+    fs::canonicalize(path).unwrap_or_else(|_| match path.file_name() {
+        Some(name) => real_path(folder_of(path)).join(name),
+        None => path.to_owned(),
+    })
+}
+
+/// Refuses an output folder within one of `inputs`: the next audit would read it as evidence.
+pub(crate) fn keep_outside(folder: &Path, inputs: &[PathBuf]) -> Result<()> {
+    let real = real_path(folder);
+    match inputs
+        .iter()
+        .find(|input| real.starts_with(real_path(input)))
+    {
+        None => Ok(()),
+        Some(input) => Err(Error::input(
+            folder.display(),
+            format!(
+                "this is inside the input {}, and the next audit would read it as part of that; name a folder outside it",
+                input.display()
+            ),
+        )),
+    }
+}
+
 /// Refuses an output that is one of `inputs`, or an existing file in an input folder.
 pub(crate) fn protect_inputs(output: &Path, inputs: &[PathBuf]) -> Result<()> {
     let Some(target) = fs::canonicalize(output).ok().filter(|p| p.is_file()) else {

@@ -59,6 +59,20 @@ impl<'a> Page<'a> {
         }
         Ok(())
     }
+
+    /// The lines of a table, unwrapped, with `label` beside the first.
+    pub(crate) fn rows(&mut self, mut label: &str, lines: &[String]) -> io::Result<()> {
+        let bold = self.style(Style::new().bold());
+        for line in lines {
+            let label = std::mem::take(&mut label);
+            writeln!(
+                self.out,
+                "{bold}{label:LABEL$}{bold:#}{}",
+                escape::terminal(line)
+            )?;
+        }
+        Ok(())
+    }
 }
 
 /// The first `shown` of `entries`, and a last entry that counts the rest.

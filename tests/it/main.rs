@@ -1,12 +1,16 @@
 //! The one integration-test binary.
 
+mod batch;
 mod beacon_api;
+mod churn;
 mod command_line;
 mod common;
 mod messy_files;
 mod model;
 mod partial_dumps;
 mod protocols;
+mod recover;
 mod rules;
 mod shared_data;
 mod signatures;
+mod what_if;

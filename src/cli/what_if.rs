@@ -1,0 +1,77 @@
+//! `what-if`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::churn::whole;
+use super::dump::DumpOptions;
+use super::outcome::Exit;
+use super::output::Output;
+use crate::audit::Study;
+use crate::audit::scenario::{self, Request, Selection};
+use crate::model::Height;
+use crate::support::error::Result;
+use crate::support::output::Format;
+use crate::support::source;
+
+/// Tell whether finality would have held with some validators offline, gone or voting twice
+#[derive(Args, Debug)]
+#[command(
+    after_help = "WHO is label:NAME, validators such as 1,2,3 or 0..100, or a share of the stake such as 30%.
+Each of those flags may be repeated. All other votes are kept as cast.
+
+Example:
+  finality-audit what-if data/healthy --offline label:operator-a --from 4
+  finality-audit what-if data/healthy --offline 40% --format html -o outage.html"
+)]
+pub(super) struct Arguments {
+    /// Files and folders, or - for standard input
+    #[arg(required = true, value_name = "DUMP")]
+    inputs: Vec<PathBuf>,
+    /// These keep their stake and cast no vote
+    #[arg(long, value_name = "WHO", allow_hyphen_values = true)]
+    offline: Vec<Selection>,
+    /// These leave the validator set
+    #[arg(long, value_name = "WHO", allow_hyphen_values = true)]
+    exit: Vec<Selection>,
+    /// These vote for every link of every branch
+    #[arg(long, value_name = "WHO", allow_hyphen_values = true)]
+    equivocate: Vec<Selection>,
+    /// The first target height at which they do so
+    #[arg(long, value_name = "HEIGHT", default_value_t = 0, allow_negative_numbers = true, value_parser = whole)]
+    from: u64,
+    /// A table of root,height,validator,stake to lay over the dump's stakes
+    #[arg(long, value_name = "FILE")]
+    changes: Option<PathBuf>,
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    dump: DumpOptions,
+}
+
+pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
+    let Arguments {
+        inputs,
+        changes,
+        output,
+        ..
+    } = arguments;
+    let read: Vec<_> = inputs.iter().chain(changes).cloned().collect();
+    output.check(
+        &[Format::Text, Format::Json, Format::Csv, Format::Html],
+        &read,
+    )?;
+    let study = Study::of(&source::list(inputs)?, &arguments.dump.settings()?)?;
+    let request = Request {
+        offline: &arguments.offline,
+        exit: &arguments.exit,
+        equivocate: &arguments.equivocate,
+        from: Height(arguments.from),
+        changes: changes.as_ref(),
+    };
+    let comparison = scenario::compare(&study, &request)?;
+    output.write(|out, colour| comparison.write(output.format, out, colour))?;
+    output.tell_beside_csv(&comparison.notes);
+    Ok(Exit::Done)
+}

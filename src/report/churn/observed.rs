@@ -1,0 +1,158 @@
+//! The churn that a dump really had.
+
+use serde::Serialize;
+
+use crate::analysis::branch_churn;
+use crate::analysis::finality::Finality;
+use crate::model::{Checkpoint, CheckpointId, Height, Notes, Stake, StakeBook, Stakes};
+use crate::report::sheet::{Section, Table};
+use crate::support::limits;
+use crate::support::words::{grouped, percent};
+
+/// Stakes are in the dump's own unit, as in its audit.
+#[derive(Serialize)]
+pub(crate) struct Observed {
+    /// Where the total stake was taken.
+    pub(super) checkpoint: Option<Checkpoint>,
+    pub(super) height: Height,
+    unit: &'static str,
+    branches: Vec<Branch>,
+    bounds: Vec<Bound>,
+}
+
+#[derive(Serialize)]
+struct Branch {
+    from: Checkpoint,
+    head: Checkpoint,
+    epochs: u64,
+    activated: Stake,
+    exited: Stake,
+    /// At the head.
+    total_stake: Stake,
+}
+
+/// Each pair is the left's, then the right's.
+#[derive(Serialize)]
+struct Bound {
+    reference: Checkpoint,
+    left: Checkpoint,
+    right: Checkpoint,
+    stake: Stake,
+    activated: [Stake; 2],
+    exited: [Stake; 2],
+    total_stake: [Stake; 2],
+    /// If the two are the targets of a fork's links.
+    culprit_stake: Option<Stake>,
+}
+
+impl Observed {
+    pub(crate) fn new(checkpoint: Option<Checkpoint>, height: Height, in_gwei: bool) -> Self {
+        let unit = if in_gwei { "gwei" } else { "eth" };
+        Self {
+            checkpoint,
+            height,
+            unit,
+            branches: Vec::new(),
+            bounds: Vec::new(),
+        }
+    }
+
+    pub(crate) fn measure(
+        &mut self,
+        finality: &Finality,
+        book: &StakeBook,
+        references: &[CheckpointId],
+        notes: &mut Notes,
+    ) {
+        let tree = &finality.graph.tree;
+        let stakes = Stakes::new(book, tree);
+        let mut assumed = false;
+        let mut name = |id| {
+            assumed |= stakes.are_assumed(id);
+            tree.checkpoint(id).clone()
+        };
+        for branch in branch_churn::branches(&finality.graph, &stakes) {
+            self.branches.push(Branch {
+                from: name(branch.from),
+                head: name(branch.head),
+                epochs: tree.height(branch.head).above(tree.height(branch.from)),
+                activated: branch.churn.activated,
+                exited: branch.churn.exited,
+                total_stake: branch.churn.total,
+            });
+        }
+        for rivalry in branch_churn::rivalries(finality, &stakes, references) {
+            let churn = rivalry.bound.churn;
+            self.bounds.push(Bound {
+                reference: name(rivalry.bound.reference),
+                left: name(rivalry.sides[0]),
+                right: name(rivalry.sides[1]),
+                stake: rivalry.bound.stake,
+                activated: churn.map(|side| side.activated),
+                exited: churn.map(|side| side.exited),
+                total_stake: churn.map(|side| side.total),
+                culprit_stake: rivalry
+                    .fork
+                    .map(|number| finality.forks[number].culprit_stake),
+            });
+        }
+        if assumed {
+            notes.add("Some checkpoints were weighed with another epoch's stakes, so the real churn may be greater; a state or dated validator list for each would settle it.");
+        }
+        if finality.forks.is_empty() && self.branches.len() > limits::LEAVES_STUDIED {
+            notes.add(format!(
+                "Bounds are given between the {} highest leaves only.",
+                limits::LEAVES_STUDIED
+            ));
+        }
+    }
+
+    pub(super) fn sections(&self, room: usize) -> [Section; 2] {
+        let scale = if self.unit == "eth" {
+            Stake::GWEI_PER_ETH
+        } else {
+            1
+        };
+        let eth = |stake: Stake| Stake(stake.0.saturating_mul(scale)).display(true);
+        let branches = self.branches.iter().map(|branch| {
+            let figures = [
+                grouped(branch.epochs),
+                eth(branch.exited),
+                eth(branch.activated),
+                eth(branch.total_stake),
+            ];
+            [branch.head.short(), branch.from.short()]
+                .into_iter()
+                .chain(figures)
+                .map(Into::into)
+                .collect()
+        });
+        let bounds = self.bounds.iter().map(|bound| {
+            let rival = if bound.left == bound.right {
+                "a rival with as much churn".into()
+            } else {
+                bound.right.short()
+            };
+            let total = bound.total_stake[0].max(bound.total_stake[1]);
+            vec![
+                bound.reference.short().into(),
+                format!("{} and {rival}", bound.left.short()).into(),
+                format!("{} ({})", eth(bound.stake), percent(bound.stake.0, total.0)).into(),
+                bound.culprit_stake.map_or("no fork".into(), eth).into(),
+            ]
+        });
+        let branch_header = [
+            "head",
+            "since",
+            ">epochs",
+            ">exited",
+            ">activated",
+            ">total at head",
+        ];
+        let bound_header = ["reference", "between", ">bound", ">culprits hold"];
+        [
+            Section::of("Branches", []).with(Table::new(&branch_header, branches, room)),
+            Section::of("Bounds", []).with(Table::new(&bound_header, bounds, room)),
+        ]
+    }
+}

@@ -1,0 +1,271 @@
+//! The result of `recover`.
+
+mod words;
+
+use std::io::{self, Write};
+use std::sync::Arc;
+
+use foldhash::HashMap;
+use serde::Serialize;
+
+use super::sheet::{shown, write_csv};
+use super::{json, note_texts};
+use crate::analysis::findings::Findings;
+use crate::analysis::recovery::{Attempt, Lock, Member};
+use crate::model::{
+    Checkpoint, Citation, Note, Notes, Origin, Stake, ValidatorId, ValidatorName, Validators,
+    VoteData,
+};
+use crate::support::output::Format;
+use crate::support::words::count;
+
+#[derive(Serialize)]
+pub(crate) struct Recovery {
+    format: u32,
+    pub can_recover: bool,
+    complete: bool,
+    #[serde(serialize_with = "note_texts")]
+    pub notes: Vec<Note>,
+    head: Checkpoint,
+    justified: Checkpoint,
+    /// At the link that lacks more.
+    missing_stake: Stake,
+    /// J→A, then A→B.
+    links: [Link; 2],
+    placeholders: usize,
+    /// Where the plan was written.
+    pub out: Option<String>,
+    locked_out: Vec<Voter>,
+    #[serde(skip)]
+    free: Vec<Voter>,
+    /// A finalized checkpoint that A would conflict with.
+    conflicts_with: Option<Checkpoint>,
+    #[serde(skip)]
+    ethereum: bool,
+}
+
+#[derive(Serialize)]
+struct Link {
+    source: Checkpoint,
+    target: Checkpoint,
+    voters: usize,
+    free_stake: Stake,
+    total_stake: Stake,
+    missing_stake: Stake,
+}
+
+#[derive(Serialize)]
+struct Voter {
+    validator: ValidatorName,
+    label: Option<Arc<str>>,
+    stake: Stake,
+    reason: Reason,
+    /// The vote that locks it, or the two of its offence.
+    votes: Vec<Vote>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "snake_case")]
+enum Reason {
+    HigherSource,
+    Slashable,
+    Slashed,
+    FarTarget,
+    Free,
+}
+
+#[derive(Serialize)]
+struct Vote {
+    #[serde(flatten)]
+    data: Arc<VoteData>,
+    #[serde(flatten)]
+    origin: Option<Origin>,
+}
+
+impl Vote {
+    fn cited(citation: &Citation) -> Self {
+        Self {
+            data: citation.data.clone(),
+            origin: Some(citation.origin.clone()),
+        }
+    }
+}
+
+impl Reason {
+    fn name(self) -> &'static str {
+        match self {
+            Self::HigherSource => "higher_source",
+            Self::Slashable => "slashable",
+            Self::Slashed => "slashed",
+            Self::FarTarget => "far_target",
+            Self::Free => "free",
+        }
+    }
+}
+
+/// What it takes to name those who are locked out, and their votes.
+pub(crate) struct Evidence<'a> {
+    pub findings: &'a Findings,
+    pub validators: &'a Validators,
+    pub citations: HashMap<ValidatorId, Citation>,
+    pub ethereum: bool,
+}
+
+impl Evidence<'_> {
+    fn voter(
+        &self,
+        &Member {
+            validator,
+            stake,
+            lock,
+        }: &Member,
+    ) -> Voter {
+        let Findings {
+            ledger, surrounds, ..
+        } = self.findings;
+        let votes = match lock {
+            Some(Lock::HigherSource(at) | Lock::FarTarget(at)) => {
+                let link = &ledger.heights[&at.height].links[at.position];
+                let bare = || Vote {
+                    data: VoteData::link(link.source.clone(), link.target.clone()).into(),
+                    origin: None,
+                };
+                vec![
+                    self.citations
+                        .get(&validator)
+                        .map_or_else(bare, Vote::cited),
+                ]
+            }
+            Some(Lock::Slashable | Lock::Slashed) => {
+                let pair = ledger.doubles.get(&validator).or(surrounds.get(&validator));
+                pair.iter()
+                    .flat_map(|pair| &pair.votes)
+                    .map(Vote::cited)
+                    .collect()
+            }
+            None => Vec::new(),
+        };
+        Voter {
+            validator: self.validators.name(validator),
+            label: self.validators.label(validator).cloned(),
+            stake,
+            reason: match lock {
+                Some(Lock::HigherSource(_)) => Reason::HigherSource,
+                Some(Lock::Slashable) => Reason::Slashable,
+                Some(Lock::Slashed) => Reason::Slashed,
+                Some(Lock::FarTarget(_)) => Reason::FarTarget,
+                None => Reason::Free,
+            },
+            votes,
+        }
+    }
+}
+
+impl Recovery {
+    pub(crate) fn of(attempt: &Attempt, evidence: &Evidence, mut notes: Notes) -> Self {
+        let mut voters: Vec<_> = attempt
+            .members
+            .iter()
+            .map(|member| evidence.voter(member))
+            .collect();
+        voters.sort_unstable_by(|a, b| a.validator.cmp(&b.validator));
+        let (free, locked_out) = voters
+            .into_iter()
+            .partition(|voter| voter.reason == Reason::Free);
+        let links = attempt.steps.each_ref().map(|step| Link {
+            source: step.source.clone(),
+            target: step.target.clone(),
+            voters: step.voters.len(),
+            free_stake: step.free_stake,
+            total_stake: step.total_stake,
+            missing_stake: step.missing(),
+        });
+        if attempt.works() {
+            notes.add("The plan knows only the votes in the dump. A validator that signed others may be slashed for following it, so keep slashing protection on.");
+            notes.add("Placeholders stand for blocks yet to be made, with the head's stakes and any scheduled exits and activations. The votes are unsigned.");
+        }
+        if attempt.wait > 0 {
+            notes.add(format!(
+                "The plan waits {} more, until scheduled exits and activations give the free validators two thirds.",
+                count(attempt.wait, "height")
+            ));
+        }
+        notes.extend(&evidence.findings.notes);
+        Self {
+            format: 1,
+            can_recover: attempt.works(),
+            complete: notes.0.iter().all(|note| !note.incomplete),
+            notes: notes.0,
+            head: attempt.head.clone(),
+            justified: links[0].source.clone(),
+            missing_stake: links[0].missing_stake.max(links[1].missing_stake),
+            links,
+            placeholders: attempt.placeholders.len(),
+            out: None,
+            locked_out,
+            free,
+            conflicts_with: attempt.conflict.clone(),
+            ethereum: evidence.ethereum,
+        }
+    }
+
+    pub(crate) fn write(
+        &self,
+        format: Format,
+        out: &mut dyn Write,
+        colour: bool,
+    ) -> io::Result<()> {
+        match format {
+            Format::Json => json::write(self, out),
+            Format::Csv => self.write_csv(out),
+            _ => self.sheet(format).write(format, out, colour),
+        }
+    }
+
+    fn write_csv(&self, out: &mut dyn Write) -> io::Result<()> {
+        let header = [
+            "validator",
+            "label",
+            "stake",
+            "status",
+            "vote",
+            "origin",
+            "second_vote",
+            "second_origin",
+        ];
+        let row = |voter: &Voter| {
+            let vote = |number| {
+                shown(
+                    voter
+                        .votes
+                        .get(number)
+                        .map(|Vote { data, .. }| format!("{} → {}", data.source, data.target)),
+                )
+            };
+            let origin = |number| {
+                shown(
+                    voter
+                        .votes
+                        .get(number)
+                        .and_then(|vote: &Vote| vote.origin.as_ref()),
+                )
+            };
+            [
+                voter.validator.to_string(),
+                shown(voter.label.as_ref()),
+                voter.stake.to_string(),
+                voter.reason.name().into(),
+                vote(0),
+                origin(0),
+                vote(1),
+                origin(1),
+            ]
+        };
+        write_csv(
+            out,
+            header,
+            &[],
+            self.locked_out.iter().chain(&self.free).map(row),
+        )
+    }
+}

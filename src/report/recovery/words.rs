@@ -1,0 +1,178 @@
+//! A recovery plan, or the want of one, for a reader.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+
+use super::{Link, Reason, Recovery, Vote, Voter};
+use crate::model::Stake;
+use crate::report::sheet::{Section, Sheet, Table, room};
+use crate::support::output::Format;
+use crate::support::page::{Tone, capped};
+use crate::support::words::{count, grouped, percent, some_of};
+
+fn stake_of(voters: &[&Voter]) -> Stake {
+    voters.iter().map(|voter| voter.stake).sum()
+}
+
+impl Vote {
+    fn tell(&self) -> String {
+        let origin = self
+            .origin
+            .as_ref()
+            .map_or_else(String::new, |origin| format!(" ({origin})"));
+        format!(
+            "{} → {}{origin}",
+            self.data.source.short(),
+            self.data.target.short()
+        )
+    }
+}
+
+impl Recovery {
+    pub(super) fn sheet(&self, format: Format) -> Sheet {
+        let row = |link: &Link| {
+            vec![
+                format!("{} → {}", link.source.short(), link.target.short()).into(),
+                grouped(link.voters).into(),
+                self.amount(link.free_stake).into(),
+                percent(link.free_stake.0, link.total_stake.0).into(),
+                self.amount(link.missing_stake).into(),
+            ]
+        };
+        let header = ["link", ">free voters", ">their stake", ">share", ">missing"];
+        let head = format!(
+            "{}, whose highest justified checkpoint is {}.",
+            self.head.short(),
+            self.justified.short()
+        );
+        let mut sections = vec![
+            Section::of("Head", [head]),
+            Section::of("Votes", []).with(Table::new(&header, self.links.iter().map(row), 2)),
+            Section::of(
+                "Locked out",
+                capped(self.locks().into_iter(), room(format) / 2),
+            ),
+            Section::of(
+                "By label",
+                capped(self.labels().into_iter(), room(format) / 3),
+            ),
+            Section::of("Next", [self.next()]),
+        ];
+        sections.extend(Section::notes(&self.notes, format));
+        let tone = match self.can_recover && self.conflicts_with.is_none() {
+            true if self.complete => Tone::Good,
+            true => Tone::Warning,
+            false => Tone::Bad,
+        };
+        Sheet {
+            title: "Recovery",
+            tone,
+            headline: self.headline(),
+            sections,
+        }
+    }
+
+    fn amount(&self, stake: Stake) -> String {
+        stake.display(self.ethereum)
+    }
+
+    fn headline(&self) -> String {
+        let [first, _] = &self.links;
+        let mut sentence = match self.can_recover {
+            true => format!(
+                "PLAN: {} can finalize {} without becoming slashable",
+                count(first.voters, "validator"),
+                first.target.short()
+            ),
+            false => format!(
+                "NO PLAN: {} cannot finalize again; the free stake is {} short of two thirds",
+                self.head.short(),
+                self.amount(self.missing_stake)
+            ),
+        };
+        if let Some(rival) = self.conflicts_with.as_ref().filter(|_| self.can_recover) {
+            sentence += &format!(
+                ", but it would CONFLICT with the finalized {}",
+                rival.short()
+            );
+        }
+        sentence
+            + if self.complete {
+                "."
+            } else {
+                "; the data is INCOMPLETE."
+            }
+    }
+
+    fn weigh(&self, voters: &[&Voter]) -> String {
+        let stake = stake_of(voters);
+        let share = percent(stake.0, self.links[0].total_stake.0);
+        format!(
+            "{} with {share} of the stake ({})",
+            count(voters.len(), "validator"),
+            self.amount(stake)
+        )
+    }
+
+    /// A sentence for each reason and each locking link, the heaviest first.
+    fn locks(&self) -> Vec<String> {
+        let mut groups: BTreeMap<_, Vec<_>> = BTreeMap::new();
+        for voter in &self.locked_out {
+            let link = voter.votes.first().filter(|_| voter.votes.len() == 1);
+            let link = link.map(|vote| (&vote.data.source, &vote.data.target));
+            groups.entry((voter.reason, link)).or_default().push(voter);
+        }
+        let mut groups: Vec<_> = groups.into_values().collect();
+        groups.sort_by_cached_key(|voters| Reverse(stake_of(voters)));
+        let tell = |voters: &Vec<&Voter>| {
+            let first = voters[0];
+            let (name, votes) = (
+                first.validator.short(),
+                Vec::from_iter(first.votes.iter().map(Vote::tell)).join(" and "),
+            );
+            let why = match first.reason {
+                Reason::HigherSource => format!(
+                    "A vote from {} would surround theirs: {name} voted {votes}",
+                    self.justified.short()
+                ),
+                Reason::FarTarget => format!(
+                    "Their vote's target is too far ahead to wait for: {name} voted {votes}"
+                ),
+                Reason::Slashable if votes.is_empty() => {
+                    format!("They are slashable: {name} proposed two blocks for one slot")
+                }
+                Reason::Slashable => format!("They are slashable: {name} voted {votes}"),
+                Reason::Slashed | Reason::Free => "They are marked slashed on this branch".into(),
+            };
+            let names = some_of(voters.iter().map(|voter| voter.validator.short()), 8);
+            format!("{}: {names}. {why}.", self.weigh(voters))
+        };
+        groups.iter().map(tell).collect()
+    }
+
+    fn labels(&self) -> Vec<String> {
+        let mut groups: BTreeMap<&str, Vec<_>> = BTreeMap::new();
+        for voter in &self.locked_out {
+            if let Some(label) = &voter.label {
+                groups.entry(label).or_default().push(voter);
+            }
+        }
+        let mut groups = Vec::from_iter(groups);
+        groups.sort_by_cached_key(|(_, voters)| Reverse(stake_of(voters)));
+        groups
+            .iter()
+            .map(|(label, voters)| format!("{label}: {}", self.weigh(voters)))
+            .collect()
+    }
+
+    fn next(&self) -> String {
+        match &self.out {
+            Some(out) => format!(
+                "The plan is in {out}, with {}. To check it, audit the dump and {out} together.",
+                count(self.placeholders, "placeholder checkpoint")
+            ),
+            None if self.can_recover => "--out DIR writes the plan as tables.".into(),
+            None => "Nothing was written. Finality can resume here only if enough of those locked out accept being slashed, or once exits or the inactivity leak have shrunk their share.".into(),
+        }
+    }
+}

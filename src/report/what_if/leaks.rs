@@ -1,0 +1,108 @@
+//! For each stalled branch: when the inactivity leak restores finality, on it and on a rival.
+
+use serde::Serialize;
+
+use crate::analysis::finality::Graph;
+use crate::analysis::participation::{Outage, members, outages};
+use crate::beacon::leak::{Clock, Leak, MODEL_VALIDATORS};
+use crate::model::{Checkpoint, CheckpointId, Height, Notes, Stake, Stakes};
+use crate::report::sheet::duration;
+use crate::support::words::{grouped, percent};
+
+/// Each number of epochs counts from `first_missed`, and is absent if that side has no stake.
+#[derive(Serialize)]
+pub(super) struct Estimate {
+    head: Checkpoint,
+    first_missed: Height,
+    online_stake: Stake,
+    total_stake: Stake,
+    epochs_to_finality: Option<u64>,
+    /// If those who are absent here vote on a branch of their own.
+    other_side_epochs: Option<u64>,
+    both_sides_epochs: Option<u64>,
+    /// The stakes were scaled to a network of mainnet's size.
+    scaled: bool,
+}
+
+pub(super) fn estimate(graph: &Graph, stakes: &Stakes, from: Height) -> Vec<Estimate> {
+    let tree = &graph.tree;
+    let estimate = |outage: Outage| {
+        let first_missed = tree.height(outage.justified).plus(1);
+        // The votes of slashed validators count on neither side.
+        let side = |at: CheckpointId, is_ours: bool| {
+            let (mut online, mut offline) = (Vec::new(), Vec::new());
+            for (validator, holding) in members(stakes, at) {
+                let votes = outage.online.contains(validator) == is_ours && !holding.slashed;
+                if votes { &mut online } else { &mut offline }.push(holding.stake);
+            }
+            let now = tree.height(at).max(first_missed);
+            let clock = Clock {
+                finalized: tree.height(outage.finalized),
+                first_missed,
+                now,
+            };
+            let leak = Leak::new(&online, &offline);
+            (
+                leak.scaled,
+                leak.finality_epoch(clock)
+                    .map(|end| end.above(first_missed)),
+            )
+        };
+        // The other side's validators did not leak on their own branch, so it starts at the split.
+        let split = tree
+            .ancestor_at(outage.head, first_missed)
+            .unwrap_or(outage.justified);
+        let ((scaled, ours), (_, theirs)) = (side(outage.head, true), side(split, false));
+        let mut cursor = stakes.cursor();
+        cursor.seek(outage.head);
+        Estimate {
+            head: tree.checkpoint(outage.head).clone(),
+            first_missed,
+            online_stake: cursor.weigh(&outage.online).stake,
+            total_stake: cursor.total(),
+            epochs_to_finality: ours,
+            other_side_epochs: theirs,
+            both_sides_epochs: ours.zip(theirs).map(|(ours, theirs)| ours.max(theirs)),
+            scaled,
+        }
+    };
+    outages(graph, stakes, from)
+        .into_iter()
+        .map(estimate)
+        .collect()
+}
+
+pub(super) fn remark(estimates: &[Estimate], notes: &mut Notes) {
+    if !estimates.is_empty() {
+        notes.add("The leak is an estimate under Electra's rules and mainnet's constants: the latest voters keep voting, the rest stay away, and each balance starts at its effective balance.");
+    }
+    if estimates.iter().any(|estimate| estimate.scaled) {
+        notes.add(format!(
+            "The stakes are not Ethereum's balances in Gwei, so the leak was run for the same shares of {} validators of 32 ETH.",
+            grouped(MODEL_VALIDATORS)
+        ));
+    }
+}
+
+impl Estimate {
+    pub(super) fn tell(&self, noun: &str) -> Vec<String> {
+        let (head, share) = (
+            self.head.short(),
+            percent(self.online_stake.0, self.total_stake.0),
+        );
+        let Some(epochs) = self.epochs_to_finality else {
+            return vec![format!(
+                "On {head}, {share} of the stake votes, and the inactivity leak cannot restore finality."
+            )];
+        };
+        let mut lines = vec![format!(
+            "On {head}, {share} of the stake votes. The inactivity leak restores finality about {} after {noun} {}.",
+            duration(epochs),
+            self.first_missed
+        )];
+        lines.extend(self.both_sides_epochs.map(|both| {
+            format!("If the rest vote on a branch of their own, both sides have finalized after {}, and no one is slashable.", duration(both))
+        }));
+        lines
+    }
+}

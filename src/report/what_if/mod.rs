@@ -1,0 +1,338 @@
+//! The result of `what-if`.
+
+mod leaks;
+mod words;
+
+use std::collections::BTreeMap;
+use std::io::{self, Write};
+use std::sync::Arc;
+
+use serde::{Serialize, Serializer};
+
+use super::sheet::write_csv;
+use super::{json, note_texts};
+use crate::analysis::finality::{Finality, Graph};
+use crate::analysis::what_if::{Scenario, margin};
+use crate::analysis::{labels, links};
+use crate::model::{Checkpoint, CheckpointId, Height, Note, Notes, Stake, Stakes, VoterSet};
+use crate::support::output::Format;
+use leaks::Estimate;
+
+/// Branches that get a chart.
+const CHARTED: usize = 4;
+
+/// Each pair is before, then after.
+pub(crate) struct Worlds<'a> {
+    pub scenario: &'a Scenario,
+    pub finality: [&'a Finality; 2],
+    pub stakes: &'a [Stakes<'a>; 2],
+    /// Where the scenario's shares of stake are measured.
+    pub measured_at: CheckpointId,
+    pub labels: &'a BTreeMap<Arc<str>, VoterSet>,
+    pub ethereum: bool,
+}
+
+#[derive(Serialize)]
+pub(crate) struct Comparison {
+    format: u32,
+    /// No checkpoint loses finality, and no new fork arises.
+    finality_held: bool,
+    complete: bool,
+    #[serde(serialize_with = "note_texts")]
+    pub notes: Vec<Note>,
+    scenario: Premise,
+    before: World,
+    after: World,
+    lost_justification: Vec<Checkpoint>,
+    lost_finality: Vec<Checkpoint>,
+    gained_justification: Vec<Checkpoint>,
+    gained_finality: Vec<Checkpoint>,
+    links: Vec<Link>,
+    /// Where the labels' stakes are taken.
+    head: Checkpoint,
+    labels: Vec<Label>,
+    leaks: Vec<Estimate>,
+    /// For each of the highest leaves, the heaviest link into each checkpoint on the way to it.
+    #[serde(skip)]
+    branches: Vec<(Checkpoint, Vec<usize>)>,
+    #[serde(skip)]
+    ethereum: bool,
+}
+
+#[derive(Serialize)]
+struct Premise {
+    from: Height,
+    offline: Group,
+    exit: Group,
+    equivocate: Group,
+    changes: usize,
+    measured_at: Checkpoint,
+    total_stake: Stake,
+}
+
+#[derive(Serialize)]
+struct Group {
+    validators: usize,
+    stake: Stake,
+}
+
+#[derive(Serialize)]
+struct World {
+    justified: Vec<Checkpoint>,
+    finalized: Vec<Checkpoint>,
+    forks: Vec<Fork>,
+    stalls: Vec<Stall>,
+}
+
+#[derive(Serialize)]
+struct Fork {
+    left: Checkpoint,
+    right: Checkpoint,
+    culprit_stake: Stake,
+}
+
+#[derive(Serialize)]
+struct Stall {
+    from: Checkpoint,
+    to: Checkpoint,
+    ongoing: bool,
+}
+
+#[derive(Serialize)]
+struct Link {
+    source: Checkpoint,
+    target: Checkpoint,
+    before: Weighing,
+    after: Weighing,
+}
+
+#[derive(Serialize)]
+struct Weighing {
+    stake: Stake,
+    total_stake: Stake,
+    #[serde(serialize_with = "as_text")]
+    margin: i128,
+    supermajority: bool,
+    target_is: &'static str,
+}
+
+fn as_text<S: Serializer>(number: &i128, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_str(number)
+}
+
+#[derive(Serialize)]
+struct Label {
+    label: Arc<str>,
+    validators: u64,
+    stake: Stake,
+    total_stake: Stake,
+    /// All the others together are short of two thirds.
+    can_stall: bool,
+    can_finalize: bool,
+    links_lost: u64,
+}
+
+impl World {
+    fn of(finality: &Finality) -> Self {
+        let graph = &finality.graph;
+        let name = |id| graph.tree.checkpoint(id).clone();
+        let all = |test: &dyn Fn(CheckpointId) -> bool| {
+            let ids = graph.tree.sorted(graph.tree.ids().filter(|id| test(*id)));
+            ids.into_iter().map(name).collect()
+        };
+        let forks = finality.forks.iter().map(|fork| Fork {
+            left: name(fork.sides[0]),
+            right: name(fork.sides[1]),
+            culprit_stake: fork.culprit_stake,
+        });
+        let stalls = finality.stalls.iter().map(|stall| Stall {
+            from: name(stall.from),
+            to: name(stall.to),
+            ongoing: stall.ongoing,
+        });
+        Self {
+            justified: all(&|id| graph.justification.holds(id)),
+            finalized: all(&|id| graph.is_finalized(id)),
+            forks: forks.collect(),
+            stalls: stalls.collect(),
+        }
+    }
+}
+
+impl Weighing {
+    fn of(link: &links::Link, graph: &Graph) -> Self {
+        Self {
+            stake: link.tally.weight.stake,
+            total_stake: link.tally.total,
+            margin: margin(link),
+            supermajority: link.tally.holds_two_thirds(),
+            target_is: match link.target() {
+                id if graph.is_finalized(id) => "finalized",
+                id if graph.justification.holds(id) => "justified",
+                _ => "unjustified",
+            },
+        }
+    }
+}
+
+impl Premise {
+    fn of(worlds: &Worlds) -> Self {
+        let (scenario, mut cursor) = (worlds.scenario, worlds.stakes[0].cursor());
+        cursor.seek(worlds.measured_at);
+        let group = |set: &VoterSet| Group {
+            validators: set.len(),
+            stake: cursor.weigh(set).stake,
+        };
+        Self {
+            from: scenario.from,
+            offline: group(&scenario.offline),
+            exit: group(&scenario.exit),
+            equivocate: group(&scenario.equivocate),
+            changes: scenario.changes.len(),
+            measured_at: worlds.finality[0]
+                .graph
+                .tree
+                .checkpoint(worlds.measured_at)
+                .clone(),
+            total_stake: cursor.total(),
+        }
+    }
+}
+
+/// Both are sorted.
+fn only_in(these: &[Checkpoint], those: &[Checkpoint]) -> Vec<Checkpoint> {
+    these
+        .iter()
+        .filter(|at| those.binary_search(at).is_err())
+        .cloned()
+        .collect()
+}
+
+fn branches(graph: &Graph, leaves: &[CheckpointId]) -> Vec<(Checkpoint, Vec<usize>)> {
+    let mut heaviest: Vec<Option<usize>> = vec![None; graph.tree.len()];
+    for (position, link) in graph.links.iter().enumerate() {
+        let best = &mut heaviest[link.target().index()];
+        if best.is_none_or(|best| graph.links[best].tally.weight.stake < link.tally.weight.stake) {
+            *best = Some(position);
+        }
+    }
+    let branch = |leaf: &CheckpointId| {
+        let path = std::iter::successors(Some(*leaf), |id| graph.tree.parent(*id));
+        let mut links: Vec<_> = path.filter_map(|id| heaviest[id.index()]).collect();
+        links.reverse();
+        (graph.tree.checkpoint(*leaf).clone(), links)
+    };
+    leaves.iter().take(CHARTED).map(branch).collect()
+}
+
+impl Comparison {
+    pub(crate) fn of(worlds: &Worlds, mut notes: Notes) -> Self {
+        let [old, new] = worlds.finality.map(|finality| &finality.graph);
+        let [before, after] = worlds.finality.map(World::of);
+        let links = old.links.iter().zip(&new.links).map(|(was, is)| Link {
+            source: old.tree.checkpoint(was.source).clone(),
+            target: old.tree.checkpoint(was.target()).clone(),
+            before: Weighing::of(was, old),
+            after: Weighing::of(is, new),
+        });
+        let leaves = old.leaves();
+        let (powers, total) = labels::powers(old, &worlds.stakes[0], worlds.labels, leaves[0]);
+        let labels = powers.into_iter().map(|power| Label {
+            label: power.label,
+            validators: power.validators,
+            stake: power.stake,
+            total_stake: total,
+            can_stall: power.stake > total.third(),
+            can_finalize: power.stake.is_supermajority_of(total),
+            links_lost: power.links_lost,
+        });
+        let leaks = leaks::estimate(new, &worlds.stakes[1], worlds.scenario.from);
+
+        let mut all = Notes::default();
+        all.add("All other votes are kept as cast. Once a checkpoint loses justification, later votes from it justify nothing, though real validators would have chosen an older source.");
+        leaks::remark(&leaks, &mut all);
+        notes.extend(&worlds.finality[1].notes);
+        for note in notes.0 {
+            if !all.0.contains(&note) {
+                all.0.push(note);
+            }
+        }
+        let lost_finality = only_in(&before.finalized, &after.finalized);
+        Self {
+            format: 1,
+            finality_held: lost_finality.is_empty() && after.forks.len() <= before.forks.len(),
+            complete: all.0.iter().all(|note| !note.incomplete),
+            notes: all.0,
+            scenario: Premise::of(worlds),
+            lost_justification: only_in(&before.justified, &after.justified),
+            lost_finality,
+            gained_justification: only_in(&after.justified, &before.justified),
+            gained_finality: only_in(&after.finalized, &before.finalized),
+            before,
+            after,
+            links: links.collect(),
+            head: old.tree.checkpoint(leaves[0]).clone(),
+            labels: labels.collect(),
+            leaks,
+            branches: branches(old, &leaves),
+            ethereum: worlds.ethereum,
+        }
+    }
+
+    pub(crate) fn write(
+        &self,
+        format: Format,
+        out: &mut dyn Write,
+        colour: bool,
+    ) -> io::Result<()> {
+        match format {
+            Format::Json => json::write(self, out),
+            Format::Csv => self.write_csv(out),
+            _ => self.sheet(format).write(format, out, colour),
+        }
+    }
+
+    fn write_csv(&self, out: &mut dyn Write) -> io::Result<()> {
+        let header = [
+            "source",
+            "source_height",
+            "target",
+            "target_height",
+            "stake_before",
+            "total_stake_before",
+            "margin_before",
+            "target_before",
+            "stake_after",
+            "total_stake_after",
+            "margin_after",
+            "target_after",
+        ];
+        let row = |Link {
+                       source,
+                       target,
+                       before,
+                       after,
+                   }: &Link| {
+            [
+                source.root(),
+                source.height.to_string(),
+                target.root(),
+                target.height.to_string(),
+                before.stake.to_string(),
+                before.total_stake.to_string(),
+                before.margin.to_string(),
+                before.target_is.into(),
+                after.stake.to_string(),
+                after.total_stake.to_string(),
+                after.margin.to_string(),
+                after.target_is.into(),
+            ]
+        };
+        write_csv(
+            out,
+            header,
+            &["margin_before", "margin_after"],
+            self.links.iter().map(row),
+        )
+    }
+}

@@ -1,0 +1,354 @@
+//! A comparison for a reader.
+
+use super::{Comparison, Label, Link, Weighing, World};
+use crate::model::{Checkpoint, Stake};
+use crate::report::sheet::{Cell, Chart, Section, Series, Sheet, Table, room, yes_or_no};
+use crate::support::output::Format;
+use crate::support::page::{Tone, capped};
+use crate::support::words::{count, grouped, percent, some_of};
+
+fn listed(checkpoints: &[Checkpoint]) -> String {
+    some_of(checkpoints.iter().map(Checkpoint::short), 6)
+}
+
+impl World {
+    fn tell(&self) -> String {
+        let reach = |checkpoints: &[Checkpoint], status: &str| match checkpoints.last() {
+            Some(last) => format!(
+                "{} {status}, up to {}",
+                grouped(checkpoints.len()),
+                last.short()
+            ),
+            None => format!("none {status}"),
+        };
+        let mut parts = vec![
+            reach(&self.justified, "justified"),
+            reach(&self.finalized, "finalized"),
+        ];
+        parts.extend(self.forks.first().map(|fork| {
+            format!(
+                "{}, first between {} and {}",
+                count(self.forks.len(), "fork"),
+                fork.left.short(),
+                fork.right.short()
+            )
+        }));
+        parts.extend(self.stalls.last().map(|stall| {
+            format!(
+                "{}, last from {} to {}",
+                count(self.stalls.len(), "stall"),
+                stall.from.short(),
+                stall.to.short()
+            )
+        }));
+        parts.join("; ") + "."
+    }
+}
+
+impl Link {
+    fn changed(&self) -> bool {
+        let outcome = |side: &Weighing| (side.supermajority, side.target_is);
+        outcome(&self.before) != outcome(&self.after)
+    }
+}
+
+impl Comparison {
+    pub(super) fn sheet(&self, format: Format) -> Sheet {
+        let (tone, verdict) = self.verdict();
+        let caveat = if self.complete {
+            ""
+        } else {
+            "; the data is INCOMPLETE"
+        };
+        let changes = |finality: &[Checkpoint], justification: &[Checkpoint]| {
+            let kinds = [("Finality", finality), ("Justification", justification)];
+            let kinds = kinds
+                .into_iter()
+                .filter(|(_, checkpoints)| !checkpoints.is_empty());
+            Vec::from_iter(
+                kinds.map(|(kind, checkpoints)| format!("{kind}: {}.", listed(checkpoints))),
+            )
+        };
+        let leaks: Vec<_> = self
+            .leaks
+            .iter()
+            .flat_map(|leak| leak.tell(self.noun()))
+            .collect();
+        let outcome = [
+            format!("Before: {}", self.before.tell()),
+            format!("After: {}", self.after.tell()),
+        ];
+        let mut sections = vec![
+            Section::of("What if", self.premises()),
+            Section::of("Finality", outcome),
+            Section::of(
+                "Lost",
+                changes(&self.lost_finality, &self.lost_justification),
+            ),
+            Section::of(
+                "Gained",
+                changes(&self.gained_finality, &self.gained_justification),
+            ),
+            self.link_section(room(format)),
+            Section::of("Leak", capped(leaks.into_iter(), room(format) / 2)),
+            self.label_section(room(format)),
+        ];
+        sections.extend(Section::notes(&self.notes, format));
+        let headline = format!("{verdict}{caveat}.");
+        Sheet {
+            title: "What if",
+            tone,
+            headline,
+            sections,
+        }
+    }
+
+    fn noun(&self) -> &'static str {
+        if self.ethereum { "epoch" } else { "height" }
+    }
+
+    fn amount(&self, stake: Stake) -> String {
+        stake.display(self.ethereum)
+    }
+
+    fn verdict(&self) -> (Tone, String) {
+        let checkpoints = |list: &[Checkpoint]| count(list.len(), "checkpoint");
+        let (forks_before, forks_after) = (self.before.forks.len(), self.after.forks.len());
+        if forks_after > forks_before {
+            return (
+                Tone::Bad,
+                format!(
+                    "FORK: finality would have split, with {}",
+                    count(forks_after, "fork")
+                ),
+            );
+        }
+        if !self.lost_finality.is_empty() {
+            let averted = if forks_before > 0 && forks_after == 0 {
+                ", and there would be no fork"
+            } else {
+                ""
+            };
+            let (finality, justification) = (
+                checkpoints(&self.lost_finality),
+                grouped(self.lost_justification.len()),
+            );
+            return (
+                Tone::Bad,
+                format!(
+                    "LOST: {finality} would lose finality, and {justification} justification{averted}"
+                ),
+            );
+        }
+        let mut sentence = match self.after.finalized.len() {
+            0 => "NO FINALITY: nothing is finalized, before or after".to_owned(),
+            _ => "HELD: no checkpoint would lose finality".to_owned(),
+        };
+        if !self.gained_finality.is_empty() {
+            sentence += &format!(", and {} would gain it", checkpoints(&self.gained_finality));
+        }
+        let stalled = !self.leaks.is_empty() || self.after.stalls.iter().any(|stall| stall.ongoing);
+        let caveats = [
+            (
+                !self.lost_justification.is_empty(),
+                format!(
+                    "; {} would lose justification",
+                    checkpoints(&self.lost_justification)
+                ),
+            ),
+            (forks_after > 0, "; the fork remains".into()),
+            (
+                stalled,
+                "; a branch ends short of two thirds or stalled".into(),
+            ),
+        ];
+        let mut is_plain = self.complete && !self.after.finalized.is_empty();
+        for (_, caveat) in caveats.iter().filter(|(applies, _)| *applies) {
+            sentence += caveat;
+            is_plain = false;
+        }
+        (if is_plain { Tone::Good } else { Tone::Warning }, sentence)
+    }
+
+    fn premises(&self) -> Vec<String> {
+        let premise = &self.scenario;
+        let when = match premise.from.0 {
+            0 => "from the start".into(),
+            from => format!("from {} {from}", self.noun()),
+        };
+        let groups = [
+            ("Offline", &premise.offline),
+            ("Exited", &premise.exit),
+            ("Voting on every branch", &premise.equivocate),
+        ];
+        let mut lines = Vec::new();
+        for (role, group) in groups.into_iter().filter(|(_, group)| group.validators > 0) {
+            let (size, share) = (
+                count(group.validators, "validator"),
+                percent(group.stake.0, premise.total_stake.0),
+            );
+            lines.push(format!(
+                "{role} {when}: {size} with {share} of the stake ({}).",
+                self.amount(group.stake)
+            ));
+        }
+        if premise.equivocate.validators > 0 && self.branches.len() == 1 {
+            lines.push(
+                "The dump has only one branch, so there is no rival for them to finalize.".into(),
+            );
+        }
+        if premise.changes > 0 {
+            lines.push(format!(
+                "Laid over the dump's stakes: {}.",
+                count(premise.changes, "change")
+            ));
+        }
+        if lines.is_empty() {
+            lines.push(
+                "Nothing was changed; try --offline, --exit, --equivocate or --changes.".into(),
+            );
+        }
+        lines
+    }
+
+    fn link_section(&self, room: usize) -> Section {
+        let (mut links, mut lines) = (Vec::from_iter(&self.links), Vec::new());
+        if links.len() > room {
+            // The first to change tell the story; of the rest, the closest calls do.
+            links.sort_by_key(|link| {
+                if link.changed() {
+                    (false, 0)
+                } else {
+                    (true, link.after.margin.abs())
+                }
+            });
+            links[..room].sort_by_key(|link| (&link.target, &link.source));
+            lines
+                .push("Those that change come first, and then those nearest to two thirds.".into());
+        }
+        let share = |side: &Weighing| Cell::from(percent(side.stake.0, side.total_stake.0));
+        let margin = |side: &Weighing| {
+            let sign = if side.margin < 0 { '-' } else { '+' };
+            Cell::from(format!(
+                "{sign}{}",
+                self.amount(Stake(side.margin.unsigned_abs()))
+            ))
+        };
+        let row = |Link {
+                       source,
+                       target,
+                       before,
+                       after,
+                   }: &Link| {
+            let status = match before.target_is == after.target_is {
+                true => Cell::from(after.target_is),
+                false => Cell::from(format!("{} → {}", before.target_is, after.target_is))
+                    .marked_if(true),
+            };
+            vec![
+                format!("{} → {}", source.short(), target.short()).into(),
+                share(before),
+                margin(before),
+                share(after),
+                margin(after).marked_if(before.supermajority != after.supermajority),
+                status,
+            ]
+        };
+        let header = [
+            "link",
+            ">before",
+            ">over 2/3",
+            ">after",
+            ">over 2/3",
+            "target",
+        ];
+        Section {
+            charts: self
+                .branches
+                .iter()
+                .filter_map(|(head, links)| self.chart(head, links))
+                .collect(),
+            ..Section::of("Links", lines).with(Table::new(
+                &header,
+                links.into_iter().map(row),
+                room,
+            ))
+        }
+    }
+
+    fn chart(&self, head: &Checkpoint, positions: &[usize]) -> Option<Chart> {
+        let links = || positions.iter().map(|position| &self.links[*position]);
+        let series = |name: &str, side: fn(&Link) -> &Weighing| {
+            let share = |side: &Weighing| side.stake.0 as f64 / side.total_stake.0.max(1) as f64;
+            let points = links().map(|link| (link.target.height.0, share(side(link))));
+            Series {
+                name: name.into(),
+                points: points.collect(),
+            }
+        };
+        Some(Chart {
+            title: format!(
+                "The vote on the branch to {}, as a share of stake",
+                head.short()
+            ),
+            caption: format!(
+                "Across: the target {}. Each point is the link into it that was heaviest before.",
+                self.noun()
+            ),
+            heights: links().next()?.target.height.0..=links().next_back()?.target.height.0,
+            top: 100,
+            threshold: Some((2.0 / 3.0, "two thirds".into())),
+            series: vec![
+                series("before", |link| &link.before),
+                series("after", |link| &link.after),
+            ],
+        })
+    }
+
+    fn label_section(&self, room: usize) -> Section {
+        if self.labels.is_empty() {
+            return Section::of("Labels", ["The dump has none; a table of validator,label would show who could stall finality alone.".into()]);
+        }
+        let able = |test: fn(&Label) -> bool| {
+            let names = self
+                .labels
+                .iter()
+                .filter(|label| test(label))
+                .map(|label| &label.label);
+            Some(some_of(names, 5))
+                .filter(|names| !names.is_empty())
+                .unwrap_or("none".into())
+        };
+        let lines = [
+            format!(
+                "By stake at {}, able alone to stall finality: {}; to finalize: {}.",
+                self.head.short(),
+                able(|label| label.can_stall),
+                able(|label| label.can_finalize)
+            ),
+            format!(
+                "With the votes as cast, a link falls short without: {}.",
+                able(|label| label.links_lost > 0)
+            ),
+        ];
+        let row = |label: &Label| {
+            vec![
+                Cell::from(&label.label),
+                grouped(label.validators).into(),
+                percent(label.stake.0, label.total_stake.0).into(),
+                yes_or_no(label.can_stall),
+                yes_or_no(label.can_finalize),
+                grouped(label.links_lost).into(),
+            ]
+        };
+        let header = [
+            "label",
+            ">validators",
+            ">stake",
+            "stalls",
+            "finalizes",
+            ">links lost",
+        ];
+        Section::of("Labels", lines).with(Table::new(&header, self.labels.iter().map(row), room))
+    }
+}
