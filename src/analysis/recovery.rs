@@ -9,8 +9,8 @@ use super::findings::Findings;
 use super::participation::members;
 use super::surround_votes::LinkAt;
 use crate::model::{
-    Checkpoint, CheckpointId, Height, Holding, Ledger, Paged, Root, Stake, StakeBook, Stakes, Tree,
-    ValidatorId,
+    Checkpoint, CheckpointId, Dating, Height, Holding, Ledger, Paged, Root, Stake, StakeBook,
+    Stakes, Tree, ValidatorId,
 };
 use crate::support::limits;
 
@@ -109,7 +109,12 @@ pub(crate) fn attempt(
         _ if findings.slashable.contains(validator) => Some(Lock::Slashable),
         by_vote => by_vote,
     };
-    let (grown, path) = grow(tree, head, earliest as u64 + limits::RECOVERY_WAIT + 1);
+    let patience = last_scheduled(book).above(start.plus(earliest as u64));
+    let (grown, path) = grow(
+        tree,
+        head,
+        earliest as u64 + patience.min(limits::RECOVERY_WAIT) + 1,
+    );
     let stakes = Stakes::new(book, &grown);
     let (mut cursor, mut free) = (stakes.cursor(), Stake::ZERO);
     let mut suffices = path[earliest..].iter().map(|id| {
@@ -162,6 +167,15 @@ pub(crate) fn attempt(
         members: everyone.into_values().collect(),
         conflict: tree.ids().filter(conflicts).map(|id| name(&id)).max(),
     })
+}
+
+/// The height from which stakes no longer change on a new branch.
+fn last_scheduled(book: &StakeBook) -> Height {
+    let dated = match &book.dating {
+        Dating::Heights { dated, .. } => dated.last().map(|(height, _)| *height),
+        Dating::States(_) => None,
+    };
+    book.registry.last_turnover().max(dated.unwrap_or_default())
 }
 
 /// For each validator, the latest of its votes with the highest source above `floor`, or else one

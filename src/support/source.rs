@@ -135,6 +135,10 @@ pub(crate) struct Stream {
     rest: Box<dyn Read + Send>,
     /// Whether any compression was removed.
     pub compressed: bool,
+    /// Whether these are the file's own bytes, from its first.
+    pub verbatim: bool,
+    /// Of the file, where that is known.
+    size: u64,
 }
 
 impl Stream {
@@ -150,11 +154,14 @@ impl Stream {
             head: Cursor::new(head),
             rest: Box::new(reader),
             compressed: false,
+            verbatim: false,
+            size: 0,
         })
     }
 
     fn decompressed(file: File, size: u64) -> io::Result<Self> {
         let mut stream = Self::new(file)?;
+        (stream.verbatim, stream.size) = (true, size);
         for _ in 0..=limits::COMPRESSION_LAYERS {
             let (format, inner): (_, Box<dyn Read + Send>) = match stream.head() {
                 [0x1f, 0x8b, 8, ..] => {
@@ -189,9 +196,15 @@ impl Stream {
         self.head.get_ref()
     }
 
+    /// Known if the head is all there is.
+    pub(crate) fn length(&self) -> Option<usize> {
+        Some(self.head().len()).filter(|length| *length < Self::HEAD)
+    }
+
     /// All of the content, which may be at most `limit` bytes.
     pub(crate) fn read_all(self, limit: usize) -> io::Result<Vec<u8>> {
-        let mut bytes = Vec::new();
+        // Growing by doubling would hold a state nearly three times over.
+        let mut bytes = Vec::with_capacity(self.size.min(limit as u64) as usize + 1);
         self.take(limit as u64 + 1).read_to_end(&mut bytes)?;
         if bytes.len() > limit {
             let limit = limits::in_mib(limit);

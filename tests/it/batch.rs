@@ -69,7 +69,7 @@ fn each_row_says_what_the_dumps_own_audit_does() {
         assert_eq!(row["culprit_stake"], report["forks"][0]["culprit_stake"]);
         assert_eq!(row["bound"], report["forks"][0]["bound"]["stake"]);
     }
-    assert_eq!(rows[0]["finalized_height"], 9);
+    assert_eq!(rows[0]["finalized_height"], 7);
     assert_eq!(
         (&rows[2]["finalized_height"], &rows[2]["offenders"]),
         (&Value::Null, &value!(2))

@@ -5,6 +5,8 @@ mod beacon_api;
 mod churn;
 mod command_line;
 mod common;
+#[cfg(unix)]
+mod docs;
 mod messy_files;
 mod model;
 mod partial_dumps;

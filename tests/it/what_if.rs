@@ -179,11 +179,18 @@ fn the_outcome_is_that_of_auditing_the_edited_dump() {
     assert!(differed > 20, "{differed}");
 }
 
-/// The values are the executable specification's, from `tests/python/test_specification.py`.
+/// The values are the executable specification's, from `tests/python/test_leak_and_period.py`.
 #[test]
 fn the_leak_takes_as_long_as_in_the_specification() {
-    for (online, offline, epochs) in [(&[32u64; 3][..], &[32u64; 2][..], 0)] {
-        let (online, offline): (&[u64], &[u64]) = (online, offline);
+    let cases: [(&[u64], &[u64], u64); 6] = [
+        (&[2048], &[1100], 1214),
+        (&[32; 3], &[32, 20], 543),
+        (&[32], &[17; 2], 101),
+        (&[32], &[32], 2645),
+        (&[256, 64], &[32, 100, 140], 3397),
+        (&[32], &[17; 20], 216),
+    ];
+    for (online, offline, epochs) in cases {
         let gwei = Vec::from_iter(online.iter().chain(offline).map(|eth| eth * 1_000_000_000));
         let folder = Folder::new()
             .with("tree", branch("G", "A", 1..=3))

@@ -1,123 +1,123 @@
-"""Holds the leak and the weak subjectivity period against Ethereum's executable specification.
+"""The two signed forks, held against Ethereum's executable specification."""
 
-The leaks that run for thousands of epochs take minutes, and run only with LONG_LEAKS=1.
-"""
-
-import importlib
 import json
-import os
-import subprocess
 
+import pyarrow as pa
 import pytest
+from eth_consensus_specs.fulu import minimal as spec
+from product import SHARED, accused, audit
+from remerkleable.basic import boolean, uint
+from remerkleable.complex import Container, List, Vector
 
-ETH = 10**9
-FIRST_MISSED = 3
-ALL_FLAGS = 7
-
-long = pytest.mark.skipif(not os.environ.get("LONG_LEAKS"), reason="set LONG_LEAKS=1")
-
-
-def run(*arguments):
-    command = [os.environ["FINALITY_AUDIT"], *map(str, arguments), "--format=json"]
-    return json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
+FORKS = ["double-fork", "surround-fork"]
 
 
-def load(fork):
-    return importlib.import_module(f"eth_consensus_specs.{fork}.mainnet")
+def slot_of(path):
+    return int(path.name.split("-")[0])
 
 
-def state_with(spec, balances):
-    state = spec.BeaconState()
-    for balance in balances:
-        validator = spec.Validator(
-            effective_balance=balance * ETH,
-            withdrawal_credentials=b"\x02" + bytes(31),
-            exit_epoch=spec.FAR_FUTURE_EPOCH,
-            withdrawable_epoch=spec.FAR_FUTURE_EPOCH,
-        )
-        state.validators.append(validator)
-        state.balances.append(balance * ETH)
-    return state
+def files(chain, kind):
+    return sorted((SHARED / "chains" / chain / "dump" / kind).iterdir(), key=lambda path: (slot_of(path), path))
 
 
-@pytest.mark.parametrize("fork", ["electra", "gloas"])
-@pytest.mark.parametrize("total", [5000, 2**20, 2**22 + 1, 2**23, 2**25, 35_700_123, 120_000_000])
-@pytest.mark.parametrize("decay", [0, 10, 25])
-def test_period_by_balance(fork, total, decay, monkeypatch):
-    spec = load(fork)
-    monkeypatch.setattr(spec, "SAFETY_DECAY", decay)
-    # These forks look only at the total, so one validator can hold it.
-    expected = spec.compute_weak_subjectivity_period(state_with(spec, [total]))
-    result = run("churn", "--rules", fork, "--total-stake", total, "--safety-decay", decay, "--epochs=0")
-    assert result["weak_subjectivity_period"] == expected
+def load(kind, path):
+    data, size = path.read_bytes(), 0
+    # Raw snappy starts with its length as a varint.
+    for position, byte in enumerate(data):
+        size |= (byte & 127) << 7 * position
+        if byte < 128:
+            break
+    return kind.decode_bytes(pa.decompress(data, size, "snappy", asbytes=True))
 
 
-@pytest.mark.parametrize("count", [20_000, 300_001, 1_100_000])
-@pytest.mark.parametrize("average", [17, 22, 23, 31, 32])
-@pytest.mark.parametrize("decay", [1, 10, 33])
-def test_period_by_validator_count(count, average, decay, monkeypatch):
-    spec = load("phase0")
-    total = count * average + count // 2 * (average < 32)
-    monkeypatch.setattr(spec, "SAFETY_DECAY", decay)
-    # A real state of a million validators would take minutes to build.
-    monkeypatch.setattr(spec, "get_active_validator_indices", lambda *_: range(count))
-    monkeypatch.setattr(spec, "get_total_active_balance", lambda _: total * ETH)
-    monkeypatch.setattr(spec, "get_current_epoch", lambda _: 0)
-    flags = ["--total-stake", total, "--validators", count, "--safety-decay", decay]
-    result = run("churn", "--rules=phase0", *flags, "--epochs=0")
-    assert result["weak_subjectivity_period"] == spec.compute_weak_subjectivity_period(None)
+def expected(chain):
+    return json.loads((SHARED / "chains" / chain / "expected.json").read_text())
 
 
-def epochs_to_finality(online, offline):
-    """From the first missed epoch to the first that starts with a newly finalized checkpoint."""
-    spec = load("fulu")
-    state = state_with(spec, online + offline)
-    everyone = len(online) + len(offline)
-    state.inactivity_scores = [0] * everyone
-    state.previous_epoch_participation = [ALL_FLAGS] * everyone
-    state.previous_justified_checkpoint.epoch = FIRST_MISSED - 2
-    state.current_justified_checkpoint.epoch = FIRST_MISSED - 1
-    state.finalized_checkpoint.epoch = FIRST_MISSED - 2
-    state.justification_bits = [True] * 4
-    epoch = FIRST_MISSED
-    while state.finalized_checkpoint.epoch < FIRST_MISSED:
-        state.slot = (epoch + 1) * spec.SLOTS_PER_EPOCH - 1
-        state.current_epoch_participation = [ALL_FLAGS] * len(online) + [0] * len(offline)
-        spec.process_justification_and_finalization(state)
-        spec.process_inactivity_updates(state)
-        spec.process_rewards_and_penalties(state)
-        spec.process_registry_updates(state)
-        spec.process_effective_balance_updates(state)
-        spec.process_participation_flag_updates(state)
-        epoch += 1
-    return epoch - FIRST_MISSED
+def to_json(value):
+    """As the Beacon API writes it."""
+    if isinstance(value, Container):
+        return {name: to_json(getattr(value, name)) for name in value.fields()}
+    if isinstance(value, List | Vector):
+        return [to_json(item) for item in value]
+    if isinstance(value, boolean):
+        return bool(value)
+    return str(int(value)) if isinstance(value, uint) else "0x" + value.encode_bytes().hex()
 
 
-@pytest.mark.parametrize(
-    ("online", "offline"),
-    [
-        pytest.param([2048], [1100], id="large"),
-        pytest.param([32] * 3, [32, 20], id="small"),
-        pytest.param([32], [17, 17], id="ejected"),
-        pytest.param([32], [32], id="even", marks=long),
-        pytest.param([256, 64], [32, 100, 140], id="mixed", marks=long),
-        pytest.param([32], [17] * 20, id="queued", marks=long),
-    ],
-)
-def test_leak(online, offline, tmp_path):
-    balances = online + offline
-    heights = range(1, FIRST_MISSED + 1)
-    tables = {
-        "root,height,parent": ["A0,0,", *(f"A{h},{h},A{h - 1}" for h in heights)],
-        "validator,stake": [f"{v},{balance * ETH}" for v, balance in enumerate(balances)],
-        "validator,source,source_height,target,target_height": [
-            f"{v},A{h - 1},{h - 1},A{h},{h}" for v in range(len(balances)) for h in heights
-        ],
-    }
-    for number, (header, rows) in enumerate(tables.items()):
-        (tmp_path / f"{number}.csv").write_text("\n".join([header, *rows, ""]))
-    absent = f"{len(online)}..{len(balances)}"
-    result = run("what-if", tmp_path, "--offline", absent, "--from", FIRST_MISSED)
-    expected = epochs_to_finality(online, offline)
-    print(online, offline, expected)
-    assert result["leaks"][0]["epochs_to_finality"] == expected
+def from_json(kind, value):
+    if isinstance(value, dict):
+        assert value.keys() == kind.fields().keys()
+        return kind(**{name: from_json(field, value[name]) for name, field in kind.fields().items()})
+    if isinstance(value, list):
+        return kind([from_json(kind.element_cls(), item) for item in value])
+    return kind(bytes.fromhex(value[2:]) if value.startswith("0x") else int(value))
+
+
+def save(path, data, **envelope):
+    path.write_text(json.dumps({**envelope, "data": data}))
+
+
+@pytest.mark.parametrize("chain", FORKS)
+def test_the_chain_accepts_every_exported_slashing(chain, tmp_path):
+    report = audit(SHARED / "chains" / chain / "dump", "--export-slashings", tmp_path)
+    last = load(spec.BeaconState, files(chain, "states")[-1])
+
+    def slashed(state):
+        return {str(index) for index, validator in enumerate(state.validators) if validator.slashed}
+
+    # One after another, so each must also slash someone new.
+    state = last.copy()
+    for path in sorted(tmp_path.glob("*.json")):
+        spec.process_attester_slashing(state, from_json(spec.AttesterSlashing, json.loads(path.read_text())))
+    assert slashed(state) == {*expected(chain)["double"], *expected(chain)["surround"]}
+
+    state = last.copy()
+    for path in tmp_path.glob("proposers/*.json"):
+        spec.process_proposer_slashing(state, from_json(spec.ProposerSlashing, json.loads(path.read_text())))
+    assert slashed(state) == {proposer["validator"] for proposer in report["proposers"]}
+    assert bool(report["proposers"]) == (chain == "double-fork")
+
+
+def test_blocks_and_states_as_json_give_what_ssz_gives(tmp_path):
+    dump = SHARED / "chains/double-fork/dump"
+    for folder, kind in [("blocks", spec.SignedBeaconBlock), ("states", spec.BeaconState)]:
+        for path in files("double-fork", folder):
+            save(tmp_path / f"{folder}-{path.stem}", to_json(load(kind, path)), version="fulu")
+    as_json, as_ssz = audit(tmp_path, dump / "config.yaml", "--verify=all"), audit(dump, "--verify=all")
+    assert as_json["complete"]
+    assert accused(as_json, "double") == expected("double-fork")["double"]
+    for key in ["links", "finalized", "forks", "votes"]:
+        assert as_json[key] == as_ssz[key]
+
+
+@pytest.mark.parametrize("with_keys", [False, True])
+@pytest.mark.parametrize("side", [-1, -2])
+@pytest.mark.parametrize("chain", FORKS)
+def test_one_branchs_committees_accuse_no_honest_validator(chain, side, with_keys, tmp_path):
+    by_slot = {}
+    for path in files(chain, "states"):
+        by_slot.setdefault(slot_of(path), []).append(path)
+    state = load(spec.BeaconState, [paths for paths in by_slot.values() if len(paths) == 2][-1][side])
+    committees = [
+        {"slot": str(slot), "index": str(index), "validators": list(map(str, members))}
+        for slot in range(state.slot + 2 * spec.SLOTS_PER_EPOCH)
+        for index in range(spec.get_committee_count_per_slot(state, spec.compute_epoch_at_slot(slot)))
+        for members in [spec.get_beacon_committee(state, spec.Slot(slot), spec.CommitteeIndex(index))]
+    ]
+    save(tmp_path / "committees", committees)
+    if with_keys:
+        validators = [{"index": str(i), "validator": to_json(v)} for i, v in enumerate(state.validators)]
+        save(tmp_path / "validators", validators)
+        genesis = {"genesis_time": "1", "genesis_validators_root": to_json(state.genesis_validators_root)}
+        save(tmp_path / "genesis", genesis)
+
+    dump = SHARED / "chains" / chain / "dump"
+    report = audit(tmp_path, dump / "blocks", dump / "config.yaml")
+    for offence in ["double", "surround"]:
+        assert set(accused(report, offence)) <= set(expected(chain)[offence])
+    assert all(offender["signatures"] == "valid" for offender in report["offenders"])
+    for fork in report["forks"]:
+        assert set(fork["culprits"]) <= {*expected(chain)["double"], *expected(chain)["surround"]}
+    # The offences must not vanish without a word.
+    assert report["undecided"] or not report["complete"]

@@ -47,9 +47,6 @@ pub(crate) struct Forecast {
     complete: bool,
     #[serde(serialize_with = "note_texts")]
     pub notes: Vec<Note>,
-    /// The rates are the rules' own.
-    #[serde(skip)]
-    by_rules: bool,
 }
 
 #[derive(Serialize)]
@@ -132,7 +129,6 @@ impl Forecast {
             dump: None,
             complete: notes.0.iter().all(|note| !note.incomplete),
             notes: notes.0,
-            by_rules: question.exits.is_empty() && question.activations.is_empty(),
         }
     }
 

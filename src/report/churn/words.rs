@@ -131,7 +131,11 @@ impl Forecast {
         };
         let within = format!(">within {}% decay for", self.safety_decay);
         let header = [">exits", ">activations", &within, ">zero after"];
-        let label = if self.by_rules { "Policy" } else { "Policies" };
+        let label = if self.policies.len() == 1 {
+            "Policy"
+        } else {
+            "Policies"
+        };
         Section::of(label, []).with(Table::new(
             &header,
             self.policies.iter().map(row),

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 
 use super::{Link, Reason, Recovery, Vote, Voter};
 use crate::model::Stake;
+use crate::report::prose::contrast_data;
 use crate::report::sheet::{Section, Sheet, Table, room};
 use crate::support::output::Format;
 use crate::support::page::{Tone, capped};
@@ -14,17 +15,26 @@ fn stake_of(voters: &[&Voter]) -> Stake {
     voters.iter().map(|voter| voter.stake).sum()
 }
 
-impl Vote {
-    fn tell(&self) -> String {
-        let origin = self
-            .origin
-            .as_ref()
-            .map_or_else(String::new, |origin| format!(" ({origin})"));
-        format!(
-            "{} → {}{origin}",
-            self.data.source.short(),
-            self.data.target.short()
-        )
+impl Voter {
+    /// Its votes and their places, with the fields in which two votes for one link differ.
+    fn tell_votes(&self) -> String {
+        let texts = match &self.votes[..] {
+            [a, b] => contrast_data(&a.data, &b.data).to_vec(),
+            votes => {
+                let arrow = |Vote { data, .. }: &Vote| {
+                    format!("{} → {}", data.source.short(), data.target.short())
+                };
+                votes.iter().map(arrow).collect()
+            }
+        };
+        let placed = texts
+            .into_iter()
+            .zip(&self.votes)
+            .map(|(text, vote)| match &vote.origin {
+                Some(origin) => format!("{text} ({origin})"),
+                None => text,
+            });
+        Vec::from_iter(placed).join(" and ")
     }
 }
 
@@ -126,10 +136,7 @@ impl Recovery {
         groups.sort_by_cached_key(|voters| Reverse(stake_of(voters)));
         let tell = |voters: &Vec<&Voter>| {
             let first = voters[0];
-            let (name, votes) = (
-                first.validator.short(),
-                Vec::from_iter(first.votes.iter().map(Vote::tell)).join(" and "),
-            );
+            let (name, votes) = (first.validator.short(), first.tell_votes());
             let why = match first.reason {
                 Reason::HigherSource => format!(
                     "A vote from {} would surround theirs: {name} voted {votes}",

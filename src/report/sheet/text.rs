@@ -2,13 +2,14 @@
 
 use std::io::{self, Write};
 
-use super::{Sheet, Table};
-use crate::support::escape::terminal;
+use super::{Sheet, Table, clipped};
+
 use crate::support::page::Page;
 use crate::support::words::grouped;
 
 /// A longer cell pushes its own row out, and not its whole column.
 const WIDEST: usize = 48;
+const LONGEST: usize = 300;
 
 pub(super) fn write(sheet: &Sheet, out: &mut dyn Write, colour: bool) -> io::Result<()> {
     let mut page = Page::new(out, colour);
@@ -32,12 +33,12 @@ fn lines(table: &Table) -> Vec<String> {
     let header = table
         .header
         .iter()
-        .map(|heading| (terminal(&heading.name), false));
+        .map(|heading| (heading.name.clone(), false));
     let mut rows = vec![Vec::from_iter(header)];
     for row in &table.rows {
         rows.push(
             row.iter()
-                .map(|cell| (terminal(&cell.text), cell.spans))
+                .map(|cell| (clipped(&cell.text, LONGEST), cell.spans))
                 .collect(),
         );
     }

@@ -136,7 +136,7 @@ impl Comparison {
             return (
                 Tone::Bad,
                 format!(
-                    "LOST: {finality} would lose finality, and {justification} justification{averted}"
+                    "LOST: {finality} would lose finality and {justification} would lose justification{averted}"
                 ),
             );
         }
