@@ -6,8 +6,8 @@ The leaks that run for thousands of epochs take minutes, and run only with LONG_
 import importlib
 import json
 import os
-import subprocess
 
+import product
 import pytest
 
 ETH = 10**9
@@ -18,8 +18,9 @@ long = pytest.mark.skipif(not os.environ.get("LONG_LEAKS"), reason="set LONG_LEA
 
 
 def run(*arguments):
-    command = [os.environ["FINALITY_AUDIT"], *map(str, arguments), "--format=json"]
-    return json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
+    done = product.run(*arguments, "--format=json")
+    assert done.returncode == 0, done.stderr.decode()
+    return json.loads(done.stdout)
 
 
 def load(fork):

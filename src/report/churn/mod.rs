@@ -199,7 +199,7 @@ impl Curve {
 }
 
 fn remark(question: &Question, limits: Limits, step: u64, notes: &mut Notes) {
-    notes.add("This is the worst case: both branches churn at the full rate, each with different validators. Shares are of the stake at the split. An inactivity leak is not counted; `what-if` estimates it.");
+    notes.add("This is the worst case: both branches churn at the full rate, each with different validators. Shares are of the stake at the split. An inactivity leak is not counted; the what-if command estimates it.");
     let defaults = [question.exits, question.activations].map(<[_]>::is_empty);
     if defaults.contains(&true) && limits.consolidation > Stake::ZERO {
         notes.add(format!(

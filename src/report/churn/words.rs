@@ -152,7 +152,8 @@ impl Forecast {
                 .iter()
                 .map(|policy| policy.decay.bound(*epoch));
             let cell = |bound: Stake| {
-                format!("{} {:>5}", eth(bound), percent(bound.0, self.total_stake.0))
+                let share = format!("({})", percent(bound.0, self.total_stake.0));
+                format!("{} {share:>7}", eth(bound))
             };
             [grouped(epoch)]
                 .into_iter()

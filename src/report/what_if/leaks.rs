@@ -101,7 +101,7 @@ impl Estimate {
             self.first_missed
         )];
         lines.extend(self.both_sides_epochs.map(|both| {
-            format!("If the rest vote on a branch of their own, both sides have finalized after {}, and no one is slashable.", duration(both))
+            format!("If the rest vote on a branch of their own, both sides have finalized after {}, and no one is slashable for it.", duration(both))
         }));
         lines
     }

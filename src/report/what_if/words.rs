@@ -79,7 +79,7 @@ impl Comparison {
             format!("After: {}", self.after.tell()),
         ];
         let mut sections = vec![
-            Section::of("What if", self.premises()),
+            Section::of("Scenario", self.premises()),
             Section::of("Finality", outcome),
             Section::of(
                 "Lost",
@@ -327,7 +327,7 @@ impl Comparison {
                 able(|label| label.can_finalize)
             ),
             format!(
-                "With the votes as cast, a link falls short without: {}.",
+                "With the votes as cast, a link falls short without any one of: {}.",
                 able(|label| label.links_lost > 0)
             ),
         ];
