@@ -56,9 +56,10 @@ pub(crate) fn powers(
     links.sort_by_key(|link| stakes.visiting_order(link.target()));
     for tally in links.iter().map(|link| &link.tally) {
         seek(&mut cursor, &mut held, tally.target);
+        let voters = tally.voters.get();
         let margin = tally.weight.stake - tally.total.two_thirds();
         for ((members, held), lost) in groups.values().zip(&held[1..]).zip(&mut lost) {
-            let cast = || cursor.weigh(&members.intersection(&tally.voters)).stake;
+            let cast = || cursor.weigh(&members.intersection(&voters)).stake;
             *lost += u64::from(*held > margin && cast() > margin);
         }
     }

@@ -1,7 +1,7 @@
 //! Who holds stake at a checkpoint, and who still votes on a branch that has stopped justifying.
 
 use super::finality::Graph;
-use crate::model::{CheckpointId, Height, Holding, Stakes, ValidatorId, VoterSet};
+use crate::model::{CheckpointId, Height, Holding, Stakes, ValidatorId, VoterSet, Voters};
 use crate::support::limits;
 
 /// Everyone with stake at `id`, in no order.
@@ -37,10 +37,7 @@ pub(crate) fn outages(graph: &Graph, stakes: &Stakes, from: Height) -> Vec<Outag
         // A dump may end in the middle of an epoch, so the one before gets a say.
         let before = tree.parent(last).and_then(|parent| voted[parent.index()]);
         let before = before.filter(|id| tree.height(*id) >= from || tree.height(last) < from);
-        let voters = |id| {
-            let sets = graph.links_to(id).iter().map(|link| &*link.tally.voters);
-            VoterSet::union(&sets.collect::<Vec<_>>())
-        };
+        let voters = |id| Voters::union(graph.links_to(id).iter().map(|link| &link.tally.voters));
         cursor.seek(head);
         let recent = before.into_iter().chain([last]).map(voters);
         let online = recent.max_by_key(|voters| cursor.weigh(voters).stake)?;

@@ -196,6 +196,7 @@ fn locks(ledger: &Ledger, floor: Height, reach: Height) -> Paged<Option<Lock>> {
     let (mut locks, mut taken) = (Paged::default(), Paged::default());
     for (link, lock) in locking.into_iter().rev() {
         link.voters
+            .get()
             .take_new(&mut taken, |validator| *locks.entry(validator) = Some(lock));
     }
     locks

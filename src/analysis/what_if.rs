@@ -1,14 +1,14 @@
 //! The same tree and links, weighed again with some votes and stakes changed.
 
-use std::sync::Arc;
-
 use foldhash::HashSet;
 
 use super::finality::{Finality, Graph};
 use super::justification::{Anchor, Justification};
 use super::links::Link;
 use super::{forks, stalls};
-use crate::model::{Change, CheckpointId, Height, Notes, StakeBook, Stakes, Tree, VoterSet};
+use crate::model::{
+    Change, CheckpointId, Height, Notes, StakeBook, Stakes, Tree, VoterSet, Voters,
+};
 use crate::support::words;
 
 #[derive(Debug, Default)]
@@ -54,13 +54,15 @@ impl Scenario {
         book
     }
 
-    fn voters(&self, cast: &Arc<VoterSet>) -> Arc<VoterSet> {
+    fn voters(&self, cast: &Voters) -> Voters {
         let mut voters = cast.clone();
         if !self.offline.is_empty() {
-            voters = Arc::new(voters.without(&self.offline));
+            let present = voters.get().without(&self.offline);
+            voters = present.into();
         }
         if !self.equivocate.is_empty() {
-            voters = Arc::new(VoterSet::union(&[&voters, &self.equivocate]));
+            let joined = VoterSet::union(&[&voters.get(), &self.equivocate]);
+            voters = joined.into();
         }
         voters
     }
@@ -83,7 +85,7 @@ impl Scenario {
                 };
             }
             cursor.seek(tally.target);
-            (tally.weight, tally.total) = (cursor.weigh(&tally.voters), cursor.total());
+            (tally.weight, tally.total) = (cursor.weigh(&tally.voters.get()), cursor.total());
         }
 
         // What the real chain vouched for or overruled says nothing of links that weigh otherwise.

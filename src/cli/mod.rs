@@ -11,6 +11,7 @@ mod recover;
 mod settlement;
 mod simulate;
 mod simulate_protocol;
+mod summarize;
 mod verify;
 mod what_if;
 
@@ -19,7 +20,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::support::error::{Error, Result};
+use crate::support::error::{Error, Result, catching};
 use crate::support::escape;
 use outcome::Exit;
 
@@ -47,6 +48,7 @@ enum Command {
     Churn(churn::Arguments),
     WhatIf(what_if::Arguments),
     Recover(recover::Arguments),
+    Summarize(summarize::Arguments),
     Verify(verify::Verify),
     Settlement(settlement::Settlement),
     Simulate(simulate::Arguments),
@@ -69,7 +71,7 @@ pub fn run() -> ExitCode {
             report_panic(panic);
         }
     }));
-    ExitCode::from(match dispatch(cli) {
+    ExitCode::from(match catching(|| dispatch(cli)) {
         Ok(exit) => exit as u8,
         Err(error) => {
             tell(&format!("error: {error}"));
@@ -89,6 +91,7 @@ fn dispatch(cli: Cli) -> Result<Exit> {
         Command::Churn(arguments) => churn::run(&arguments),
         Command::WhatIf(arguments) => what_if::run(&arguments),
         Command::Recover(arguments) => recover::run(&arguments),
+        Command::Summarize(arguments) => summarize::run(&arguments),
         Command::Verify(command) => command.run(),
         Command::Settlement(command) => command.run(),
         Command::Simulate(arguments) => simulate::run(&arguments),

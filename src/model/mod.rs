@@ -8,12 +8,14 @@ mod paged;
 mod proposal;
 mod registry;
 mod skeleton;
+mod spans;
 mod stake;
 mod stakes;
 mod tree;
 mod validators;
 mod vote;
 mod voter_set;
+mod voters;
 
 pub use checkpoint::Checkpoint;
 pub(crate) use checkpoint::{Hash, Height, Recorded, RecordedAs, Root, hex_array};
@@ -24,6 +26,7 @@ pub(crate) use paged::Paged;
 pub(crate) use proposal::{Header, Proposal, Proposed};
 pub(crate) use registry::{Record, Registry, Revision};
 pub(crate) use skeleton::{Block, Gap, Mentions, Skeleton};
+pub(crate) use spans::{HeightRange, Spans};
 pub(crate) use stake::Stake;
 pub(crate) use stakes::{Change, Cursor, Dating, Holding, StakeBook, Stakes, Weight};
 pub(crate) use tree::{CheckpointId, Tree};
@@ -33,3 +36,4 @@ pub(crate) use vote::{
     Aggregate, Check, Origin, Places, Provenance, Signature, Verifier, VoteData,
 };
 pub(crate) use voter_set::VoterSet;
+pub(crate) use voters::Voters;

@@ -42,6 +42,10 @@ pub(crate) const LEAK_EPOCHS: u64 = 100_000;
 pub(crate) const PLACEHOLDERS: u64 = 1 << 20;
 /// Further heights that a recovery plan may wait for scheduled exits and activations.
 pub(crate) const RECOVERY_WAIT: u64 = 1 << 14;
+/// Bytes in one section of a summary, packed or unpacked. Two million keys take 100 MiB.
+pub(crate) const SUMMARY_SECTION: usize = 1024 * MIB;
+/// Items in one list of a summary.
+pub(crate) const SUMMARY_ITEMS: usize = 1 << 25;
 
 /// A byte count as the error messages give it.
 pub(crate) fn in_mib(bytes: usize) -> String {

@@ -15,4 +15,5 @@ mod recover;
 mod rules;
 mod shared_data;
 mod signatures;
+mod summaries;
 mod what_if;
