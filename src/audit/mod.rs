@@ -2,8 +2,10 @@
 
 mod builder;
 mod examiner;
+mod follow_up;
 pub(crate) mod live;
 mod remarks;
+pub(crate) mod scenario;
 mod summarize;
 mod summarized;
 

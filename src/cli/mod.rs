@@ -2,17 +2,21 @@
 
 mod audit;
 mod audited;
+mod batch;
+mod churn;
 mod dump;
 mod fetch;
 mod node;
 mod outcome;
 mod output;
+mod recover;
 mod settlement;
 mod simulate;
 mod simulate_protocol;
 mod summarize;
 mod verify;
 mod watch;
+mod what_if;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -45,6 +49,10 @@ enum Command {
     Audit(audit::Arguments),
     Fetch(fetch::Arguments),
     Watch(watch::Arguments),
+    Batch(batch::Arguments),
+    Churn(churn::Arguments),
+    WhatIf(what_if::Arguments),
+    Recover(recover::Arguments),
     Summarize(summarize::Arguments),
     Verify(verify::Verify),
     Settlement(settlement::Settlement),
@@ -90,6 +98,10 @@ fn dispatch(cli: Cli) -> Result<Exit> {
         Command::Audit(arguments) => audit::run(&arguments),
         Command::Fetch(arguments) => fetch::run(&arguments),
         Command::Watch(arguments) => watch::run(&arguments),
+        Command::Batch(arguments) => batch::run(&arguments),
+        Command::Churn(arguments) => churn::run(&arguments),
+        Command::WhatIf(arguments) => what_if::run(&arguments),
+        Command::Recover(arguments) => recover::run(&arguments),
         Command::Summarize(arguments) => summarize::run(&arguments),
         Command::Verify(command) => command.run(),
         Command::Settlement(command) => command.run(),

@@ -126,6 +126,18 @@ impl Registry {
         self.validators().filter(is_active).collect()
     }
 
+    /// The last height at which any revision has a validator join or leave.
+    pub(crate) fn last_turnover(&self) -> Height {
+        let records = self.rows.iter().map(|row| row.record);
+        let heights = records.flat_map(|record| [record.activation, record.exit]);
+        Height(
+            heights
+                .filter(|height| *height != Record::NEVER)
+                .max()
+                .unwrap_or(0),
+        )
+    }
+
     /// Each height at which some revision has a validator join or leave, ascending.
     pub(super) fn turnover(&self) -> Vec<(Height, ValidatorId)> {
         let mut events = Vec::new();

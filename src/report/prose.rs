@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{CitedVote, Fork, Link, Liveness, Offender, Report, Stall, Verdict};
 use crate::analysis::forks::Case;
-use crate::model::Stake;
+use crate::model::{Stake, VoteData};
 use crate::support::words::{count, grouped, percent, some_of};
 
 /// Offenders with something in common.
@@ -36,7 +36,10 @@ impl Link {
 
 /// Two votes, each with just the fields in which they differ.
 pub(crate) fn contrast(votes: &[CitedVote; 2]) -> [String; 2] {
-    let (a, b) = (&votes[0].data, &votes[1].data);
+    contrast_data(&votes[0].data, &votes[1].data)
+}
+
+pub(super) fn contrast_data(a: &VoteData, b: &VoteData) -> [String; 2] {
     [a, b].map(|own| {
         let mut text = match own.is_record() {
             true => format!("{} → {}", own.source.height, own.target.height),

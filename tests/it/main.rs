@@ -1,6 +1,8 @@
 //! The one integration-test binary.
 
+mod batch;
 mod beacon_api;
+mod churn;
 mod command_line;
 mod common;
 #[cfg(unix)]
@@ -10,7 +12,9 @@ mod model;
 mod node;
 mod partial_dumps;
 mod protocols;
+mod recover;
 mod rules;
 mod shared_data;
 mod signatures;
 mod summaries;
+mod what_if;
