@@ -1,0 +1,124 @@
+"""Holds docs/report.schema.json against the reports that the binary writes."""
+
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+from jsonschema import Draft202012Validator, ValidationError
+
+REPOSITORY = Path(__file__).resolve().parents[2]
+SHARED = REPOSITORY.parent / "shared"
+SCHEMA = json.loads((REPOSITORY / "docs/report.schema.json").read_text(encoding="utf-8"))
+
+DATA = [path for path in sorted((REPOSITORY / "data").iterdir()) if path.is_dir()]
+DUMPS = [path for path in DATA if path.name != "protocols"]
+SHARED_DUMPS = ["examples/*/dump", "chains/*/dump", "chains/*/votes.csv.gz"]
+SHARED_DUMPS += ["real/slashings/*-block-*", "real/api/*", "real/xatu/*"]
+
+VOTES = "validator,source,source_height,target,target_height\n"
+KEY = "0x" + "ab" * 48
+
+
+def closed(schema):
+    """The schema, but refusing every key that it does not name."""
+    if isinstance(schema, list):
+        return [closed(part) for part in schema]
+    if not isinstance(schema, dict):
+        return schema
+    parts = {key: closed(part) for key, part in schema.items()}
+    return {**parts, "additionalProperties": False} if "properties" in schema else parts
+
+
+PUBLISHED = Draft202012Validator(SCHEMA)
+STRICT = Draft202012Validator(closed(SCHEMA))
+
+
+def audit(*arguments):
+    command = [os.environ["FINALITY_AUDIT"], "audit", "--format", "json", *arguments]
+    return json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
+
+
+def checked(folder, files, *flags):
+    for name, content in files.items():
+        (folder / name).write_text(content)
+    report = audit(folder, *flags)
+    STRICT.validate(report)
+    return report
+
+
+def test_the_schema_is_valid_and_describes_every_key():
+    Draft202012Validator.check_schema(SCHEMA)
+    for owner in [SCHEMA, *SCHEMA["$defs"].values()]:
+        assert owner["description"]
+        for name, key in owner.get("properties", {}).items():
+            assert "description" in key or "$ref" in key, name
+
+
+@pytest.mark.parametrize("dump", DUMPS, ids=lambda path: path.name)
+def test_each_sample(dump):
+    STRICT.validate(audit(dump))
+
+
+@pytest.mark.skipif(not SHARED.is_dir(), reason="reads ../shared")
+@pytest.mark.parametrize("pattern", SHARED_DUMPS)
+def test_each_shared_dump(pattern):
+    dumps = sorted(SHARED.glob(pattern))
+    assert dumps
+    for dump in dumps:
+        STRICT.validate(audit(dump))
+
+
+def test_no_votes(tmp_path):
+    assert checked(tmp_path, {"votes": VOTES})["votes"]["first_height"] is None
+
+
+def test_an_unexplained_fork(tmp_path):
+    files = {
+        "votes": VOTES + "0,A,1,A,2\n1,B,3,B,4\n",
+        "tree": "root,height,parent\nG,0,\nA,1,G\nA,2,A\nB,1,G\nB,2,B\nB,3,B\nB,4,B\n",
+        "stakes": "root,height,validator,stake\nA,1,0,1\nB,1,1,1\n",
+        "validators": "validator,stake\n0,0\n1,0\n",
+    }
+    report = checked(tmp_path, files, "--anchor", "A:1", "--anchor", "B:3")
+    assert report["forks"][0]["case"] == "unexplained"
+
+
+def test_slashing_protection_records(tmp_path):
+    def export(root, target):
+        signed = {"signing_root": "0x" + root * 64}
+        history = {
+            "pubkey": KEY,
+            "signed_blocks": [{"slot": "9", **signed}],
+            "signed_attestations": [
+                {"source_epoch": "1", "target_epoch": "2", **signed},
+            ],
+        }
+        unsigned = {"source_epoch": "1", "target_epoch": target}
+        other = {"pubkey": "0x" + "cd" * 48, "signed_blocks": [], "signed_attestations": [unsigned]}
+        metadata = {"interchange_format_version": "5", "genesis_validators_root": "0x" + "1" * 64}
+        return json.dumps({"metadata": metadata, "data": [history, other]})
+
+    report = checked(tmp_path, {"a": export("a", "2"), "b": export("b", "2")})
+    assert report["offenders"][0]["double"][0]["target"]["root"] is None
+    assert report["proposers"] and report["undecided"]
+
+
+@pytest.mark.parametrize(
+    "path", [(), ("votes",), ("forks", 0, "bound"), ("offenders", 0, "surround", 1, "source")]
+)
+def test_a_new_key_fails_here_but_not_for_users(path):
+    report = within = audit(REPOSITORY / "data/surround-fork")
+    for step in path:
+        within = within[step]
+    within["later"] = 1
+    PUBLISHED.validate(report)
+    with pytest.raises(ValidationError):
+        STRICT.validate(report)
+
+
+def test_the_published_schema_refuses_a_wrong_type_and_a_missing_key():
+    report = audit(REPOSITORY / "data/healthy")
+    assert not PUBLISHED.is_valid({**report, "links": [{**report["links"][0], "stake": 32}]})
+    assert not PUBLISHED.is_valid({key: report[key] for key in report if key != "complete"})
