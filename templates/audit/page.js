@@ -12,7 +12,8 @@
     [...document.querySelectorAll(`#${id} > tr`)].map((row) => ({
       row,
       name: row.dataset.name.toLowerCase(),
-      text: row.textContent.toLowerCase(),
+      // A row shows roots shortened, and has them whole in titles.
+      text: [row.textContent, ...[...row.querySelectorAll("[title]")].map((part) => part.title)].join("\n").toLowerCase(),
     }));
   const offenders = read("offender-rows");
   const proposals = read("proposal-rows");
@@ -38,7 +39,7 @@
     const pairs = [...document.querySelectorAll(".pair")];
     for (const pair of pairs) pair.hidden = wanted !== "" && !cited.has(`#${pair.id}`);
     document.getElementById("pairs").hidden = pairs.every((pair) => pair.hidden);
-    offenders[0].row.closest(".scroll").hidden = shown.length === 0;
+    document.getElementById("listed").hidden = shown.length === 0;
     if (wanted === "") return "";
 
     const said = [];
@@ -48,6 +49,9 @@
       said.push(`Found ${number(shown.length + unlisted)} of ${number(Number(store.dataset.total))} offenders.`);
       if (unlisted > 0) said.push(`Not listed here: ${number(unlisted)}; --format csv has them.`);
       else if (!exact && rosters.length > 0) said.push("Those not listed were searched by name, label and offence only.");
+    }
+    if (!named && shown.length + unlisted === 0 && /^(0x)?[0-9a-f]{96}$/.test(wanted)) {
+      said.push("A validator whose index is known is listed by that, so search for its index too.");
     }
     const unsearchable = Number(store.dataset.unsearchable);
     if (unsearchable > 0) said.push(`Not searched, for lack of room: ${number(unsearchable)}; --format csv has them.`);

@@ -3,6 +3,7 @@
 mod beacon_api;
 mod command_line;
 mod common;
+mod html;
 mod messy_files;
 mod model;
 mod partial_dumps;

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::branches::{Branches, involved};
+use super::worst_stalls;
 use crate::model::Height;
 use crate::report::{Fork, Node, Report};
 
@@ -96,7 +97,7 @@ fn events(report: &Report, branches: &Branches, forks: &[&Fork]) -> Vec<Height> 
         let changed = steps.filter(|(a, b)| standing(a) != standing(b));
         changes.extend(changed.flat_map(|(a, b)| [&b.checkpoint, &a.checkpoint]));
     }
-    let stalls = report.stalls.iter().rev();
+    let stalls = worst_stalls(report).shown.into_iter();
     events.extend(stalls.flat_map(|stall| [&stall.to, &stall.from]));
     changes.sort_by_key(|checkpoint| std::cmp::Reverse(checkpoint.height));
     events.extend(changes);

@@ -48,9 +48,13 @@ fn picture(report: &Report, fork: &Fork) -> Option<Picture> {
         return None;
     };
     let total = left.total_stake.max(right.total_stake);
-    let overlap_at = left.stake - fork.culprit_stake;
+    // One order for both drawings, so that a link keeps its colour.
+    let mut links = [left, right];
+    links.sort_by_key(|link| link.source.height);
+    let [upper, lower] = links;
+    let overlap_at = upper.stake - fork.culprit_stake;
     // After churn, the two quorums together can hold more than either branch's total.
-    let scale = total.max(overlap_at + right.stake);
+    let scale = total.max(overlap_at + lower.stake);
     let weight =
         |stake: Stake, of: Stake| format!("{} ({})", report.amount(stake), percent(stake.0, of.0));
     let quorum = |class, link: &Link, start: Stake| Band {
@@ -84,13 +88,11 @@ fn picture(report: &Report, fork: &Fork) -> Option<Picture> {
                 report.amount(link.total_stake)
             )
         });
-    let mut ends = [left, right].map(|link| [&link.source, &link.target]);
-    ends.sort_by_key(|[source, _]| source.height);
     Some(Picture {
-        spans: Spans::of(ends),
+        spans: Spans::of(links.map(|link| [&link.source, &link.target])),
         quorums: [
-            quorum("first", left, Stake::ZERO),
-            quorum("second", right, overlap_at),
+            quorum("first", upper, Stake::ZERO),
+            quorum("second", lower, overlap_at),
         ],
         overlap: Band {
             x: Percent::of(overlap_at.0, scale.0),

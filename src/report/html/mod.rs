@@ -16,13 +16,15 @@ use std::io::{self, Write};
 use askama::Template;
 
 use super::prose::contrast;
-use super::{Liveness, Proposer, Report, Stall, Undecided, text};
+use super::{CitedVote, Liveness, Proposer, Report, Stall, Undecided, text};
 use crate::analysis::chain::{Agreement, Comparison};
-use crate::model::{InputFile, Note, RecordedAs};
+use crate::model::{InputFile, Note, RecordedAs, VoteData};
 use crate::support::words::{count, grouped, some_of};
 use branches::Branches;
 use fit::{Excerpt, Percent, name, sentence};
 
+/// Well under the 10 MiB that is promised, so that the page also opens quickly.
+const PAGE_BYTES: usize = 6 << 20;
 /// Forks that are explained and drawn.
 const FORKS: usize = 10;
 /// Entries in a list of sentences.
@@ -54,15 +56,13 @@ pub(super) fn write(report: &Report, out: &mut dyn Write) -> io::Result<()> {
     let branches = Branches::of(report, &forks.shown);
     let (missing, assumed): (Vec<_>, Vec<_>) =
         report.notes.iter().partition(|note| note.incomplete);
-    let page = Page {
+    let mut page = Page {
         report,
         summary: summary::Summary::of(report),
         missing: Excerpt::of(missing, ROWS),
         tree: tree::Drawing::of(report, &branches, &forks.shown),
         shares: shares::Charts::of(report, &branches),
-        stalls: Excerpt::least(&report.stalls, SENTENCES, |stall| {
-            Reverse((stall.ongoing, stall.to.height.above(stall.from.height)))
-        }),
+        stalls: worst_stalls(report),
         forks: forks.map(|fork| forks::Card::of(report, fork)),
         offenders: offenders::Offenders::of(report),
         proposers: Excerpt::of(&report.proposers, ROWS),
@@ -74,7 +74,17 @@ pub(super) fn write(report: &Report, out: &mut dyn Write) -> io::Result<()> {
         inputs: Excerpt::of(&report.inputs, ROWS),
         assumed: Excerpt::of(assumed, ROWS),
     };
+    // All else is bounded by a count. The names for the search get the room that it leaves.
+    let used = page.render().map_err(io::Error::other)?.len();
+    page.offenders.add_rosters(PAGE_BYTES.saturating_sub(used));
     page.write_into(out)
+}
+
+/// Those that go on, then the longest.
+fn worst_stalls(report: &Report) -> Excerpt<&Stall> {
+    Excerpt::least(&report.stalls, SENTENCES, |stall| {
+        Reverse((stall.ongoing, stall.to.height.above(stall.from.height)))
+    })
 }
 
 impl Page<'_> {
@@ -94,6 +104,24 @@ fn status(status: &Option<RecordedAs>) -> &'static str {
         Some(RecordedAs::Justified) => "justified",
         None => "no",
     }
+}
+
+/// A vote with its roots whole, for the search and for hovering.
+fn in_full(vote: &CitedVote) -> String {
+    let VoteData {
+        source,
+        target,
+        head,
+        signing_root,
+        ..
+    } = &*vote.data;
+    let head = head.iter().map(|root| format!(", head {root}"));
+    let signed = (signing_root.iter()).map(|root| format!(", signing root {root}"));
+    let link = match vote.data.is_record() {
+        true => format!("{} → {}", source.height, target.height),
+        false => format!("{source} → {target}"),
+    };
+    name(link + &String::from_iter(head.chain(signed)))
 }
 
 fn contents(input: &InputFile) -> String {

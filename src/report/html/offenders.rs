@@ -18,8 +18,6 @@ const PAIRS: usize = 48;
 const ROWS: usize = 500;
 /// Rows that go on paper.
 pub(super) const PRINTED_ROWS: usize = 100;
-/// Bytes of names kept for the search: over half a million indices.
-const ROSTER_BYTES: usize = 5 << 20;
 /// Bytes of markup around one roster, and a charge that keeps their number low.
 const ROSTER_OVERHEAD: usize = 500;
 
@@ -31,6 +29,8 @@ pub(super) struct Offenders<'a> {
     pub rosters: Vec<Roster>,
     /// Offenders in neither a row nor a roster.
     pub unsearchable: usize,
+    unlisted: Vec<&'a Offender>,
+    culprits: HashSet<&'a ValidatorName>,
 }
 
 pub(super) struct Total {
@@ -114,7 +114,6 @@ impl<'a> Offenders<'a> {
         listed.sort_by_cached_key(|offender| !examples.contains(&offender.validator));
         let unlisted = listed.split_off(listed.len().min(ROWS));
         listed.sort_by_key(|offender| &offender.validator);
-        let (rosters, unsearchable) = rosters(&unlisted, &culprits);
         Self {
             by_offence: by_offence(report),
             by_label: Excerpt::of(report.by_label(), LABELS)
@@ -124,9 +123,16 @@ impl<'a> Offenders<'a> {
                 left_out: unlisted.len(),
             },
             pairs: pairs.map(|(key, group)| pair(report, key, &group)),
-            rosters,
-            unsearchable,
+            rosters: Vec::new(),
+            unsearchable: unlisted.len(),
+            unlisted,
+            culprits,
         }
+    }
+
+    /// Lets the search know as many of the offenders without a row as fit in `room` bytes.
+    pub(super) fn add_rosters(&mut self, room: usize) {
+        (self.rosters, self.unsearchable) = rosters(&self.unlisted, &self.culprits, room);
     }
 }
 
@@ -221,7 +227,11 @@ fn differences(group: &Group) -> String {
 }
 
 /// Also returns how many offenders there was no room for.
-fn rosters(unlisted: &[&Offender], culprits: &HashSet<&ValidatorName>) -> (Vec<Roster>, usize) {
+fn rosters(
+    unlisted: &[&Offender],
+    culprits: &HashSet<&ValidatorName>,
+    room: usize,
+) -> (Vec<Roster>, usize) {
     let mut groups: BTreeMap<_, Vec<&Offender>> = BTreeMap::new();
     for offender in unlisted {
         let facts = [
@@ -248,7 +258,7 @@ fn rosters(unlisted: &[&Offender], culprits: &HashSet<&ValidatorName>) -> (Vec<R
         for member in members {
             let line = name(&member.validator) + "\n";
             bytes += escaped_size(&line);
-            if bytes > ROSTER_BYTES {
+            if bytes > room {
                 break;
             }
             roster.names += &line;

@@ -36,6 +36,7 @@ pub(super) struct Bar {
     pub lowest: Percent,
     pub highest: Percent,
     pub supermajority: bool,
+    /// With no more characters than the narrowest labelled bar has room for.
     pub value: String,
     pub title: String,
 }
@@ -217,7 +218,7 @@ fn bar(report: &Report, bin: &[Point], axis: &Axis) -> Option<Bar> {
         lowest: lowest.share(),
         highest: highest.share(),
         supermajority: bin.iter().all(Point::is_supermajority),
-        value,
+        value: value.trim_end_matches('%').replace("100.0", "100"),
         title,
     })
 }

@@ -129,10 +129,16 @@ fn recovery(report: &Report) -> Option<Figure> {
         ),
         _ => (
             format!("{} of {}", grouped(able), grouped(leaves.len())),
-            "branches".into(),
+            "branches".to_owned(),
         ),
     };
-    Some(figure("Can finalize again", value, detail))
+    // A leaf may only be where the dump breaks off.
+    let doubt = if report.complete {
+        ""
+    } else {
+        ", on incomplete data"
+    };
+    Some(figure("Can finalize again", value, detail + doubt))
 }
 
 fn votes(report: &Report) -> Figure {

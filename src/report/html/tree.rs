@@ -9,7 +9,7 @@ use foldhash::HashMap;
 
 use super::branches::Branches;
 use super::columns::{Column, Columns};
-use super::fit::{label, name, root_label};
+use super::fit::{Excerpt, label, name, root_label};
 use crate::model::Checkpoint;
 use crate::report::{Fork, Link, Node, Report};
 use crate::support::words::{count, grouped};
@@ -19,12 +19,15 @@ const LANE: usize = 80;
 const FIRST_LANE: usize = 66;
 /// How far from a checkpoint's centre an arc ends.
 const CLEARANCE: f64 = 12.0;
+/// Columns crossed, summed over the arcs. Each crossing is a copy of the arc.
+const CROSSINGS: usize = 4000;
 
 pub(super) struct Drawing {
     pub tiles: Vec<Tile>,
     pub height: usize,
     pub crowded: bool,
     pub branches_left_out: usize,
+    pub arcs_left_out: usize,
     pub strays: usize,
 }
 
@@ -86,7 +89,9 @@ impl Drawing {
         let mut tiles: Vec<_> = (layout.columns.all.iter().enumerate())
             .map(|(number, column)| layout.tile(number, column))
             .collect();
-        for (from, to, line) in layout.edges().chain(layout.arcs(forks)) {
+        let arcs = layout.arcs(forks);
+        // A fork's arcs are drawn last, to lie on top.
+        for (from, to, line) in layout.edges().chain(arcs.shown.into_iter().rev()) {
             for tile in &mut tiles[from..=to] {
                 tile.lines.push(line.clone());
             }
@@ -104,6 +109,7 @@ impl Drawing {
             height: FIRST_LANE + layout.lanes.checked_sub(1)? * LANE + 44,
             crowded: layout.columns.crowded,
             branches_left_out: branches.left_out,
+            arcs_left_out: arcs.left_out,
             strays: branches.strays,
         })
     }
@@ -181,7 +187,11 @@ impl<'a> Layout<'a> {
             shape,
             conflicts: (forks.iter()).any(|fork| [&fork.left, &fork.right].contains(&checkpoint)),
             label: root_label(&checkpoint.root),
-            remark: if node.anchor { "anchor" } else { "" },
+            remark: match node {
+                Node { anchor: true, .. } => "anchor",
+                Node { parent: None, .. } if cell.0 > 0 => "after a gap",
+                _ => "",
+            },
             offsets: match self.is_flipped(cell.1) {
                 true => [-17, -30],
                 false => [25, 38],
@@ -228,8 +238,8 @@ impl<'a> Layout<'a> {
         })
     }
 
-    /// One for each two cells that a supermajority link joins. A fork's come last, to lie on top.
-    fn arcs(&self, forks: &[&Fork]) -> Vec<(usize, usize, Line)> {
+    /// One for each two cells that a supermajority link joins. A fork's come first, then the shortest.
+    fn arcs(&self, forks: &[&Fork]) -> Excerpt<(usize, usize, Line)> {
         let ends = |link: &Link| {
             let ends = self.cell(&link.source).zip(self.cell(&link.target));
             ends.filter(|(from, to)| from.0 < to.0)
@@ -246,8 +256,15 @@ impl<'a> Layout<'a> {
         for link in forks.iter().flat_map(|fork| &fork.links) {
             arcs.extend(ends(link).map(|ends| (ends, ("arc guilty", link))));
         }
-        let arcs =
-            super::Excerpt::least(arcs, usize::MAX, |(_, (class, _))| *class == "arc guilty");
+        let crossings = |(from, to): &(Cell, Cell)| to.0 - from.0 + 1;
+        let mut arcs = Vec::from_iter(arcs);
+        arcs.sort_by_key(|(ends, (class, _))| (*class != "arc guilty", crossings(ends)));
+        let mut used = 0;
+        let fitting = arcs.iter().take_while(|(ends, _)| {
+            used += crossings(ends);
+            used <= CROSSINGS
+        });
+        let fitting = fitting.count();
         let line = |((from, to), (class, link)): ((Cell, Cell), (&'static str, &Link))| {
             let line = Line {
                 class,
@@ -256,7 +273,7 @@ impl<'a> Layout<'a> {
             };
             (from.0, to.0, line)
         };
-        arcs.map(line).shown
+        Excerpt::of(arcs, fitting).map(line)
     }
 
     fn curve(&self, from: Cell, to: Cell) -> String {
