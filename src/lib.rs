@@ -41,6 +41,8 @@ mod analysis;
 mod audit;
 mod beacon;
 mod cli;
+#[cfg(fuzzing)]
+pub mod fuzzing;
 mod input;
 mod model;
 mod protocols;

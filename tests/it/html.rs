@@ -121,6 +121,29 @@ fn a_gap_is_told_at_the_top_in_the_tree_and_beside_recovery() {
 }
 
 #[test]
+fn a_chain_that_cannot_finalize_again_is_not_shown_in_green() {
+    let tone = |dump: &str| between(&page(dump), "class=\"verdict ", "\"")[0].to_owned();
+    // Half of the stake has voted from a source that is not justified.
+    let stuck = chain(2, [(0, 2)].into_iter())
+        .with("stakes", stakes(&[1, 1]))
+        .with("more", votes(&["1: A1>A2"]));
+    assert_eq!(stuck.audit(&[])["complete"], true);
+    assert_eq!(
+        [tone("data/healthy"), tone(stuck.path())],
+        ["clean", "troubled"]
+    );
+}
+
+#[test]
+fn shares_of_different_totals_say_so() {
+    assert_mentions(
+        &page("data/churn-escape"),
+        &["16.6% of the peak stake", "Shares are of 384,"],
+    );
+    assert_mentions(&page("data/double-fork"), &["33.3% of the stake"]);
+}
+
+#[test]
 fn ten_thousand_heights_fold_and_keep_their_longest_stall() {
     // Many short stalls follow one long one.
     let voted = |height: &u64| !(1001..1500).contains(height) && height % 100 < 90;

@@ -32,7 +32,10 @@ impl Summary {
     pub(super) fn of(report: &Report) -> Self {
         let headline = sentence(report.headline());
         let (verdict, finding) = headline.split_once(": ").unwrap_or_default();
-        let untroubled = report.complete && report.stalls.is_empty() && report.undecided.is_empty();
+        let leaves = &report.liveness;
+        let stuck = !leaves.is_empty() && leaves.iter().all(|leaf| !leaf.can_recover);
+        let untroubled =
+            report.complete && !stuck && report.stalls.is_empty() && report.undecided.is_empty();
         let figures = [
             Some(finalized(report)),
             Some(slashable(report)),
@@ -77,7 +80,13 @@ fn slashable(report: &Report) -> Figure {
         _ if accused > group.members.len() => {
             format!("{} for their votes", grouped(group.members.len()))
         }
-        Some(total) => format!("with {} of the stake", percent(group.stake.0, total.0)),
+        Some(total) => {
+            // After churn, the culprits' share beside this one is of a smaller total.
+            let mut links = report.forks.iter().flat_map(|fork| &fork.links);
+            let shrank = links.any(|link| link.total_stake < total);
+            let whole = if shrank { "peak stake" } else { "stake" };
+            format!("with {} of the {whole}", percent(group.stake.0, total.0))
+        }
         None => "share of stake unknown".into(),
     };
     figure("Slashable validators", grouped(accused), detail)

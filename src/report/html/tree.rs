@@ -268,7 +268,7 @@ impl<'a> Layout<'a> {
         let line = |((from, to), (class, link)): ((Cell, Cell), (&'static str, &Link))| {
             let line = Line {
                 class,
-                path: self.curve(from, to),
+                path: self.curve(from, to, class == "arc guilty"),
                 title: format!("{}, {}", name(link.arrow()), link.share()),
             };
             (from.0, to.0, line)
@@ -276,11 +276,16 @@ impl<'a> Layout<'a> {
         Excerpt::of(arcs, fitting).map(line)
     }
 
-    fn curve(&self, from: Cell, to: Cell) -> String {
+    /// A `raised` arc clears the others from its source.
+    fn curve(&self, from: Cell, to: Cell, raised: bool) -> String {
         let [start, end] = [from, to].map(centre).map(|(x, y)| (x as f64, y as f64));
         let drop = end.1 - start.1;
         let (first, second) = if from.1 == to.1 {
-            let rise = if to.0 - from.0 == 1 { 20.0 } else { 42.0 };
+            let rise = match to.0 - from.0 {
+                1 => 20.0,
+                _ if raised => 44.0,
+                _ => 34.0,
+            };
             let y = start.1 + if self.is_flipped(from.1) { rise } else { -rise };
             ((start.0 + 22.0, y), (end.0 - 22.0, y))
         } else {

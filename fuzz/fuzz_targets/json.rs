@@ -1,0 +1,8 @@
+//! Beacon API answers, event streams, slashing-protection exports and JSON Lines.
+#![no_main]
+
+use finality_audit::fuzzing::{audit_dump, prepare};
+
+libfuzzer_sys::fuzz_target!(init: prepare(), |input: &[u8]| {
+    finality_audit_fuzz::run(audit_dump, input, &[]);
+});

@@ -1,0 +1,8 @@
+//! Traces of the same four protocols.
+#![no_main]
+
+use finality_audit::fuzzing::{verify_traces, prepare};
+
+libfuzzer_sys::fuzz_target!(init: prepare(), |input: &[u8]| {
+    finality_audit_fuzz::run(verify_traces, input, &[]);
+});

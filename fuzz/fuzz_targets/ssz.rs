@@ -1,0 +1,8 @@
+//! Blocks, states and attester slashings, bare or in snappy.
+#![no_main]
+
+use finality_audit::fuzzing::{audit_dump, prepare};
+
+libfuzzer_sys::fuzz_target!(init: prepare(), |input: &[u8]| {
+    finality_audit_fuzz::run(audit_dump, input, &["signed-fork/config.yaml"]);
+});

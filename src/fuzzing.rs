@@ -1,0 +1,84 @@
+//! What the targets in `fuzz/` call. Each goes from files to every form of the result.
+
+use std::io;
+use std::path::PathBuf;
+
+use clap::ValueEnum;
+
+use crate::audit::{Settings, Study};
+use crate::report::slashings;
+use crate::support::error::Result;
+use crate::support::output::Format;
+use crate::support::source;
+use crate::{input, protocols};
+
+/// Keeps the work on the fuzzer's thread, and lets the Parquet reader catch its crate's panics.
+pub fn prepare() {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(1);
+    pool.use_current_thread()
+        .build_global()
+        .expect("no pool has been started");
+    let abort = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !input::is_guarding() {
+            abort(panic);
+        }
+    }));
+}
+
+fn render(formats: &[Format], write: impl Fn(Format, &mut dyn io::Write) -> io::Result<()>) {
+    for format in formats {
+        write(*format, &mut io::sink()).expect("every result can be written");
+    }
+}
+
+/// Audits a Gasper dump. If that is refused, tries again as `--skip-bad-rows` would.
+///
+/// # Errors
+/// If the dump is refused both times.
+pub fn audit_dump(inputs: &[PathBuf]) -> Result<()> {
+    let sources = source::list(inputs)?;
+    let mut settings = Settings {
+        keep_signed_pairs: true,
+        ..Settings::default()
+    };
+    let study = Study::of(&sources, &settings).or_else(|_| {
+        settings.input.skip_bad_rows = true;
+        Study::of(&sources, &settings)
+    })?;
+    let Study { dump, findings } = &study;
+    slashings::export(findings, &dump.validators, dump.registry());
+    let report = study.report();
+    render(Format::value_variants(), |format, out| {
+        report.write(format, out, false)
+    });
+    Ok(())
+}
+
+/// Audits each file as a protocol log.
+///
+/// # Errors
+/// If one is refused.
+pub fn audit_logs(inputs: &[PathBuf]) -> Result<()> {
+    for source in source::list(inputs)? {
+        let audit = protocols::audit(&source)?;
+        render(Format::value_variants(), |format, out| {
+            audit.write(format, out, false)
+        });
+    }
+    Ok(())
+}
+
+/// Replays each file as a protocol trace.
+///
+/// # Errors
+/// If one is refused. An illegal step is a result.
+pub fn verify_traces(inputs: &[PathBuf]) -> Result<()> {
+    for source in source::list(inputs)? {
+        let result = protocols::verify(&source)?;
+        render(protocols::Verification::FORMATS, |format, out| {
+            result.write(format, out, false)
+        });
+    }
+    Ok(())
+}
