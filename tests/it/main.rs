@@ -3,6 +3,8 @@
 mod beacon_api;
 mod command_line;
 mod common;
+#[cfg(unix)]
+mod docs;
 mod html;
 mod messy_files;
 mod model;

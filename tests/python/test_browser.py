@@ -64,8 +64,7 @@ def overflow(page):
 
 def colours(page):
     return page.evaluate(
-        "['color', 'backgroundColor'].map((part) =>"
-        " Number(getComputedStyle(document.body)[part].match(/\\d+/)[0]))"
+        "['color', 'backgroundColor'].map((part) => Number(getComputedStyle(document.body)[part].match(/\\d+/)[0]))"
     )
 
 

@@ -105,9 +105,7 @@ def test_slashing_protection_records(tmp_path):
     assert report["proposers"] and report["undecided"]
 
 
-@pytest.mark.parametrize(
-    "path", [(), ("votes",), ("forks", 0, "bound"), ("offenders", 0, "surround", 1, "source")]
-)
+@pytest.mark.parametrize("path", [(), ("votes",), ("forks", 0, "bound"), ("offenders", 0, "surround", 1, "source")])
 def test_a_new_key_fails_here_but_not_for_users(path):
     report = within = audit(REPOSITORY / "data/surround-fork")
     for step in path:
