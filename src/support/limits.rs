@@ -18,6 +18,12 @@ pub(crate) const COMPRESSION_LAYERS: usize = 3;
 pub(crate) const EXPANSION: u64 = 1000;
 /// Bytes that any compressed file may grow to.
 pub(crate) const FREE_EXPANSION: u64 = 256 * MIB as u64;
+/// Fields in a Parquet schema.
+pub(crate) const PARQUET_FIELDS: u64 = 1000;
+/// Values that any Parquet column may hold. Past it, [`EXPANSION`] for each byte of the file.
+pub(crate) const FREE_PARQUET_VALUES: u64 = 1 << 20;
+/// Bytes that any Parquet page may grow to. Past it, [`EXPANSION`] applies.
+pub(crate) const FREE_PARQUET_PAGE: u64 = 128 * MIB as u64;
 /// Validators known by a name, a key or a very large index.
 pub(crate) const NAMED_VALIDATORS: u32 = 1 << 26;
 /// Checkpoints in the tree.

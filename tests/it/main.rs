@@ -3,6 +3,7 @@
 mod beacon_api;
 mod command_line;
 mod common;
+mod damaged_files;
 #[cfg(unix)]
 mod docs;
 mod html;

@@ -1,17 +1,17 @@
 //! One column of one row group, decoded a batch of rows at a time.
 
-use std::fs::File;
 use std::ops::Range;
 use std::sync::Arc;
 
 use parquet::basic::ConvertedType;
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl, get_column_reader};
 use parquet::data_type::{ByteArray, DataType, FixedLenByteArray};
-use parquet::errors::{ParquetError, Result};
+use parquet::errors::Result;
 use parquet::file::metadata::RowGroupMetaData;
 use parquet::file::serialized_reader::SerializedPageReader;
 use parquet::schema::types::ColumnDescPtr;
 
+use super::claims::{CheckedFile, CheckedPages, damaged};
 use crate::input::table::Cell;
 use crate::model::{ValidatorId, Validators};
 
@@ -135,10 +135,6 @@ macro_rules! with_reader {
     };
 }
 
-fn damaged(cause: &str) -> ParquetError {
-    ParquetError::General(cause.into())
-}
-
 impl Levels {
     fn read<T: DataType>(
         &mut self,
@@ -165,7 +161,7 @@ impl Levels {
 
 impl ColumnCursor {
     pub(super) fn open(
-        file: Arc<File>,
+        file: Arc<CheckedFile>,
         group: &RowGroupMetaData,
         position: usize,
         file_size: u64,
@@ -184,6 +180,7 @@ impl ColumnCursor {
             )));
         }
         let pages = SerializedPageReader::new(file, chunk, group.num_rows() as usize, None)?;
+        let pages = CheckedPages::new(pages, chunk);
         let mut reader = get_column_reader(descriptor.clone(), Box::new(pages));
         if first_row > 0 {
             with_reader!(&mut reader, typed => typed.skip_records(first_row)?);

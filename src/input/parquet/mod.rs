@@ -1,5 +1,6 @@
 //! Parquet. Vote tables are only scanned for their heights here, and streamed later.
 
+mod claims;
 mod column;
 mod stream;
 
@@ -74,7 +75,9 @@ pub(super) fn read(source: &Source, compressed: bool, context: &Context) -> Resu
     }
     let handle = source.file()?;
     let metadata = guarded(&source.name, || {
-        ParquetMetaDataReader::new().parse_and_finish(&handle)
+        claims::check_schema(&handle)?;
+        let metadata = ParquetMetaDataReader::new().parse_and_finish(&handle)?;
+        claims::check_counts(&metadata, source.size).map(|()| metadata)
     })?;
     // A list's leaf is `validators.list.element`, and a struct's is `source.root`.
     let columns = metadata.file_metadata().schema_descr().columns().iter();
@@ -211,7 +214,7 @@ impl ParquetFile {
     ) -> Result<()> {
         let name = &self.source.name;
         // Each reader needs a file position of its own.
-        let handle = Arc::new(self.source.file()?);
+        let handle = Arc::new(claims::CheckedFile(self.source.file()?));
         let mut positions: Vec<_> = self
             .layout
             .used()

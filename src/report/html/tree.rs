@@ -206,7 +206,7 @@ impl<'a> Layout<'a> {
         Mark {
             shape: "folded",
             conflicts: false,
-            label: grouped(part.len()),
+            label: format!("×{}", grouped(part.len())),
             remark,
             // The number is read first, on either side.
             offsets: [
