@@ -20,8 +20,8 @@ pub(crate) const EXPANSION: u64 = 1000;
 pub(crate) const FREE_EXPANSION: u64 = 256 * MIB as u64;
 /// Fields in a Parquet schema.
 pub(crate) const PARQUET_FIELDS: u64 = 1000;
-/// Values that any Parquet column may hold. Past it, [`EXPANSION`] for each byte of the file.
-pub(crate) const FREE_PARQUET_VALUES: u64 = 1 << 20;
+/// Values in one Parquet column for each byte of the file. Sorted, regular votes reach 1,000.
+pub(crate) const PARQUET_VALUES_PER_BYTE: u64 = 20_000;
 /// Bytes that any Parquet page may grow to. Past it, [`EXPANSION`] applies.
 pub(crate) const FREE_PARQUET_PAGE: u64 = 128 * MIB as u64;
 /// Validators known by a name, a key or a very large index.

@@ -66,10 +66,10 @@ pub(super) fn check_counts(metadata: &ParquetMetaData, file_size: u64) -> Result
         let most = counts.fold(group.num_rows(), i64::max);
         values = values.saturating_add(most.max(0) as u64);
     }
-    if values > (file_size.saturating_mul(limits::EXPANSION)).max(limits::FREE_PARQUET_VALUES) {
+    if values / limits::PARQUET_VALUES_PER_BYTE > file_size {
         return Err(damaged(&format!(
             "a column claims {values} values, and the limit is {} for each byte of the file",
-            limits::EXPANSION
+            limits::PARQUET_VALUES_PER_BYTE
         )));
     }
     Ok(())
