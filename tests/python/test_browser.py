@@ -2,13 +2,12 @@
 
 import os
 import shutil
-import subprocess
-from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
+from product import REPOSITORY, run
 
-DATA = Path(__file__).resolve().parents[2] / "data"
+DATA = REPOSITORY / "data"
 DUMPS = [path for path in sorted(DATA.iterdir()) if path.is_dir() and path.name != "protocols"]
 LOGS = [min(folder.glob("log-*.jsonl")) for folder in sorted(DATA.glob("protocols/*/"))]
 VOTES = "validator,source,source_height,target,target_height\n"
@@ -35,8 +34,7 @@ def report(browser, tmp_path_factory):
 
     def open_report(source, **options):
         file = tmp_path_factory.mktemp("out") / "report.html"
-        command = [os.environ["FINALITY_AUDIT"], "audit", source, "--format", "html", "-o", file]
-        subprocess.run(command, check=True)
+        assert run("audit", source, "--format", "html", "-o", file).returncode == 0
         contexts.append(browser.new_context(offline=True, **options))
         page = contexts[-1].new_page()
         page.on("console", lambda message: trouble.append(message.text))

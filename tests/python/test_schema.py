@@ -1,15 +1,11 @@
 """Holds docs/report.schema.json against the reports that the binary writes."""
 
 import json
-import os
-import subprocess
-from pathlib import Path
 
 import pytest
 from jsonschema import Draft202012Validator, ValidationError
+from product import REPOSITORY, SHARED, audit
 
-REPOSITORY = Path(__file__).resolve().parents[2]
-SHARED = REPOSITORY.parent / "shared"
 SCHEMA = json.loads((REPOSITORY / "docs/report.schema.json").read_text(encoding="utf-8"))
 
 DATA = [path for path in sorted((REPOSITORY / "data").iterdir()) if path.is_dir()]
@@ -35,11 +31,6 @@ PUBLISHED = Draft202012Validator(SCHEMA)
 STRICT = Draft202012Validator(closed(SCHEMA))
 
 
-def audit(*arguments):
-    command = [os.environ["FINALITY_AUDIT"], "audit", "--format", "json", *arguments]
-    return json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
-
-
 def checked(folder, files, *flags):
     for name, content in files.items():
         (folder / name).write_text(content)
@@ -61,7 +52,6 @@ def test_each_sample(dump):
     STRICT.validate(audit(dump))
 
 
-@pytest.mark.skipif(not SHARED.is_dir(), reason="reads ../shared")
 @pytest.mark.parametrize("pattern", SHARED_DUMPS)
 def test_each_shared_dump(pattern):
     dumps = sorted(SHARED.glob(pattern))
