@@ -4,5 +4,5 @@
 use finality_audit::fuzzing::{audit_dump, prepare};
 
 libfuzzer_sys::fuzz_target!(init: prepare(), |input: &[u8]| {
-    finality_audit_fuzz::run(audit_dump, input, &["signed-fork/config.yaml"]);
+    finality_audit_fuzz::run(audit_dump, input, &[]);
 });

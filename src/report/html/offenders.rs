@@ -247,7 +247,8 @@ fn rosters(
         let facts = ["double vote", "surround vote", "fork culprit"]
             .into_iter()
             .zip(facts)
-            .filter_map(|(words, holds)| holds.then(|| words.to_owned()));
+            .filter(|(_, holds)| *holds)
+            .map(|(words, _)| words.to_owned());
         let signatures = format!("signatures {}", signatures.name());
         let about = Vec::from_iter(label.map(name).into_iter().chain(facts).chain([signatures]));
         let mut roster = Roster {
