@@ -165,7 +165,8 @@ fn add_signing_root(aggregate: &mut Arc<Aggregate>, verifier: &dyn Verifier) {
 /// Sorts `aggregates`. Bitsets find who cast two different contents; only they are compared exactly.
 fn compare(aggregates: &mut [Arc<Aggregate>], rule: DoubleVoteRule) -> (Vec<LinkVotes>, Conflicts) {
     aggregates.sort_by(|a, b| a.data.cmp(&b.data));
-    let (mut links, mut suspects) = (Vec::new(), Vec::new());
+    // Most heights have one link, and a chain may have a million heights.
+    let (mut links, mut suspects) = (Vec::with_capacity(1), Vec::new());
     for link in aggregates.chunk_by(|a, b| a.data.same_link(&b.data)) {
         let contents = link.chunk_by(|a, b| a.data == b.data);
         let groups: Vec<_> = contents
@@ -182,13 +183,14 @@ fn compare(aggregates: &mut [Arc<Aggregate>], rule: DoubleVoteRule) -> (Vec<Link
         links.push(LinkVotes {
             source: link[0].data.source.clone(),
             target: link[0].data.target.clone(),
-            attributed: subset(link, &voters, Aggregate::is_attributed),
-            included: subset(link, &voters, |aggregate| aggregate.provenance.included),
-            voters,
+            attributed: subset(link, &voters, Aggregate::is_attributed).into(),
+            included: subset(link, &voters, |aggregate| aggregate.provenance.included).into(),
+            voters: voters.into(),
         });
     }
     if links.len() > 1 {
-        let voters: Vec<_> = links.iter().map(|link| &*link.voters).collect();
+        let sets: Vec<_> = links.iter().map(|link| link.voters.get()).collect();
+        let voters: Vec<_> = sets.iter().map(Arc::as_ref).collect();
         suspects.push(Arc::new(VoterSet::union_and_overlap(&voters).1));
     }
     let suspects = VoterSet::union(&suspects.iter().map(Arc::as_ref).collect::<Vec<_>>());

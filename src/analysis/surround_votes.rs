@@ -2,12 +2,20 @@
 
 use std::sync::Arc;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
+use rayon::prelude::*;
 
-use crate::model::{Aggregate, Citation, Height, Ledger, LinkVotes, Paged, ValidatorId, VoterSet};
+use crate::model::{
+    Aggregate, Citation, ClosedHeight, Height, Ledger, LinkVotes, Paged, Pair, ValidatorId,
+    VoterSet, Voters,
+};
 
 /// With more suspects than this it pays to rule some out before looking at each.
 const MANY_SUSPECTS: usize = 4096;
+/// How many of one offender's largest aggregates are tried against each other for an export.
+const VOTES_PAIRED: usize = 12;
+/// Heights whose voters are loaded and sifted in parallel, ahead of the sweep.
+const HEIGHTS_AT_ONCE: usize = 256;
 
 /// One validator's two links.
 #[derive(Clone, Debug)]
@@ -43,7 +51,7 @@ pub(crate) fn find(ledger: &Ledger) -> Vec<Surround> {
 
 /// Goes up the targets with each suspect's highest source so far: a vote with a lower source
 /// surrounds the vote that set it.
-fn sweep(ledger: &Ledger, voters: fn(&LinkVotes) -> &Arc<VoterSet>) -> Vec<Surround> {
+fn sweep(ledger: &Ledger, voters: fn(&LinkVotes) -> &Voters) -> Vec<Surround> {
     let suspects = suspects(ledger, voters);
     if suspects.is_empty() {
         return Vec::new();
@@ -53,12 +61,16 @@ fn sweep(ledger: &Ledger, voters: fn(&LinkVotes) -> &Arc<VoterSet>) -> Vec<Surro
     let mut highest: Paged<u32> = Paged::default();
     const CONVICTED: u32 = u32::MAX;
     let mut found = Vec::new();
-    for (&height, closed) in &ledger.heights {
-        let present: Vec<_> = closed
-            .links
-            .iter()
-            .map(|link| voters(link).intersection(&suspects))
-            .collect();
+    let suspects_in = |closed: &ClosedHeight| -> Vec<_> {
+        let sets = closed.links.iter().map(|link| voters(link).get());
+        sets.map(|set| set.intersection(&suspects)).collect()
+    };
+    let heights: Vec<_> = ledger.heights.iter().collect();
+    let sifted = heights.chunks(HEIGHTS_AT_ONCE).flat_map(|some| {
+        let some = some.par_iter().map(|(_, closed)| suspects_in(closed));
+        some.collect::<Vec<_>>()
+    });
+    for (&(&height, closed), present) in heights.iter().zip(sifted) {
         let inner_of =
             |swept: &[_], number: u32| swept.get((number as usize).wrapping_sub(1)).copied();
         for (position, (link, present)) in closed.links.iter().zip(&present).enumerate() {
@@ -91,7 +103,7 @@ fn sweep(ledger: &Ledger, voters: fn(&LinkVotes) -> &Arc<VoterSet>) -> Vec<Surro
 
 /// Only a voter of a link that surrounds some other link can be guilty. On a healthy chain, and in
 /// a stall, there is none.
-fn suspects(ledger: &Ledger, voters: fn(&LinkVotes) -> &Arc<VoterSet>) -> VoterSet {
+fn suspects(ledger: &Ledger, voters: fn(&LinkVotes) -> &Voters) -> VoterSet {
     let sources =
         |links: &[LinkVotes]| Some((links.first()?.source.height, links.last()?.source.height));
     let (mut outer, mut highest) = (Vec::new(), None);
@@ -100,10 +112,10 @@ fn suspects(ledger: &Ledger, voters: fn(&LinkVotes) -> &Arc<VoterSet>) -> VoterS
             .links
             .iter()
             .filter(|link| Some(link.source.height) < highest);
-        outer.extend(wide.map(|link| &**voters(link)));
+        outer.extend(wide.map(voters));
         highest = highest.max(sources(&closed.links).map(|(_, high)| high));
     }
-    let outer = VoterSet::union(&outer);
+    let outer = Voters::union(outer);
     if outer.len() <= MANY_SUSPECTS {
         return outer;
     }
@@ -114,10 +126,10 @@ fn suspects(ledger: &Ledger, voters: fn(&LinkVotes) -> &Arc<VoterSet>) -> VoterS
             .links
             .iter()
             .filter(|link| link.source.height > lowest);
-        inner.extend(narrow.map(|link| &**voters(link)));
+        inner.extend(narrow.map(voters));
         lowest = sources(&closed.links).map_or(lowest, |(low, _)| lowest.min(low));
     }
-    outer.intersection(&VoterSet::union(&inner))
+    outer.intersection(&Voters::union(inner))
 }
 
 /// The best evidence that each of `wanted` voted for `link`. `aggregates` are sorted by content.
@@ -151,4 +163,39 @@ pub(crate) fn cite(
         }
     }
     best
+}
+
+/// Each different pair of signed `aggregates` in which someone who is `accused` surrounds, with
+/// evidence no weaker than that which accuses it.
+pub(crate) fn alternatives(
+    aggregates: &[Arc<Aggregate>],
+    accused: &HashMap<ValidatorId, Pair>,
+) -> Vec<Pair> {
+    let mut cast: HashMap<ValidatorId, Vec<Citation>> = HashMap::default();
+    for aggregate in aggregates {
+        for (position, voter) in aggregate.voters.iter().enumerate() {
+            let counts = |pair: &Pair| aggregate.check() <= pair.check();
+            let usable = aggregate.signature.is_some() && aggregate.is_attributed();
+            if usable && accused.get(voter).is_some_and(counts) {
+                let vote = Citation::new(aggregate, position);
+                cast.entry(*voter).or_default().push(vote);
+            }
+        }
+    }
+    let (mut pairs, mut seen) = (Vec::new(), HashSet::default());
+    for (validator, mut votes) in cast {
+        votes.sort_by(|a, b| a.rank().cmp(&b.rank()));
+        votes.truncate(VOTES_PAIRED);
+        for (outer, inner) in votes.iter().flat_map(|a| votes.iter().map(move |b| (a, b))) {
+            let (wide, narrow) = (&outer.data, &inner.data);
+            if wide.source.height < narrow.source.height
+                && narrow.target.height < wide.target.height
+                && seen.insert([outer, inner].map(|vote| vote.signed.as_ref().map(Arc::as_ptr)))
+            {
+                let votes = [outer.clone(), inner.clone()];
+                pairs.push(Pair { validator, votes });
+            }
+        }
+    }
+    pairs
 }

@@ -14,3 +14,4 @@ mod protocols;
 mod rules;
 mod shared_data;
 mod signatures;
+mod summaries;
