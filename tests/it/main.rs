@@ -5,8 +5,10 @@ mod beacon_api;
 mod churn;
 mod command_line;
 mod common;
+mod damaged_files;
 #[cfg(unix)]
 mod docs;
+mod html;
 mod messy_files;
 mod model;
 mod node;
