@@ -103,6 +103,13 @@ def of_chain(dump: Path) -> Iterator[Seed]:
                 yield "ssz", [block[found.start() :]]
 
 
+def summary_sections(data: bytes) -> list[bytes]:
+    file = io.BytesIO(data[12:])
+    lengths = [int.from_bytes(file.read(8), "little") for _ in range(10)]
+    *packed, voters = (file.read(length) for length in lengths)
+    return [*(pa.CompressedInputStream(pa.py_buffer(part), "zstd").read() for part in packed), voters]
+
+
 def of_file(path: Path) -> Iterator[Seed]:
     data = path.read_bytes()
     if path.suffix == ".jsonl":
@@ -112,6 +119,8 @@ def of_file(path: Path) -> Iterator[Seed]:
         yield "json", [b"event: attestation\ndata: " + data.replace(b"\n", b"") + b"\n\n"]
     elif path.suffix == ".yaml":
         yield "config", [data]
+    elif path.suffix == ".summary":
+        yield "summary", summary_sections(data)
     elif path.suffix == ".parquet":
         yield "parquet", [data]
     elif path.suffix in (".ssz", ".ssz_snappy") and not path.name[0].isdigit():
@@ -143,7 +152,7 @@ def main() -> None:
     parser.add_argument("out", type=Path, help="a folder outside the repository")
     parser.add_argument("samples", type=Path, nargs="*", help="folders to read besides data/")
     arguments = parser.parse_args()
-    for root in [REPOSITORY / "data", *arguments.samples]:
+    for root in [REPOSITORY / "data", REPOSITORY / "tests/data", *arguments.samples]:
         for target, files in seeds(root):
             seed = SEPARATOR.join(files)
             if len(seed) <= LARGEST:

@@ -1,5 +1,6 @@
-//! Runs the `console` blocks of the README and the docs, and checks their links.
+//! Runs the `console` blocks of the README and the docs, and checks their links and claims.
 
+use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -89,5 +90,42 @@ fn links_lead_to_files_and_the_readme_lists_every_page() {
             page.ends_with("README.md") || readme.contains(page.to_str().unwrap()),
             "{page:?}"
         );
+    }
+}
+
+/// The folders of `src/` that `path` names, outside its tests.
+fn imports(path: &Path, found: &mut BTreeSet<String>) {
+    if path.is_dir() {
+        return files_in(path).iter().for_each(|path| imports(path, found));
+    }
+    let source = fs::read_to_string(path).unwrap();
+    let code = source.split("#[cfg(test)]").next().unwrap();
+    let paths = code.split("crate::").skip(1);
+    let names = paths.filter_map(|rest| rest.split(|c: char| !c.is_ascii_lowercase()).next());
+    found.extend(names.filter(|name| !name.is_empty()).map(String::from));
+}
+
+#[test]
+fn the_architecture_matches_the_imports() {
+    let page = fs::read_to_string("docs/architecture.md").unwrap();
+    for folder in files_in("src").iter().filter(|path| path.is_dir()) {
+        let (name, mut used) = (
+            folder.file_name().unwrap().to_str().unwrap(),
+            BTreeSet::new(),
+        );
+        imports(folder, &mut used);
+        used.remove(name);
+        let row = page
+            .lines()
+            .find(|line| line.starts_with(&format!("| `{name}` |")));
+        let listed = row
+            .unwrap()
+            .split('|')
+            .nth(3)
+            .unwrap()
+            .split('`')
+            .skip(1)
+            .step_by(2);
+        assert_eq!(Vec::from_iter(listed), Vec::from_iter(&used), "{name}");
     }
 }

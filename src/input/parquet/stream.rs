@@ -13,7 +13,7 @@ use crate::input::table::{Column, TableReader};
 use crate::model::{Aggregate, Height};
 use crate::support::error::{Error, Result};
 
-/// Votes that may wait for the rest of their height: about 1 GiB. Shuffled rows leave every height
+/// Votes that may wait for the rest of their height: up to 2 GiB. Shuffled rows leave every height
 /// open, so past this the heights are shared out over several passes.
 const OPEN_VOTES: u64 = if cfg!(test) { 100 } else { 1 << 28 };
 
