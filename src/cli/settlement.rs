@@ -12,7 +12,7 @@ use crate::support::error::{Error, Result};
 use crate::support::output::Format;
 use crate::support::words::grouped;
 
-/// Tells how deep a block of a longest-chain protocol must be, given the adversary's share
+/// Tell how deep a block of a longest-chain protocol must be, given the adversary's share
 #[derive(Args, Debug)]
 #[command(after_help = "Example:
   finality-audit settlement --model work --adversary 0.1,0.2,0.3 --risk 1e-3,1e-6")]

@@ -10,7 +10,7 @@ use crate::protocols::{self, Verification};
 use crate::support::error::{Error, Result};
 use crate::support::source;
 
-/// Replays a Streamlet, Jolteon, Toychain or proof-of-stake trace, and names its first illegal step
+/// Replay a Streamlet, Jolteon, Toychain or proof-of-stake trace, and name its first illegal step
 #[derive(Args, Debug)]
 #[command(after_help = "Example:
   finality-audit simulate jolteon --out run
