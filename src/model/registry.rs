@@ -114,15 +114,18 @@ impl Registry {
         listed.map(|(id, _)| ValidatorId(id as u32))
     }
 
+    #[inline]
+    pub(super) fn record(&self, validator: ValidatorId, revision: Revision) -> Record {
+        let mut number = self.newest.get(validator);
+        while number as usize > revision.0 {
+            number = self.rows[number as usize - 1].replaces;
+        }
+        self.row(number)
+    }
+
     /// The validators that `revision` has active at `height`, ascending by id.
     pub(crate) fn active(&self, revision: Revision, height: Height) -> Vec<ValidatorId> {
-        let is_active = |validator: &ValidatorId| {
-            let mut number = self.newest.get(*validator);
-            while number as usize > revision.0 {
-                number = self.rows[number as usize - 1].replaces;
-            }
-            self.row(number).is_active(height)
-        };
+        let is_active = |id: &ValidatorId| self.record(*id, revision).is_active(height);
         self.validators().filter(is_active).collect()
     }
 

@@ -118,6 +118,16 @@ impl<'a> Stakes<'a> {
         )
     }
 
+    /// One stake without a cursor, unless changes apply at the checkpoint.
+    pub(crate) fn unchanged(&self, validator: ValidatorId, id: CheckpointId) -> Option<u64> {
+        self.last_changed[id.index()].is_none().then(|| {
+            let record = self
+                .registry
+                .record(validator, self.basis[id.index()].revision);
+            record.stake(self.tree.height(id))
+        })
+    }
+
     /// A cursor at which no one holds anything yet.
     pub(crate) fn cursor(&self) -> Cursor<'_> {
         Cursor {

@@ -168,11 +168,12 @@ fn offenders(
             .collect();
         visits.sort_by_cached_key(|(at, ..)| stakes.visiting_order(*at));
         let mut cursor = stakes.cursor();
-        for same in visits.chunk_by_mut(|a, b| a.0 == b.0) {
-            cursor.seek(same[0].0);
-            same.iter_mut().for_each(|(_, id, offender)| {
-                offender.stake = Some(cursor.holding(*id).stake.into())
+        for (at, id, offender) in visits {
+            let stake = stakes.unchanged(id, at).unwrap_or_else(|| {
+                cursor.seek(at);
+                cursor.holding(id).stake
             });
+            offender.stake = Some(stake.into());
         }
     }
     let mut offenders: Vec<_> = offenders

@@ -2,7 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, PoisonError};
 
 use rayon::prelude::*;
@@ -144,44 +145,51 @@ fn run(
         .flat_map(|task| &task.heights)
         .for_each(|(_, height)| open.entry(*height).or_default().0 += 1);
     let open = Mutex::new(open);
-    let deposit = |aggregates: Vec<Aggregate>, finished: &[(usize, Height)]| {
+    // Returns all votes of the height if this task was its last.
+    let deposit = |aggregates: Vec<Aggregate>, finished: Height| {
         let mut open = open.lock().unwrap_or_else(PoisonError::into_inner);
-        aggregates.into_iter().for_each(|aggregate| {
-            open.entry(aggregate.data.target.height)
-                .or_default()
-                .1
-                .push(aggregate)
-        });
-        let closable = finished.iter().filter_map(|(_, height)| {
-            let (tasks_left, aggregates) = open.get_mut(height)?;
-            *tasks_left -= 1;
-            (*tasks_left == 0).then(|| (*height, std::mem::take(aggregates)))
-        });
-        let closable: Vec<_> = closable.collect();
-        drop(open);
-        closable
-            .into_par_iter()
-            .for_each(|(height, aggregates)| done(height, aggregates));
+        for aggregate in aggregates {
+            let (_, read) = open.entry(aggregate.data.target.height).or_default();
+            read.push(aggregate);
+        }
+        let (tasks_left, aggregates) = open.get_mut(&finished)?;
+        *tasks_left -= 1;
+        (*tasks_left == 0).then(|| std::mem::take(aggregates))
     };
 
+    let workers = rayon::current_num_threads().min(tasks.len());
     let next = AtomicUsize::new(0);
-    let work = |_| -> Result<Records, (usize, Error)> {
-        let mut records = Records::default();
-        loop {
-            let number = next.fetch_add(1, Ordering::Relaxed);
-            let Some(task) = tasks.get(number) else {
-                return Ok(records);
+    let idle = &AtomicUsize::new(rayon::current_num_threads() - workers);
+    let mut results: Vec<_> = rayon::scope(|scope| {
+        let hand_on = |aggregates, height| {
+            let Some(all) = deposit(aggregates, height) else {
+                return;
             };
-            let read = task
-                .run(wanted, every_row, context, &deposit)
-                .inspect_err(|_| next.store(tasks.len(), Ordering::Relaxed));
-            records.merge(read.map_err(|error| (number, error))?);
-        }
-    };
-    let mut results: Vec<_> = (0..rayon::current_num_threads().min(tasks.len()))
-        .into_par_iter()
-        .map(work)
-        .collect();
+            // Only a thread with nothing to read takes it, so that heights never pile up.
+            match idle.fetch_update(Relaxed, Relaxed, |idle| idle.checked_sub(1)) {
+                Ok(_) => scope.spawn(move |_| {
+                    done(height, all);
+                    idle.fetch_add(1, Relaxed);
+                }),
+                Err(_) => done(height, all),
+            }
+        };
+        let work = |_| -> Result<Records, (usize, Error)> {
+            let mut records = Records::default();
+            loop {
+                let number = next.fetch_add(1, Relaxed);
+                let Some(task) = tasks.get(number) else {
+                    idle.fetch_add(1, Relaxed);
+                    return Ok(records);
+                };
+                let read = task
+                    .run(wanted, every_row, context, &hand_on)
+                    .inspect_err(|_| next.store(tasks.len(), Relaxed));
+                records.merge(read.map_err(|error| (number, error))?);
+            }
+        };
+        (0..workers).into_par_iter().map(work).collect()
+    });
     results.sort_by_key(|result| result.as_ref().err().map(|(number, _)| *number));
     let mut records = Records::default();
     for result in results {
@@ -196,7 +204,7 @@ impl Task<'_> {
         wanted: &BTreeSet<Height>,
         every_row: bool,
         context: &Context,
-        deposit: &impl Fn(Vec<Aggregate>, &[(usize, Height)]),
+        hand_on: &impl Fn(Vec<Aggregate>, Height),
     ) -> Result<Records> {
         let file = self.file;
         let mut table = TableReader::new(file.layout.clone(), &file.source.name, context);
@@ -216,7 +224,7 @@ impl Task<'_> {
                 }
                 // One row ends at most one height.
                 if unfinished.first().is_some_and(|(end, _)| *end == row + 1) {
-                    deposit(table.votes.take(), &unfinished[..1]);
+                    hand_on(table.votes.take(), unfinished[0].1);
                     unfinished = &unfinished[1..];
                 }
                 Ok(())
