@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow.parquet
-from timing import Run, measure
+from timing import Run, measure, once
 
 HERE = Path(__file__).parent
 WORKLOADS = {
@@ -48,14 +48,22 @@ def check(folder: Path, answers: object) -> None:
         sys.exit(f"wrong answers for {folder}")
 
 
-def audit(binary: str, folder: Path, *flags: str) -> Run:
-    command = [binary, "audit", str(folder / "dump"), "--format=json", *flags]
+def audit(binary: str, folder: Path) -> Run:
+    command = [binary, "audit", str(folder / "dump"), "--format=json"]
     measure(command, 1)  # Puts the files in the page cache.
     run = measure(command, 5)
     report = json.loads(run.output)
     guilty = {key: [int(o["validator"]) for o in report["offenders"] if o[key]] for key in ["double", "surround"]}
     check(folder, guilty | {key: [at["height"] for at in report[key]] for key in ["justified", "finalized"]})
     return run
+
+
+def one_thread_against_two(binary: str, folder: Path) -> str:
+    """In turns, so that a slow spell of the machine hits both alike."""
+    command = [binary, "audit", str(folder / "dump"), "--format=json"]
+    pairs = [[once([*command, f"--threads={threads}"]).seconds for threads in [1, 2]] for _ in range(15)]
+    ratios = sorted(one / two for one, two in pairs)
+    return f"one thread takes {ratios[len(ratios) // 2]:.2f} times as long as two ({ratios[0]:.2f} to {ratios[-1]:.2f})"
 
 
 def main() -> None:
@@ -69,8 +77,7 @@ def main() -> None:
             check(folder, json.loads(theirs.output))
             line += f"; DuckDB {theirs}; {theirs.seconds / ours.seconds:.1f} times as fast"
         if name == "day":
-            alone = audit(binary, folder, "--threads=1")
-            line += f"; one thread {alone}, {alone.seconds / ours.seconds:.2f} times as long"
+            line += f"; {one_thread_against_two(binary, folder)}"
         print(line, flush=True)
 
 
