@@ -1,4 +1,4 @@
-//! What the targets in `fuzz/` call. Each goes from files to every form of the result.
+//! What the targets in `.ci/fuzz/` call. Each goes from files to every form of the result.
 
 use std::io;
 use std::path::PathBuf;

@@ -22,7 +22,7 @@ pub fn parts(input: &[u8]) -> impl Iterator<Item = &[u8]> {
 /// Runs `job` on the files in `input`, and on `beside`, which are paths under `data/`.
 pub fn run(job: fn(&[PathBuf]) -> Result<(), Error>, input: &[u8], beside: &[&str]) {
     let folder = tempfile::tempdir().expect("a temporary folder");
-    let data = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../data");
+    let data = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../../data");
     let mut paths: Vec<_> = beside.iter().map(|name| data.join(name)).collect();
     assert!(paths.iter().all(|path| path.exists()), "{paths:?}");
     for (number, content) in parts(input).enumerate() {
