@@ -48,8 +48,8 @@ def check(folder: Path, answers: object) -> None:
         sys.exit(f"wrong answers for {folder}")
 
 
-def audit(binary: str, folder: Path) -> Run:
-    command = [binary, "audit", str(folder / "dump"), "--format=json"]
+def audit(binary: str, folder: Path, *flags: str) -> Run:
+    command = [binary, "audit", str(folder / "dump"), "--format=json", *flags]
     measure(command, 1)  # Puts the files in the page cache.
     run = measure(command, 5)
     report = json.loads(run.output)
