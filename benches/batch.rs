@@ -1,7 +1,8 @@
 //! Times `batch` on 1,000 small simulated dumps, with and without their reports.
 
-use std::process::{Command, Stdio};
-use std::time::Instant;
+mod common;
+
+use common::seconds;
 
 const DUMPS: usize = 1000;
 const RUNS: usize = 5;
@@ -13,17 +14,6 @@ const SCENARIOS: [&str; 6] = [
     "churn-escape",
     "leak-fork",
 ];
-
-fn seconds(arguments: &[&str]) -> f64 {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_finality-audit"));
-    command
-        .args(arguments)
-        .stdout(Stdio::null())
-        .stderr(Stdio::null());
-    let started = Instant::now();
-    assert!(command.status().unwrap().success(), "{arguments:?}");
-    started.elapsed().as_secs_f64()
-}
 
 fn main() {
     let scratch = tempfile::tempdir().unwrap();

@@ -1,20 +1,11 @@
 //! Times the binary on simulated protocol runs of two lengths, to show the rate and the growth.
 
+mod common;
+
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Write};
-use std::process::{Command, Stdio};
-use std::time::Instant;
 
-fn seconds(arguments: &[&str]) -> f64 {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_finality-audit"));
-    command
-        .args(arguments)
-        .stdout(Stdio::null())
-        .stderr(Stdio::null());
-    let started = Instant::now();
-    assert!(command.status().unwrap().success(), "{arguments:?}");
-    started.elapsed().as_secs_f64()
-}
+use common::seconds;
 
 fn measure(label: &str, command: &str, path: &str) {
     let lines = BufReader::new(File::open(path).unwrap())

@@ -6,6 +6,7 @@ use std::sync::{Mutex, PoisonError};
 use foldhash::HashMap;
 
 use super::Study;
+use super::examiner::lock;
 use crate::analysis::finality::Finality;
 use crate::analysis::participation::members;
 use crate::analysis::surround_votes::{self, LinkAt};
@@ -153,10 +154,7 @@ impl Study {
                 let link = &self.findings.ledger.heights[&height].links[*position];
                 let voters = VoterSet::from_iter(voters.iter().copied());
                 let found = surround_votes::cite(link, &voters, &aggregates);
-                cited
-                    .lock()
-                    .unwrap_or_else(PoisonError::into_inner)
-                    .extend(found);
+                lock(&cited).extend(found);
             }
         };
         let verifier = keys.as_ref().map(|keys| keys as &dyn Verifier);

@@ -3,6 +3,7 @@
 use std::io::{self, Write};
 
 use super::Report;
+use super::sheet::shown;
 use crate::support::escape::csv_cell;
 use crate::support::output::csv_error;
 
@@ -40,9 +41,6 @@ fn rows(report: &Report, table: &mut csv::Writer<&mut dyn Write>) -> csv::Result
         .iter()
         .flat_map(|fork| &fork.culprits)
         .collect();
-    fn shown(value: Option<impl ToString>) -> String {
-        value.map_or_else(String::new, |value| value.to_string())
-    }
     for offender in &report.offenders {
         let pairs = [
             ("double", &offender.double),
