@@ -15,6 +15,7 @@ mod node;
 mod partial_dumps;
 mod protocols;
 mod recover;
+mod release;
 mod rules;
 mod shared_data;
 mod signatures;
