@@ -6,10 +6,10 @@ use std::path::PathBuf;
 use clap::ValueEnum;
 
 use crate::audit::{Settings, Study};
+use crate::base::error::Result;
+use crate::base::output::Format;
+use crate::base::source;
 use crate::report::slashings;
-use crate::support::error::Result;
-use crate::support::output::Format;
-use crate::support::source;
 use crate::{input, protocols};
 
 /// Keeps the work on the fuzzer's thread, and lets the Parquet reader catch its crate's panics.

@@ -39,21 +39,22 @@
 
 mod analysis;
 mod audit;
-mod beacon;
+mod base;
 mod cli;
+mod ethereum;
 #[cfg(fuzzing)]
 pub mod fuzzing;
 mod input;
 mod model;
+mod node;
 mod protocols;
-mod record;
 mod report;
 mod simulate;
-mod support;
+mod summary;
 
 pub use audit::Audit;
+pub use base::error::Error;
 #[doc(hidden)]
 pub use cli::run as run_command_line;
 pub use model::{Checkpoint, DoubleVoteRule};
 pub use report::{Offender, Report, Verdict};
-pub use support::error::Error;

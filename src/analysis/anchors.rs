@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::links::Tally;
+use crate::base::words;
 use crate::model::{Checkpoint, CheckpointId, Height, Notes, Stake, Tree};
-use crate::support::words;
 
 /// The anchors that were `given`, else height 0, else the sources that the first links build on.
 pub(super) fn choose(

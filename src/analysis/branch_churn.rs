@@ -5,8 +5,8 @@ use foldhash::HashMap;
 use super::bound::{Churn, slashable_bound};
 use super::finality::{Finality, Graph};
 use super::forks::Bound;
+use crate::base::limits;
 use crate::model::{CheckpointId, Stakes};
-use crate::support::limits;
 
 pub(crate) struct Branch {
     /// Where the branches of its tree part, or the start of a tree that has only one.

@@ -7,10 +7,10 @@ use super::justification::{self, Justification};
 use super::links::{self, Link};
 use super::liveness::{self, Liveness};
 use super::stalls::{self, Stall};
+use crate::base::words;
 use crate::model::{
     Checkpoint, CheckpointId, Height, Ledger, Notes, Recorded, StakeBook, Stakes, Tree, VoterSet,
 };
-use crate::support::words;
 
 pub(crate) struct Question<'a> {
     pub ledger: &'a Ledger,

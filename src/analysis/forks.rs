@@ -6,8 +6,8 @@ use serde::Serialize;
 
 use super::bound::{Churn, slashable_bound};
 use super::finality::Graph;
+use crate::base::{limits, words};
 use crate::model::{CheckpointId, Cursor, Height, Notes, Stake, Stakes, Tree, VoterSet};
-use crate::support::{limits, words};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]

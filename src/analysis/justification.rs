@@ -3,8 +3,8 @@
 use foldhash::HashSet;
 
 use super::links::{self, Link};
+use crate::base::words;
 use crate::model::{CheckpointId, Notes, Recorded, Tree};
-use crate::support::words;
 
 /// Why a checkpoint is an anchor.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 
 use rayon::prelude::*;
 
+use crate::base::words;
 use crate::model::{
     Checkpoint, CheckpointId, Height, Ledger, LinkVotes, Notes, Stake, Stakes, Tree, Voters, Weight,
 };
-use crate::support::words;
 
 /// A second cursor pays for itself past this many voters to weigh.
 const VOTERS_FOR_A_THREAD: usize = 1 << 26;

@@ -1,8 +1,8 @@
 //! Who holds stake at a checkpoint, and who still votes on a branch that has stopped justifying.
 
 use super::finality::Graph;
+use crate::base::limits;
 use crate::model::{CheckpointId, Height, Holding, Stakes, ValidatorId, VoterSet, Voters};
-use crate::support::limits;
 
 /// Everyone with stake at `id`, in no order.
 pub(crate) fn members(stakes: &Stakes, id: CheckpointId) -> Vec<(ValidatorId, Holding)> {

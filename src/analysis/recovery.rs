@@ -8,11 +8,11 @@ use super::finality::{Finality, Graph};
 use super::findings::Findings;
 use super::participation::members;
 use super::surround_votes::LinkAt;
+use crate::base::limits;
 use crate::model::{
     Checkpoint, CheckpointId, Dating, Height, Holding, Ledger, Paged, Root, Stake, StakeBook,
     Stakes, Tree, ValidatorId,
 };
-use crate::support::limits;
 
 /// Why a validator cannot take part.
 #[derive(Clone, Copy, Debug)]

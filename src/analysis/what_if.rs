@@ -6,10 +6,10 @@ use super::finality::{Finality, Graph};
 use super::justification::{Anchor, Justification};
 use super::links::Link;
 use super::{forks, stalls};
+use crate::base::words;
 use crate::model::{
     Change, CheckpointId, Height, Notes, StakeBook, Stakes, Tree, VoterSet, Voters,
 };
-use crate::support::words;
 
 #[derive(Debug, Default)]
 pub(crate) struct Scenario {

@@ -4,15 +4,15 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::{Settings, Study};
-use crate::beacon::network::Network;
+use crate::base::error::{Error, Place, Result, catching};
+use crate::base::source;
+use crate::ethereum::network::Network;
 use crate::input::{self, Records};
 use crate::model::{
     Aggregate, Change, Checkpoint, DoubleVoteRule, Origin, Record, Root, ValidatorName, Validators,
     VoteData,
 };
 use crate::report::Report;
-use crate::support::error::{Error, Place, Result, catching};
-use crate::support::source;
 
 #[derive(Clone, Debug)]
 enum Given {

@@ -9,11 +9,11 @@ use super::Settings;
 use super::summarized::{Errand, Summarized};
 use crate::analysis::closing::{self, Rules, Scrutiny};
 use crate::analysis::surround_votes::{self, LinkAt};
+use crate::base::error::Result;
 use crate::input::{Batch, Dump};
 use crate::model::{
     Aggregate, Height, Ledger, Notes, Omissions, Pair, ValidatorId, Verifier, VoterSet,
 };
-use crate::support::error::Result;
 
 /// Is shown the aggregates that count at a height.
 pub(super) type Look<'a> = &'a (dyn Fn(Height, &[Arc<Aggregate>]) + Sync);

@@ -10,14 +10,14 @@ use super::examiner::lock;
 use crate::analysis::finality::Finality;
 use crate::analysis::participation::members;
 use crate::analysis::surround_votes::{self, LinkAt};
-use crate::beacon::signatures::Keys;
+use crate::base::error::{Error, Result};
+use crate::base::words;
+use crate::ethereum::signatures::Keys;
 use crate::input::Batch;
 use crate::model::{
     Check, Checkpoint, CheckpointId, Citation, Dating, Height, Note, Record, Stake, StakeBook,
     Stakes, Tree, ValidatorId, Verifier, VoterSet,
 };
-use crate::support::error::{Error, Result};
-use crate::support::words;
 
 /// The validator set at the end of a dump.
 pub(crate) struct LatestSet {

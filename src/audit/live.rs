@@ -3,10 +3,10 @@
 use super::{Settings, find, tree, usable_stakes};
 use crate::analysis::finality::{self, Finality, Question};
 use crate::analysis::findings::Findings;
+use crate::base::error::Result;
 use crate::input::Dump;
 use crate::model::{Height, Ledger, Notes, VoterSet};
 use crate::report::{self, Report};
-use crate::support::error::Result;
 
 /// The whole audit of the votes that `dump` holds.
 pub(crate) fn evidence(dump: &Dump) -> Result<Report> {

@@ -15,15 +15,15 @@ pub(crate) use summarize::{Contents, summarize};
 use crate::analysis::double_proposals;
 use crate::analysis::finality::{self, Finality, Question};
 use crate::analysis::findings::Findings;
-use crate::beacon::signatures::Keys;
+use crate::base::error::Result;
+use crate::base::source::Source;
+use crate::ethereum::signatures::Keys;
 use crate::input::{self, DEFAULT_SLOTS_PER_EPOCH, Dump};
 use crate::model::{
     Check, Checkpoint, DoubleVoteRule, Ledger, Mentions, Notes, StakeBook, Tree, Verifier,
     VoterSet, Voters,
 };
 use crate::report::{self, Report};
-use crate::support::error::Result;
-use crate::support::source::Source;
 use examiner::Examiner;
 
 #[derive(Clone, Debug, Default)]

@@ -2,9 +2,9 @@
 
 use super::Settings;
 use crate::analysis::findings::Findings;
+use crate::base::words::{count, grouped};
 use crate::input::Dump;
 use crate::model::{Check, ClosedHeight, DoubleVoteRule, Gap, Ledger, Notes, Omissions};
-use crate::support::words::{count, grouped};
 
 const GAPS_NAMED: usize = 50;
 

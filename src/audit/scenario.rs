@@ -9,14 +9,14 @@ use super::Study;
 use crate::analysis::labels;
 use crate::analysis::participation::members;
 use crate::analysis::what_if::Scenario;
+use crate::base::error::{Error, Result};
+use crate::base::{limits, number, source, words};
 use crate::input;
 use crate::model::{
     Change, CheckpointId, Height, Holding, Notes, Stake, Stakes, Tree, ValidatorId, ValidatorName,
     VoterSet,
 };
 use crate::report::what_if::{Comparison, Worlds};
-use crate::support::error::{Error, Result};
-use crate::support::{limits, number, source, words};
 
 const SHARE_PLACES: usize = 4;
 const WHOLE: u64 = 100 * 10u64.pow(SHARE_PLACES as u32);

@@ -8,15 +8,15 @@ use serde::Serialize;
 use super::Settings;
 use super::examiner::lock;
 use crate::analysis::closing::{self, Closed, Rules, Scrutiny};
-use crate::beacon::signatures::Keys;
+use crate::base::error::Result;
+use crate::base::source::Source;
+use crate::ethereum::signatures::Keys;
 use crate::input::Batch;
-use crate::input::summary::{Draft, Evidence, Facts, Kept, Link, Packed, Standing};
 use crate::model::{
     Aggregate, Check, DoubleVoteRule, Height, HeightRange, Ledger, LinkVotes, Notes, Omissions,
     Spans, Verifier, VoterSet,
 };
-use crate::support::error::Result;
-use crate::support::source::Source;
+use crate::summary::{Draft, Evidence, Facts, Kept, Link, Packed, Standing};
 
 /// What went into a summary.
 #[derive(Serialize)]

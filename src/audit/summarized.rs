@@ -4,11 +4,11 @@ use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
 
 use super::examiner::{Look, lock};
-use crate::input::summary::{Originals, Summary};
+use crate::base::error::Result;
+use crate::base::words::some_of;
 use crate::input::{Batch, Dump};
 use crate::model::{Check, Doubt, Height, Ledger, Notes, Pair, Spans, Verifier, VoterSet};
-use crate::support::error::Result;
-use crate::support::words::some_of;
+use crate::summary::{Originals, Summary};
 
 /// Up to this many bytes of originals are read again even for unsigned votes, to cite their rows.
 const CHEAP_TO_READ: u64 = 64 << 20;

@@ -10,12 +10,12 @@ use super::outcome::{Exit, FailOn};
 use super::output::Output;
 use super::tell;
 use crate::audit::{Settings, Study};
+use crate::base::error::{Error, Result};
+use crate::base::output::{Format, create_folder, protect_inputs, write_file};
+use crate::base::{source, words};
 use crate::model::Note;
 use crate::protocols;
 use crate::report::{json, slashings};
-use crate::support::error::{Error, Result};
-use crate::support::output::{Format, create_folder, protect_inputs, write_file};
-use crate::support::{source, words};
 
 /// Tell what is final, who is slashable, who caused a fork, and whether finality can resume
 #[derive(Args, Debug)]

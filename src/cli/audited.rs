@@ -3,14 +3,14 @@
 use std::io::{self, Write};
 
 use super::outcome::Outcome;
+use crate::base::error::{Error, Result};
+use crate::base::output::Format;
+use crate::base::source::Source;
+use crate::base::text;
 use crate::model::Stake;
 use crate::protocols;
 use crate::report::batch::Summary;
 use crate::report::{Report, Verdict};
-use crate::support::error::{Error, Result};
-use crate::support::output::Format;
-use crate::support::source::Source;
-use crate::support::text;
 
 /// More files than this are a dump, and a log among them is named as unrecognised.
 const FILES_BESIDE_A_LOG: usize = 64;

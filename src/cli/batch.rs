@@ -14,14 +14,14 @@ use super::outcome::{Exit, FailOn};
 use super::output::Output;
 use super::tell;
 use crate::audit::{Settings, Study};
-use crate::protocols;
-use crate::report::batch::{self, Row, Summary};
-use crate::support::error::{Error, Result};
-use crate::support::output::{
+use crate::base::error::{Error, Result};
+use crate::base::output::{
     Format, create_folder, keep_outside, protect_inputs, real_path, write_file,
 };
-use crate::support::progress::Progress;
-use crate::support::{source, words};
+use crate::base::progress::Progress;
+use crate::base::{source, words};
+use crate::protocols;
+use crate::report::batch::{self, Row, Summary};
 
 const ENCODED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_');
 

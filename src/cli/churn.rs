@@ -8,13 +8,13 @@ use super::dump::DumpOptions;
 use super::outcome::Exit;
 use super::output::Output;
 use crate::audit::{Settings, Study};
-use crate::beacon::churn::{ActiveSet, MAX_EFFECTIVE_BALANCE, Rules};
+use crate::base::error::{Error, Result};
+use crate::base::output::{Format, create_empty_folder, keep_outside};
+use crate::base::{limits, number, source, words};
+use crate::ethereum::churn::{ActiveSet, MAX_EFFECTIVE_BALANCE, Rules};
 use crate::model::{Checkpoint, Notes, Stake};
 use crate::report::churn::{Forecast, Observed, Question, Witnessed};
 use crate::simulate::witness::Witness;
-use crate::support::error::{Error, Result};
-use crate::support::output::{Format, create_empty_folder, keep_outside};
-use crate::support::{limits, number, source, words};
 
 /// Tell how fast exits and activations wear away the stake that a fork is sure to make slashable
 #[derive(Args, Debug)]

@@ -3,10 +3,10 @@
 use clap::{Args, ValueEnum};
 
 use crate::audit::Settings;
-use crate::beacon::network::Network;
+use crate::base::error::Result;
+use crate::ethereum::network::Network;
 use crate::input;
 use crate::model::{Checkpoint, DoubleVoteRule};
-use crate::support::error::Result;
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
 enum DoubleVote {

@@ -11,12 +11,12 @@ use super::node::NodeOptions;
 use super::outcome::Exit;
 use super::output::Output;
 use super::tell;
-use crate::record::fetch::{Epochs, Request, Summary, fetch};
+use crate::base::error::{Error, Result};
+use crate::base::output::Format;
+use crate::base::words::{count, grouped};
+use crate::base::{escape, limits};
+use crate::node::fetch::{Epochs, Request, Summary, fetch};
 use crate::report::json;
-use crate::support::error::{Error, Result};
-use crate::support::output::Format;
-use crate::support::words::{count, grouped};
-use crate::support::{escape, limits};
 
 const GAPS_SHOWN: usize = 10;
 

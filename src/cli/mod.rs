@@ -23,8 +23,8 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::support::error::{Error, Result, catching};
-use crate::support::escape;
+use crate::base::error::{Error, Result, catching};
+use crate::base::escape;
 use outcome::Exit;
 
 /// Tells what consensus votes justify and finalize, who broke a slashing rule, who caused a fork,
@@ -70,8 +70,8 @@ pub fn run() -> ExitCode {
     let cli = Cli::parse();
     // Without the handler an interrupt still ends the process, and leaves only a hidden file.
     let _ = ctrlc::set_handler(|| {
-        if !crate::support::interrupt::request() {
-            crate::support::output::abandon_and_exit(130)
+        if !crate::base::interrupt::request() {
+            crate::base::output::abandon_and_exit(130)
         }
     });
     let report_panic = std::panic::take_hook();

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use clap::{Args, value_parser};
 
-use crate::beacon::node::{Access, Address, Node, parse_header, trusted_roots};
-use crate::support::error::{Error, Result};
+use crate::base::error::{Error, Result};
+use crate::node::client::{Access, Address, Node, parse_header, trusted_roots};
 
 /// URLs and headers are plain strings here, because clap would quote a bad one, credential and all.
 #[derive(Args)]

@@ -6,9 +6,9 @@ use std::path::PathBuf;
 use anstream::{AutoStream, ColorChoice};
 use clap::Args;
 
+use crate::base::error::{Error, Result};
+use crate::base::output::{self, Format};
 use crate::model::Note;
-use crate::support::error::{Error, Result};
-use crate::support::output::{self, Format};
 
 #[derive(Args, Debug)]
 pub(super) struct Output {

@@ -9,13 +9,13 @@ use super::outcome::Exit;
 use super::output::Output;
 use crate::analysis::recovery::{self, Attempt, Lock};
 use crate::audit::Study;
+use crate::base::error::{Error, Result};
+use crate::base::output::{Format, keep_outside};
+use crate::base::{limits, source, words};
 use crate::input::Dump;
 use crate::model::{Checkpoint, Dating, Notes, ValidatorName};
 use crate::report::recovery::{Evidence, Recovery};
 use crate::simulate::tables::Tables;
-use crate::support::error::{Error, Result};
-use crate::support::output::{Format, keep_outside};
-use crate::support::{limits, source, words};
 
 /// Plan the votes that finalize again with no one slashed, or tell who is locked out
 #[derive(Args, Debug)]

@@ -7,10 +7,10 @@ use serde::Serialize;
 
 use super::outcome::Exit;
 use super::output::Output;
+use crate::base::error::{Error, Result};
+use crate::base::output::Format;
+use crate::base::words::grouped;
 use crate::protocols::settlement;
-use crate::support::error::{Error, Result};
-use crate::support::output::Format;
-use crate::support::words::grouped;
 
 /// Tell how deep a block of a longest-chain protocol must be, given the adversary's share
 #[derive(Args, Debug)]

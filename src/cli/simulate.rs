@@ -7,9 +7,9 @@ use clap::{Args, ValueEnum};
 use super::outcome::Exit;
 use super::simulate_protocol::ProtocolOptions;
 use super::tell;
+use crate::base::error::Result;
 use crate::protocols::Protocol;
 use crate::simulate::{self, Scenario};
-use crate::support::error::Result;
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
 enum Name {

@@ -7,10 +7,10 @@ use clap::{Args, value_parser};
 
 use super::outcome::Exit;
 use super::settlement::share;
+use crate::base::error::Result;
+use crate::base::output;
 use crate::protocols::Protocol;
 use crate::protocols::simulation::{self, Settings};
-use crate::support::error::Result;
-use crate::support::output;
 
 #[derive(Args, Debug)]
 #[command(next_help_heading = "Options for streamlet, jolteon, toychain and pos-nsb")]

@@ -10,12 +10,12 @@ use super::dump::DumpOptions;
 use super::outcome::Exit;
 use super::output;
 use crate::audit::{Contents, summarize};
+use crate::base::error::{Error, Result};
+use crate::base::output::{protect_inputs, write_file};
+use crate::base::words::count;
+use crate::base::{escape, source};
 use crate::model::HeightRange;
 use crate::report::json;
-use crate::support::error::{Error, Result};
-use crate::support::output::{protect_inputs, write_file};
-use crate::support::words::count;
-use crate::support::{escape, source};
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
 enum Format {

@@ -6,9 +6,9 @@ use clap::Args;
 
 use super::outcome::Exit;
 use super::output::Output;
+use crate::base::error::{Error, Result};
+use crate::base::source;
 use crate::protocols::{self, Verification};
-use crate::support::error::{Error, Result};
-use crate::support::source;
 
 /// Replay a Streamlet, Jolteon, Toychain or proof-of-stake trace, and name its first illegal step
 #[derive(Args, Debug)]

@@ -9,9 +9,9 @@ use clap::{Args, ValueEnum, value_parser};
 use super::node::NodeOptions;
 use super::outcome::Exit;
 use super::tell;
-use crate::record::watch::{Alarm, Request, watch};
-use crate::support::error::{Error, Result};
-use crate::support::escape;
+use crate::base::error::{Error, Result};
+use crate::base::escape;
+use crate::node::watch::{Alarm, Request, watch};
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Lines {

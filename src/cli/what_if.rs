@@ -10,10 +10,10 @@ use super::outcome::Exit;
 use super::output::Output;
 use crate::audit::Study;
 use crate::audit::scenario::{self, Request, Selection};
+use crate::base::error::Result;
+use crate::base::output::Format;
+use crate::base::source;
 use crate::model::Height;
-use crate::support::error::Result;
-use crate::support::output::Format;
-use crate::support::source;
 
 /// Tell whether finality would have held with some validators offline, gone or voting twice
 #[derive(Args, Debug)]

@@ -6,12 +6,12 @@
 use std::collections::BTreeMap;
 
 use super::records::{Reading, Records};
-use crate::beacon::network::Network;
-use crate::beacon::preset::Preset;
+use crate::base::error::{Error, Result};
+use crate::base::source::{Source, Stream};
+use crate::base::{limits, number, text};
+use crate::ethereum::network::Network;
+use crate::ethereum::preset::Preset;
 use crate::model::hex_array;
-use crate::support::error::{Error, Result};
-use crate::support::source::{Source, Stream};
-use crate::support::{limits, number, text};
 
 /// Any one of these marks a config or a preset.
 pub(super) const MARKS: [&str; 3] = ["PRESET_BASE", "GENESIS_FORK_VERSION", "SLOTS_PER_EPOCH"];

@@ -6,11 +6,11 @@ use rayon::prelude::*;
 
 use super::records::{Context, PendingState, Reading, Records};
 use super::ssz;
-use crate::beacon::state::{self, Prefix};
+use crate::base::error::{Error, Place, Result};
+use crate::base::limits;
+use crate::base::source::{Source, Stream};
+use crate::ethereum::state::{self, Prefix};
 use crate::model::Origin;
-use crate::support::error::{Error, Place, Result};
-use crate::support::limits;
-use crate::support::source::{Source, Stream};
 
 /// The empty record that starts each group.
 pub(super) const VERSION: &[u8] = b"e2\0\0\0\0\0\0";

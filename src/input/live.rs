@@ -9,11 +9,11 @@ use super::assemble::{self, Dump};
 use super::records::{Context, Reading, Records};
 use super::votes::Votes;
 use super::{Options, read_with, recognise};
-use crate::beacon::signatures::Keys;
+use crate::base::error::Result;
+use crate::base::progress::Progress;
+use crate::base::source::Source;
+use crate::ethereum::signatures::Keys;
 use crate::model::{Aggregate, Height, Omissions, ValidatorId, Verifier};
-use crate::support::error::Result;
-use crate::support::progress::Progress;
-use crate::support::source::Source;
 
 /// The votes of one file for one target height.
 #[derive(Default)]

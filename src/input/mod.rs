@@ -1,6 +1,6 @@
 //! Recognises each file by its content, reads it, and puts the parts together as one dump.
 
-mod assemble;
+pub(crate) mod assemble;
 mod config;
 mod delimited;
 mod era;
@@ -8,9 +8,8 @@ mod json;
 mod live;
 mod parquet;
 mod recognise;
-mod records;
+pub(crate) mod records;
 mod ssz;
-pub(crate) mod summary;
 mod table;
 mod votes;
 
@@ -23,11 +22,12 @@ pub(crate) use live::FileVotes;
 pub(crate) use records::Records;
 pub(crate) use votes::Batch;
 
-use crate::beacon::network::Network;
+use crate::base::error::Result;
+use crate::base::progress::Progress;
+use crate::base::source::Source;
+use crate::ethereum::network::Network;
 use crate::model::Validators;
-use crate::support::error::Result;
-use crate::support::progress::Progress;
-use crate::support::source::Source;
+use crate::summary;
 use records::{Context, Reading};
 
 #[derive(Clone, Debug, Default)]
@@ -58,13 +58,20 @@ pub(crate) fn read_with(
     assemble::assemble(files, given, validators, dated, summaries, options)
 }
 
-fn context<'a>(sources: &[Source], options: &Options, validators: &'a Validators) -> Context<'a> {
+pub(crate) fn context<'a>(
+    sources: &[Source],
+    options: &Options,
+    validators: &'a Validators,
+) -> Context<'a> {
     let size = sources.iter().map(|source| source.size).sum();
     let progress = Progress::new(options.progress, "Reading", size);
     Context::new(validators, options.skip_bad_rows, progress)
 }
 
-fn read_each<'a>(sources: &'a [Source], context: &Context) -> Result<Vec<(&'a Source, Reading)>> {
+pub(crate) fn read_each<'a>(
+    sources: &'a [Source],
+    context: &Context,
+) -> Result<Vec<(&'a Source, Reading)>> {
     // Every file is tried, so that the error shown is the first by name at any thread count.
     let read: Vec<_> = sources
         .par_iter()

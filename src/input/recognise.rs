@@ -1,10 +1,11 @@
 //! Tells a file's format from its first bytes, and hands it to its reader.
 
 use super::records::{Context, Reading};
-use super::{config, delimited, era, json, parquet, ssz, summary};
-use crate::support::error::Result;
-use crate::support::source::Source;
-use crate::support::text;
+use super::{config, delimited, era, json, parquet, ssz};
+use crate::base::error::Result;
+use crate::base::source::Source;
+use crate::base::text;
+use crate::summary;
 
 pub(super) fn read(source: &Source, context: &Context) -> Result<Reading> {
     let stream = source.open()?;

@@ -4,23 +4,23 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::parquet::ParquetFile;
-use super::summary::Summary;
-use crate::beacon::attestation::{Attestation, Indexed};
-use crate::beacon::block::{Body, SignedHeader};
-use crate::beacon::committees::BranchCommittees;
-use crate::beacon::network::Network;
-use crate::beacon::state::Prefix;
+use crate::base::error::{Error, Place, Result};
+use crate::base::progress::Progress;
+use crate::ethereum::attestation::{Attestation, Indexed};
+use crate::ethereum::block::{Body, SignedHeader};
+use crate::ethereum::committees::BranchCommittees;
+use crate::ethereum::network::Network;
+use crate::ethereum::state::Prefix;
 use crate::model::{
     Aggregate, Block, Change, Checkpoint, Height, Omissions, Origin, Proposal, PublicKey, Record,
     Recorded, Root, Spans, ValidatorId, Validators,
 };
-use crate::support::error::{Error, Place, Result};
-use crate::support::progress::Progress;
+use crate::summary::Summary;
 
 const BAD_ROW: (&str, &str) = ("bad row", "skipped");
 
 /// What the readers of all files share.
-pub(super) struct Context<'a> {
+pub(crate) struct Context<'a> {
     pub validators: &'a Validators,
     pub skip_bad_rows: bool,
     pub progress: Progress,
@@ -29,7 +29,7 @@ pub(super) struct Context<'a> {
 }
 
 impl<'a> Context<'a> {
-    pub(super) fn new(validators: &'a Validators, skip_bad_rows: bool, progress: Progress) -> Self {
+    pub(crate) fn new(validators: &'a Validators, skip_bad_rows: bool, progress: Progress) -> Self {
         Self {
             validators,
             skip_bad_rows,
@@ -39,7 +39,7 @@ impl<'a> Context<'a> {
     }
 
     /// Stops the audit, or with `--skip-bad-rows` counts the row.
-    pub(super) fn bad_row(
+    pub(crate) fn bad_row(
         &self,
         origin: Origin,
         cause: String,
@@ -55,7 +55,7 @@ impl<'a> Context<'a> {
         Ok(())
     }
 
-    pub(super) fn add_dated(&self, rows: Vec<DatedRow>) {
+    pub(crate) fn add_dated(&self, rows: Vec<DatedRow>) {
         let (all, coalesced) = &mut *self.dated.lock().unwrap_or_else(PoisonError::into_inner);
         all.extend(rows);
         if all.len() > 2 * *coalesced {
@@ -64,7 +64,7 @@ impl<'a> Context<'a> {
         }
     }
 
-    pub(super) fn into_dated(self) -> Vec<DatedRow> {
+    pub(crate) fn into_dated(self) -> Vec<DatedRow> {
         self.dated
             .into_inner()
             .unwrap_or_else(PoisonError::into_inner)
@@ -74,7 +74,7 @@ impl<'a> Context<'a> {
 
 /// Undated validator rows from one file.
 #[derive(Clone, Debug)]
-pub(super) struct StakeList {
+pub(crate) struct StakeList {
     /// Its place is 0 of the kind that the rows count in.
     pub origin: Origin,
     pub from_node: bool,
@@ -85,14 +85,14 @@ pub(super) struct StakeList {
 }
 
 /// The whole registry at one checkpoint, from a node that serves no states.
-pub(super) struct BranchValidators {
+pub(crate) struct BranchValidators {
     pub checkpoint: Checkpoint,
     pub rows: Vec<(ValidatorId, PublicKey, Record)>,
 }
 
 /// One record, given for each height from `first` to `last`.
 #[derive(Clone, Debug)]
-pub(super) struct DatedRow {
+pub(crate) struct DatedRow {
     pub validator: ValidatorId,
     pub record: Record,
     pub first: Height,
@@ -103,7 +103,7 @@ pub(super) struct DatedRow {
 
 impl DatedRow {
     /// Takes in `next` if it only repeats or prolongs this row.
-    pub(super) fn absorb(&mut self, next: &Self) -> bool {
+    pub(crate) fn absorb(&mut self, next: &Self) -> bool {
         let same = (self.validator, self.record, self.from_node)
             == (next.validator, next.record, next.from_node);
         let joins = same && (self.first..=self.last.plus(1)).contains(&next.first);
@@ -114,7 +114,7 @@ impl DatedRow {
     }
 
     /// Sorts by validator and height, and joins what can be joined.
-    pub(super) fn coalesce(rows: &mut Vec<Self>) {
+    pub(crate) fn coalesce(rows: &mut Vec<Self>) {
         rows.sort_by(|a, b| {
             (a.validator, a.first, &a.origin).cmp(&(b.validator, b.first, &b.origin))
         });
@@ -124,7 +124,7 @@ impl DatedRow {
 
 /// A beacon block or header whose root may depend on a preset that is not known yet.
 #[derive(Debug)]
-pub(super) struct BeaconBlock {
+pub(crate) struct BeaconBlock {
     pub header: SignedHeader,
     /// Absent for a header.
     pub body: Option<Body>,
@@ -136,7 +136,7 @@ pub(super) struct BeaconBlock {
 }
 
 /// A state that is read in full only later, in slot order and one at a time.
-pub(super) struct PendingState {
+pub(crate) struct PendingState {
     pub prefix: Prefix,
     pub origin: Origin,
     pub load: Box<dyn Fn() -> Result<Vec<u8>> + Send + Sync>,
@@ -145,43 +145,43 @@ pub(super) struct PendingState {
 #[derive(Default)]
 pub(crate) struct Records {
     /// How many of each thing were read, by a singular noun.
-    pub(super) counts: BTreeMap<&'static str, u64>,
+    pub(crate) counts: BTreeMap<&'static str, u64>,
     pub aggregates: Vec<Aggregate>,
-    pub(super) attestations: Vec<Attestation>,
-    pub(super) parquet: Vec<ParquetFile>,
+    pub(crate) attestations: Vec<Attestation>,
+    pub(crate) parquet: Vec<ParquetFile>,
     pub checkpoints: Vec<(Origin, Checkpoint, Option<Root>)>,
-    pub(super) blocks: Vec<(Root, Block)>,
-    pub(super) beacon_blocks: Vec<BeaconBlock>,
-    pub(super) proposals: Vec<Proposal>,
-    pub(super) stakes: Vec<StakeList>,
+    pub(crate) blocks: Vec<(Root, Block)>,
+    pub(crate) beacon_blocks: Vec<BeaconBlock>,
+    pub(crate) proposals: Vec<Proposal>,
+    pub(crate) stakes: Vec<StakeList>,
     pub changes: Vec<(Origin, Change)>,
-    pub(super) keys: Vec<(Origin, ValidatorId, PublicKey)>,
-    pub(super) labels: Vec<(ValidatorId, Arc<str>)>,
+    pub(crate) keys: Vec<(Origin, ValidatorId, PublicKey)>,
+    pub(crate) labels: Vec<(ValidatorId, Arc<str>)>,
     /// Slot, index and members.
-    pub(super) committees: Vec<(Origin, u64, u64, Vec<ValidatorId>)>,
-    pub(super) states: Vec<PendingState>,
-    pub(super) branch_validators: Vec<BranchValidators>,
-    pub(super) branch_committees: Vec<BranchCommittees>,
+    pub(crate) committees: Vec<(Origin, u64, u64, Vec<ValidatorId>)>,
+    pub(crate) states: Vec<PendingState>,
+    pub(crate) branch_validators: Vec<BranchValidators>,
+    pub(crate) branch_committees: Vec<BranchCommittees>,
     /// Epochs whose committees will be needed, though no attestation of theirs is read yet.
-    pub(super) committee_epochs: BTreeSet<Height>,
-    pub(super) recorded: Vec<Recorded>,
-    pub(super) networks: Vec<(Arc<str>, Network)>,
-    pub(super) omitted: Omissions,
+    pub(crate) committee_epochs: BTreeSet<Height>,
+    pub(crate) recorded: Vec<Recorded>,
+    pub(crate) networks: Vec<(Arc<str>, Network)>,
+    pub(crate) omitted: Omissions,
     /// Taken out before any records are merged.
-    pub(super) summary: Option<Box<Summary>>,
+    pub(crate) summary: Option<Box<Summary>>,
     /// Assumptions, each noted once however many files share it.
-    pub(super) notes: BTreeSet<&'static str>,
+    pub(crate) notes: BTreeSet<&'static str>,
     /// Stakes are in Gwei, and heights are epochs.
-    pub(super) ethereum: bool,
+    pub(crate) ethereum: bool,
 }
 
 impl Records {
-    pub(super) fn count(&mut self, noun: &'static str, more: u64) {
+    pub(crate) fn count(&mut self, noun: &'static str, more: u64) {
         *self.counts.entry(noun).or_default() += more;
     }
 
     /// The target heights of its votes.
-    pub(super) fn voted_heights(&self) -> Spans {
+    pub(crate) fn voted_heights(&self) -> Spans {
         let held = self.aggregates.iter().map(|votes| &votes.data);
         let undecoded = self.attestations.iter().map(|votes| &votes.data);
         let heights = held.chain(undecoded).map(|data| data.target.height);
@@ -189,7 +189,7 @@ impl Records {
         heights.map(|height| (height, height)).collect()
     }
 
-    pub(super) fn add_network(&mut self, file: &Arc<str>, network: Network) {
+    pub(crate) fn add_network(&mut self, file: &Arc<str>, network: Network) {
         self.ethereum = true;
         if self
             .networks
@@ -200,7 +200,7 @@ impl Records {
         }
     }
 
-    pub(super) fn add_indexed(
+    pub(crate) fn add_indexed(
         &mut self,
         indexed: Indexed,
         origin: Origin,
@@ -218,14 +218,14 @@ impl Records {
         Ok(())
     }
 
-    pub(super) fn add_beacon_block(&mut self, mut block: BeaconBlock) {
+    pub(crate) fn add_beacon_block(&mut self, mut block: BeaconBlock) {
         if let Some(network) = block.body.as_mut().and_then(|body| body.network.take()) {
             self.add_network(&block.header.origin.file.clone(), network);
         }
         self.beacon_blocks.push(block);
     }
 
-    pub(super) fn add_state(&mut self, state: PendingState) {
+    pub(crate) fn add_state(&mut self, state: PendingState) {
         self.count("state", 1);
         self.add_network(&state.origin.file.clone(), state.prefix.network());
         self.states.push(state);
@@ -241,7 +241,7 @@ impl Records {
         });
     }
 
-    pub(super) fn merge(&mut self, other: Self) {
+    pub(crate) fn merge(&mut self, other: Self) {
         fn join<T>(into: &mut Vec<T>, from: Vec<T>) {
             if into.is_empty() {
                 *into = from
@@ -278,7 +278,7 @@ impl Records {
 }
 
 /// What came of one file.
-pub(super) enum Reading {
+pub(crate) enum Reading {
     Recognised(Box<Records>),
     /// The body of a 404, which `curl -o` saves for a missed slot.
     NotFound,

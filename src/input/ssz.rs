@@ -4,16 +4,16 @@ use std::io::Read;
 use std::sync::Arc;
 
 use super::records::{BeaconBlock, Context, PendingState, Reading, Records};
-use crate::beacon::attestation::Indexed;
-use crate::beacon::block::{Block, split_ssz};
-use crate::beacon::containers::Layout;
-use crate::beacon::preset::{Fork, Preset};
-use crate::beacon::ssz::{View, offset_at};
-use crate::beacon::state::{self, Prefix};
+use crate::base::error::{Error, Place, Result};
+use crate::base::limits;
+use crate::base::source::{Source, Stream};
+use crate::ethereum::attestation::Indexed;
+use crate::ethereum::block::{Block, split_ssz};
+use crate::ethereum::containers::Layout;
+use crate::ethereum::preset::{Fork, Preset};
+use crate::ethereum::ssz::{View, offset_at};
+use crate::ethereum::state::{self, Prefix};
 use crate::model::Origin;
-use crate::support::error::{Error, Place, Result};
-use crate::support::limits;
-use crate::support::source::{Source, Stream};
 
 /// Snappy's longest copy is 64 bytes for 3.
 const MAX_SNAPPY_RATIO: usize = 22;

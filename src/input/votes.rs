@@ -8,11 +8,11 @@ use rayon::prelude::*;
 use super::assemble::Dump;
 use super::parquet::{self, ParquetFile};
 use super::records::Context;
-use crate::beacon::attestation::Attestation;
-use crate::beacon::network::Network;
+use crate::base::error::Result;
+use crate::base::progress::Progress;
+use crate::ethereum::attestation::Attestation;
+use crate::ethereum::network::Network;
 use crate::model::{Aggregate, Height, Omissions, Places, Spans, Verifier};
-use crate::support::error::Result;
-use crate::support::progress::Progress;
 
 /// Every vote for one target height.
 pub(crate) struct Batch {
@@ -40,7 +40,7 @@ pub(crate) struct Votes {
 }
 
 impl Votes {
-    pub(super) fn new(
+    pub(crate) fn new(
         aggregates: Vec<Aggregate>,
         attestations: Vec<Attestation>,
         parquet: Vec<ParquetFile>,
@@ -66,7 +66,7 @@ impl Votes {
         votes
     }
 
-    pub(super) fn ignore(&mut self, heights: Spans) {
+    pub(crate) fn ignore(&mut self, heights: Spans) {
         self.held.retain(|height, _| !heights.contains(*height));
         self.ignored = heights;
     }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use serde::{Serialize, Serializer};
 
 use super::Origin;
-use crate::support::error::Error;
+use crate::base::error::Error;
 
 pub(crate) type Hash = [u8; 32];
 

@@ -113,7 +113,7 @@ impl Omissions {
             },
         ) in &self.0
         {
-            let things = crate::support::words::count(count, noun);
+            let things = crate::base::words::count(count, noun);
             let colon = if detail.is_empty() { "" } else { ": " };
             notes.incomplete(format!("{things} {rest} (first: {origin}{colon}{detail})."));
         }

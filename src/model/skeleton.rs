@@ -6,8 +6,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use foldhash::HashMap;
 
 use super::{Checkpoint, Height, Origin, Root, Tree};
-use crate::support::error::{Error, Result};
-use crate::support::limits;
+use crate::base::error::{Error, Result};
+use crate::base::limits;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Block {

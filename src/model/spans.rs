@@ -6,7 +6,7 @@ use std::str::FromStr;
 use serde::Serialize;
 
 use super::Height;
-use crate::support::words;
+use crate::base::words;
 
 /// `A..B`, which includes A and not B, and is not empty.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]

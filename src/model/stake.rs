@@ -6,7 +6,7 @@ use std::ops::{Add, AddAssign, Sub};
 
 use serde::{Serialize, Serializer};
 
-use crate::support::words;
+use crate::base::words;
 
 /// A sum of stakes. One stake fits 64 bits and a validator id 32, so three times any sum fits here.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use serde::{Serialize, Serializer};
 
 use super::{Paged, hex_array};
-use crate::support::limits;
+use crate::base::limits;
 
 pub(crate) type PublicKey = [u8; 48];
 

@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 use serde::Serialize;
 
 use super::{Checkpoint, Hash, Root, ValidatorId};
-use crate::support::error::Place;
+use crate::base::error::Place;
 
 /// When two votes for one target height count as different.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]

@@ -8,7 +8,7 @@ use super::report::{
     Audit, Bound, Finality, Findings, Fork, Offender, Quorum, Stake, Standing, WithQuorum,
 };
 use super::tree::Tree;
-use crate::support::{limits, words};
+use crate::base::{limits, words};
 
 /// A block that the protocol's rule finalizes directly, and the child that does it.
 #[derive(Clone, Copy, Debug)]

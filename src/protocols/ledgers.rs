@@ -10,7 +10,7 @@ use super::report::{
     Audit, Divergence, Findings, Moment, Offender, Reorg, Settlement, Standing, Theory,
 };
 use super::tree::Tree;
-use crate::support::words;
+use crate::base::words;
 
 /// A chain for each of some nodes. Only the tips are held: the chains are spelled out as they are written.
 #[derive(Debug)]

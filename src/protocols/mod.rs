@@ -21,8 +21,8 @@ mod tree;
 
 use serde::Serialize;
 
-use crate::support::error::Result;
-use crate::support::source::Source;
+use crate::base::error::Result;
+use crate::base::source::Source;
 use format::Reader;
 pub(crate) use format::is_log;
 pub(crate) use replay::Verification;

@@ -10,9 +10,9 @@ use super::format::{Block, Header, Line, Model, Node, Parsed, Trace, located};
 use super::ledgers::Chains;
 use super::report::{Paint, write_json};
 use super::tree::Tree;
-use crate::support::error::Result;
-use crate::support::output::Format;
-use crate::support::{escape, words};
+use crate::base::error::Result;
+use crate::base::output::Format;
+use crate::base::{escape, words};
 
 /// The first false precondition of a step.
 #[derive(Debug)]

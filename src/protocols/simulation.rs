@@ -13,8 +13,8 @@ use serde_json::{Value, json};
 use super::format::{Header, Kind, Model, Record};
 use super::replay::{Machine, Step};
 use super::{Protocol, jolteon, pos_nsb, streamlet, toychain};
-use crate::support::error::{Error, Result};
-use crate::support::{limits, output, words};
+use crate::base::error::{Error, Result};
+use crate::base::{limits, output, words};
 
 /// Nodes are named `n0`, `n1`, …, and the last `byzantine` of them are the adversary's.
 #[derive(Clone, Debug)]

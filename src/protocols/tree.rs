@@ -6,7 +6,7 @@ use fixedbitset::FixedBitSet;
 use foldhash::HashMap;
 
 use super::format::{Block, Checked, Header, Id, Line, Names, Parsed, Record, Value, quoted};
-use crate::support::{limits, words};
+use crate::base::{limits, words};
 
 #[derive(Debug)]
 pub(super) struct Tree {

@@ -6,10 +6,10 @@ use serde::Serialize;
 
 use super::sheet::{Cell, Section, Sheet, Table, shown, write_csv};
 use super::{Report, Verdict};
+use crate::base::output::Format;
+use crate::base::page::Tone;
+use crate::base::words::{count, grouped};
 use crate::model::Stake;
-use crate::support::output::Format;
-use crate::support::page::Tone;
-use crate::support::words::{count, grouped};
 
 const PAGE_ROWS: usize = 10_000;
 

@@ -11,11 +11,11 @@ use crate::analysis::chain::{self, Agreement};
 use crate::analysis::finality::{Finality, Graph};
 use crate::analysis::findings::Findings;
 use crate::analysis::{forks, links};
+use crate::base::words;
 use crate::model::{
     Check, CheckpointId, InputFile, Notes, Pair, Recorded, Stake, StakeBook, Stakes, Tree,
     ValidatorId, Validators,
 };
-use crate::support::words;
 
 /// What the report says of its input.
 pub(crate) struct About {

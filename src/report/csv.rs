@@ -4,8 +4,8 @@ use std::io::{self, Write};
 
 use super::Report;
 use super::sheet::shown;
-use crate::support::escape::csv_cell;
-use crate::support::output::csv_error;
+use crate::base::escape::csv_cell;
+use crate::base::output::csv_error;
 
 const OFFENDER: [&str; 6] = [
     "validator",

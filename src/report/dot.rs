@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use foldhash::{HashMap, HashSet};
 
 use super::Report;
-use crate::support::{escape, words};
+use crate::base::{escape, words};
 
 pub(super) fn write(report: &Report, out: &mut dyn Write) -> io::Result<()> {
     writeln!(out, "digraph finality {{")?;

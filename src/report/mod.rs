@@ -23,10 +23,10 @@ pub(crate) use build::{About, build};
 
 use crate::analysis::chain::Comparison;
 use crate::analysis::forks::Case;
+use crate::base::output::Format;
 use crate::model::{
     Check, Checkpoint, Height, InputFile, Note, Origin, Root, Stake, ValidatorName, VoteData,
 };
-use crate::support::output::Format;
 
 /// The worst thing found.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]

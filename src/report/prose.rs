@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use super::{CitedVote, Fork, Link, Liveness, Offender, Report, Stall, Verdict};
 use crate::analysis::forks::Case;
+use crate::base::words::{count, grouped, percent, some_of};
 use crate::model::{Stake, VoteData};
-use crate::support::words::{count, grouped, percent, some_of};
 
 /// Offenders with something in common.
 #[derive(Debug, Default)]

@@ -5,11 +5,11 @@ use std::collections::{BTreeSet, BinaryHeap};
 use serde_json::{Value, json};
 
 use crate::analysis::findings::Findings;
+use crate::base::words::{count, some_of};
 use crate::model::{
     Aggregate, Check, Checkpoint, Pair, Proposal, Proposed, Registry, Root, ValidatorId,
     ValidatorName, Validators,
 };
-use crate::support::words::{count, some_of};
 
 const SIGNATURE: usize = 96;
 

@@ -5,9 +5,9 @@ use std::io::{self, Write};
 use super::prose::{Group, contrast};
 use super::{CitedVote, Node, Offender, Report, Verdict};
 use crate::analysis::chain::Agreement;
+use crate::base::page::{Page, Tone, capped};
+use crate::base::words::{count, grouped, some_of};
 use crate::model::{Check, Note};
-use crate::support::page::{Page, Tone, capped};
-use crate::support::words::{count, grouped, some_of};
 
 pub(super) fn write(report: &Report, out: &mut dyn Write, colour: bool) -> io::Result<()> {
     let mut page = Page::new(out, colour);

@@ -8,8 +8,8 @@ use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 
+use crate::base::error::{Error, Result};
 use crate::model::{Checkpoint, Stake};
-use crate::support::error::{Error, Result};
 use tables::{Tables, ValidatorRow};
 
 const STAKE: u64 = 32;

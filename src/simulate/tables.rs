@@ -3,9 +3,9 @@
 use std::fmt::Display;
 use std::path::Path;
 
+use crate::base::error::Result;
+use crate::base::output::{create_empty_folder, csv_error, write_file};
 use crate::model::{Checkpoint, Root};
-use crate::support::error::Result;
-use crate::support::output::{create_empty_folder, csv_error, write_file};
 
 #[derive(Clone, Debug)]
 pub(crate) struct ValidatorRow<V> {

@@ -5,10 +5,10 @@
 //! it keeps. The quorums meet only in the middle.
 
 use super::tables::{Tables, ValidatorRow};
+use crate::base::error::{Error, Result};
+use crate::base::limits;
+use crate::base::words::{count, grouped};
 use crate::model::{Checkpoint, Stake};
-use crate::support::error::{Error, Result};
-use crate::support::limits;
-use crate::support::words::{count, grouped};
 
 /// Stakes are in Gwei.
 #[derive(Clone, Copy, Debug)]

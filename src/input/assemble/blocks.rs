@@ -3,12 +3,12 @@
 use foldhash::{HashMap, HashSet};
 
 use super::Dump;
-use crate::beacon::block::{SignedHeader, header_root};
-use crate::beacon::preset::{Fork, Preset};
+use crate::base::error::{Error, Result};
+use crate::base::words;
+use crate::ethereum::block::{SignedHeader, header_root};
+use crate::ethereum::preset::{Fork, Preset};
 use crate::input::records::{BeaconBlock, Records};
 use crate::model::{Block, Hash, Header, Height, Proposal, Proposed, Root};
-use crate::support::error::{Error, Result};
-use crate::support::words;
 
 /// The root of each hashed block by its slot, parent and body, which a state's last header gives too.
 pub(super) type Headers = HashMap<(u64, Hash, Hash), Option<Root>>;

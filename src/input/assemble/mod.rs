@@ -1,25 +1,25 @@
 //! Puts the records of all files together, and refuses those that contradict each other.
 
-pub(super) mod blocks;
-pub(super) mod branch_lists;
+pub(crate) mod blocks;
+pub(crate) mod branch_lists;
 mod names;
 mod stakes;
 mod states;
 
 use super::Options;
 use super::records::{DatedRow, Reading, Records};
-use super::summary::{self, Summaries};
 use super::votes::Votes;
-use crate::beacon::committees::Committees;
-use crate::beacon::network::Network;
+use crate::base::error::{Error, Result};
+use crate::base::source::Source;
+use crate::base::words;
+use crate::ethereum::committees::Committees;
+use crate::ethereum::network::Network;
 use crate::model::{
     Height, InputFile, Notes, Omissions, Proposal, Recorded, Registry, Skeleton, StakeBook,
     Validators, VoterSet,
 };
-use crate::support::error::{Error, Result};
-use crate::support::source::Source;
-use crate::support::words;
-pub(super) use states::FromStates;
+use crate::summary::{self, Summaries};
+pub(crate) use states::FromStates;
 
 pub(crate) const DEFAULT_SLOTS_PER_EPOCH: u64 = 32;
 
@@ -52,13 +52,13 @@ impl Dump {
         self.stakes.as_ref().map(|book| &book.registry)
     }
 
-    pub(super) fn epoch_of(&self, slot: u64) -> Height {
+    pub(crate) fn epoch_of(&self, slot: u64) -> Height {
         let slots = self.network.slots_per_epoch();
         Height(slot / slots.unwrap_or(DEFAULT_SLOTS_PER_EPOCH))
     }
 }
 
-pub(super) fn assemble(
+pub(crate) fn assemble(
     readings: Vec<(&Source, Reading)>,
     given: Option<Records>,
     validators: Validators,

@@ -3,10 +3,10 @@
 use std::collections::BTreeSet;
 
 use super::Dump;
+use crate::base::error::{Error, Result};
+use crate::base::{number, words};
 use crate::input::records::{DatedRow, Records};
 use crate::model::{ValidatorId, ValidatorName};
-use crate::support::error::{Error, Result};
-use crate::support::{number, words};
 
 pub(super) fn settle(dump: &mut Dump, records: &mut Records, dated: &mut [DatedRow]) -> Result<()> {
     let validators = &mut dump.validators;

@@ -4,12 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::Dump;
 use super::states::FromStates;
+use crate::base::error::{Error, Result};
 use crate::input::records::{DatedRow, Records, StakeList};
 use crate::model::{
     Change, Dating, Origin, Record, Registry, StakeBook, ValidatorId, ValidatorName, Validators,
     VoterSet,
 };
-use crate::support::error::{Error, Result};
 
 const HOW_TO_DATE: &str = "if they are from different epochs, date them: give a table an `epoch` column, and a Beacon API answer a top-level \"epoch\" key";
 

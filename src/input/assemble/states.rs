@@ -6,20 +6,20 @@ use foldhash::HashSet;
 
 use super::Dump;
 use super::blocks::Headers;
-use crate::beacon::block::SignedHeader;
-use crate::beacon::committees::Shuffler;
-use crate::beacon::state::State;
+use crate::base::error::{Error, Result};
+use crate::base::progress::Progress;
+use crate::base::words;
+use crate::ethereum::block::SignedHeader;
+use crate::ethereum::committees::Shuffler;
+use crate::ethereum::state::State;
 use crate::input::parquet::ParquetFile;
 use crate::input::records::Records;
 use crate::model::{
     Block, Checkpoint, Hash, Height, Origin, Record, Recorded, Registry, Revision, Root,
     ValidatorId,
 };
-use crate::support::error::{Error, Result};
-use crate::support::progress::Progress;
-use crate::support::words;
 
-pub(in crate::input) struct FromStates {
+pub(crate) struct FromStates {
     pub registry: Registry,
     /// Sorted.
     pub revisions: Vec<(Checkpoint, Revision)>,
@@ -39,7 +39,7 @@ struct Reader<'a> {
     latest_blocks: Vec<(Root, Block)>,
 }
 
-pub(super) fn read(
+pub(crate) fn read(
     dump: &mut Dump,
     records: &mut Records,
     headers: &Headers,

@@ -10,9 +10,9 @@ use std::sync::{Condvar, Mutex, PoisonError};
 use memchr::{memchr, memchr_iter, memrchr};
 
 use super::fields::{closing_quote, opens_field};
-use crate::support::error::{Error, Place, Result};
-use crate::support::limits;
-use crate::support::source::{Source, Stream};
+use crate::base::error::{Error, Place, Result};
+use crate::base::limits;
+use crate::base::source::{Source, Stream};
 
 /// Small enough to be parsed while it is still in the core's cache.
 pub(super) const PIECE: usize = if cfg!(test) { 16 } else { 1 << 18 };
@@ -239,7 +239,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::support::source;
+    use crate::base::source;
 
     proptest! {
         #[test]

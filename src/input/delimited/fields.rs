@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use memchr::{memchr, memchr_iter, memchr2};
 
-use crate::support::text::BOM;
+use crate::base::text::BOM;
 
 pub(super) struct Split {
     /// Bytes of the row, with its line end.

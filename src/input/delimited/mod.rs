@@ -10,10 +10,10 @@ use rayon::prelude::*;
 
 use super::records::{Context, Reading, Records};
 use super::table::{Cell, Column, Layout, Table, TableReader, normalise};
+use crate::base::error::{Error, Place, Result};
+use crate::base::source::{Source, Stream};
+use crate::base::{number, text};
 use crate::model::ValidatorId;
-use crate::support::error::{Error, Place, Result};
-use crate::support::source::{Source, Stream};
-use crate::support::{number, text};
 use blocks::{Block, Blocks};
 use fields::Fields;
 

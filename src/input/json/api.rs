@@ -2,18 +2,18 @@
 
 use super::documents::Lines;
 use super::{Reader, interchange, recording};
-use crate::beacon::attestation::{
+use crate::base::error::Place;
+use crate::base::json::{Fault, Json, Object};
+use crate::ethereum::attestation::{
     Attestation, Inclusion, Indexed, checkpoint_from_json, root_from_json,
 };
-use crate::beacon::block::{Body, SignedHeader};
-use crate::beacon::network::Network;
-use crate::beacon::preset::Fork;
-use crate::beacon::state::{self, Prefix};
+use crate::ethereum::block::{Body, SignedHeader};
+use crate::ethereum::network::Network;
+use crate::ethereum::preset::Fork;
+use crate::ethereum::state::{self, Prefix};
 use crate::input::config;
 use crate::input::records::{BeaconBlock, DatedRow, PendingState, StakeList};
 use crate::model::{Block, Height, Origin, Record, Recorded, RecordedAs, Root};
-use crate::support::error::Place;
-use crate::support::json::{Fault, Json, Object};
 
 /// What the objects around a value say of it.
 #[derive(Clone, Default)]

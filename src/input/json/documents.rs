@@ -6,9 +6,9 @@ use std::io::{self, Read};
 use memchr::memchr_iter;
 use serde_json::value::RawValue;
 
-use crate::support::json::Json;
-use crate::support::source::Stream;
-use crate::support::{limits, text};
+use crate::base::json::Json;
+use crate::base::source::Stream;
+use crate::base::{limits, text};
 
 const FIRST_READ: usize = 1 << 20;
 

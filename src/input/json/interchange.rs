@@ -5,11 +5,11 @@ use std::sync::Arc;
 use super::Reader;
 use super::api::Envelope;
 use super::documents::Lines;
-use crate::beacon::network::Network;
+use crate::base::json::{Fault, Json, Object};
+use crate::ethereum::network::Network;
 use crate::model::{
     Aggregate, Checkpoint, Height, Proposal, Proposed, Root, ValidatorName, VoteData,
 };
-use crate::support::json::{Fault, Json, Object};
 
 pub(super) fn is_export(object: &Object) -> bool {
     let metadata = object

@@ -11,11 +11,11 @@ use foldhash::HashMap;
 
 use super::records::{Context, DatedRow, Reading, Records};
 use super::table::{Cell, Layout, TableReader, normalise};
+use crate::base::error::{Error, Place, Result};
+use crate::base::json::{Fault, Json, Object};
+use crate::base::limits;
+use crate::base::source::{Source, Stream};
 use crate::model::Origin;
-use crate::support::error::{Error, Place, Result};
-use crate::support::json::{Fault, Json, Object};
-use crate::support::limits;
-use crate::support::source::{Source, Stream};
 use api::Envelope;
 use documents::{Documents, Lines, Piece};
 

@@ -3,11 +3,11 @@
 use super::Reader;
 use super::api::{Envelope, record_of};
 use super::documents::Lines;
-use crate::beacon::attestation::checkpoint_from_json;
-use crate::beacon::committees::BranchCommittees;
+use crate::base::json::{Fault, Json, Object};
+use crate::ethereum::attestation::checkpoint_from_json;
+use crate::ethereum::committees::BranchCommittees;
 use crate::input::records::BranchValidators;
 use crate::model::ValidatorId;
-use crate::support::json::{Fault, Json, Object};
 
 const GAP: (&str, &str) = ("gap", "in what was recorded from a node may hide votes");
 

@@ -12,7 +12,7 @@ use parquet::errors::{ParquetError, Result};
 use parquet::file::metadata::{ColumnChunkMetaData, ParquetMetaData};
 use parquet::file::reader::{ChunkReader, Length};
 
-use crate::support::limits;
+use crate::base::limits;
 
 /// In Thrift's compact protocol: the next field is a whole number of any width, or a list.
 const NEXT_NUMBER: RangeInclusive<u8> = 0x14..=0x16;

@@ -17,9 +17,9 @@ pub(super) use stream::stream;
 
 use super::records::{Context, Reading, Records};
 use super::table::{Cell, Column, Layout, Table, TableReader};
+use crate::base::error::{Error, Place, Result};
+use crate::base::source::Source;
 use crate::model::{Height, Validators};
-use crate::support::error::{Error, Place, Result};
-use crate::support::source::Source;
 use column::ColumnCursor;
 
 pub(super) const MAGIC: &[u8] = b"PAR1";
@@ -51,7 +51,7 @@ fn guarded<T>(file: &str, decode: impl FnOnce() -> parquet::errors::Result<T>) -
     ))
 }
 
-pub(super) struct ParquetFile {
+pub(crate) struct ParquetFile {
     source: Source,
     metadata: ParquetMetaData,
     layout: Arc<Layout>,

@@ -9,10 +9,10 @@ use std::sync::{Mutex, PoisonError};
 use rayon::prelude::*;
 
 use super::ParquetFile;
+use crate::base::error::{Error, Result};
 use crate::input::records::{Context, Records};
 use crate::input::table::{Column, TableReader};
 use crate::model::{Aggregate, Height};
-use crate::support::error::{Error, Result};
 
 /// Votes that may wait for the rest of their height: up to 2 GiB. Shuffled rows leave every height
 /// open, so past this the heights are shared out over several passes.

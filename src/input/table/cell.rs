@@ -3,8 +3,8 @@
 use std::borrow::Cow;
 
 use super::layout::{Column, Layout};
+use crate::base::{limits, number, text};
 use crate::model::{Checkpoint, Height, Root, ValidatorId, ValidatorName, Validators, hex_array};
-use crate::support::{limits, number, text};
 
 #[derive(Clone, Copy, Debug)]
 pub(in crate::input) enum Cell<'a> {

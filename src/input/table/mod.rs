@@ -11,9 +11,9 @@ pub(super) use cell::Cell;
 pub(super) use layout::{Column, Layout, Table, normalise};
 
 use super::records::{Context, Records};
-use crate::beacon::network::Network;
+use crate::base::error::{Place, Result};
+use crate::ethereum::network::Network;
 use crate::model::{Block, Change, Checkpoint, Origin, Record, ValidatorId};
-use crate::support::error::{Place, Result};
 use cell::Row;
 use validators::ValidatorRows;
 use votes::VoteRows;
@@ -70,10 +70,8 @@ impl<'a> TableReader<'a> {
             && name != self.network_name
         {
             self.network_name = name.to_vec();
-            self.records.add_network(
-                &self.file,
-                Network::named(&crate::support::text::string(name)),
-            );
+            self.records
+                .add_network(&self.file, Network::named(&crate::base::text::string(name)));
         }
         let origin = || Origin::new(&self.file, place);
         match self.layout.table {

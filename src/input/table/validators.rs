@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use super::cell::{Cell, Row};
 use super::layout::{Column, Layout, Table};
+use crate::base::error::Place;
 use crate::input::records::{Context, DatedRow, Records, StakeList};
 use crate::model::{Height, Origin, Paged, Record, ValidatorId, hex_array};
-use crate::support::error::Place;
 
 #[derive(Default)]
 pub(super) struct ValidatorRows {

@@ -6,12 +6,12 @@ use foldhash::HashMap;
 
 use super::cell::{Cell, Row};
 use super::layout::Column::{self, *};
-use crate::beacon::network;
-use crate::beacon::preset::Fork;
+use crate::base::error::Place;
+use crate::base::json::decode_hex;
+use crate::ethereum::network;
+use crate::ethereum::preset::Fork;
 use crate::input::records::Records;
 use crate::model::{self, Aggregate, Origin, Places, Provenance, ValidatorId, VoteData};
-use crate::support::error::Place;
-use crate::support::json::decode_hex;
 
 const NO_VALIDATOR: (&str, &str) = (
     "Xatu event or gossip row",

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::{Id, Names, Node, Parsed, Record, Value, quoted};
+use crate::base::{limits, words};
 use crate::protocols::Protocol;
-use crate::support::{limits, words};
 
 pub(super) const EXPECTED: &str =
     r#"line 1 must be a header such as {"protocol":"streamlet","nodes":["A","B","C"]}"#;

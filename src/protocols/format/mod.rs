@@ -10,9 +10,9 @@ use std::io::{BufRead, BufReader};
 use std::sync::Arc;
 
 use super::Protocol;
-use crate::support::error::{Error, Place, Result};
-use crate::support::source::{Source, Stream};
-use crate::support::{limits, text, words};
+use crate::base::error::{Error, Place, Result};
+use crate::base::source::{Source, Stream};
+use crate::base::{limits, text, words};
 pub(super) use header::Header;
 pub(super) use names::{Block, Id, Names, Node, Qc, Tc};
 pub(super) use record::{Record, Value};

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::{Checked, Line, Parsed, Value, quoted};
-use crate::support::{limits, words};
+use crate::base::{limits, words};
 
 pub(crate) trait Id: Copy + Eq + Hash {
     fn at(index: usize) -> Self;

@@ -8,7 +8,7 @@ use serde::de::{Deserializer, IgnoredAny, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
 use super::{Line, Parsed, quoted};
-use crate::support::limits;
+use crate::base::limits;
 
 pub(crate) struct Record<'a> {
     pub line: Line,

@@ -4,7 +4,7 @@
 use std::io::{BufRead, Read};
 
 use super::{Checked, Line, Parsed};
-use crate::support::{limits, text};
+use crate::base::{limits, text};
 
 pub(super) struct Splitter<R> {
     input: R,

@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use super::declarations::{Certificates, committed_by};
 use super::{Jolteon, Message};
+use crate::base::words;
 use crate::protocols::bft::{Commit, Conflict, Tally};
 use crate::protocols::evidence::{self, Level, Offenders, Signed};
 use crate::protocols::format::{Block, Id, Line, Log, Node, Qc};
 use crate::protocols::report::Audit;
 use crate::protocols::tree::Tree;
-use crate::support::words;
 
 /// All that one node signed.
 #[derive(Clone, Default)]

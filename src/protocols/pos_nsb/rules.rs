@@ -6,10 +6,10 @@ use std::collections::BTreeMap;
 use foldhash::HashSet;
 
 use super::{Action, PosNsb};
+use crate::base::words;
 use crate::protocols::format::{Block, Id, Node};
 use crate::protocols::replay::{Machine, Step, dishonest, require};
 use crate::protocols::tree::{Tree, View};
-use crate::support::words;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Phase {

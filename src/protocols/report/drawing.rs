@@ -5,9 +5,9 @@ use std::io::{self, Write};
 use foldhash::{HashMap, HashSet};
 
 use super::{Audit, Findings, Standing};
+use crate::base::{escape, words};
 use crate::protocols::Protocol;
 use crate::protocols::format::{Block, Id};
-use crate::support::{escape, words};
 
 pub(super) struct Drawn {
     pub block: Block,

@@ -6,7 +6,7 @@ use askama::Template;
 use foldhash::HashMap;
 
 use super::{Audit, Findings, Moment, Offender, Reorg, Standing, drawing};
-use crate::support::{escape, words};
+use crate::base::{escape, words};
 
 const OFFENDERS: usize = 1000;
 const ROW: usize = 26;

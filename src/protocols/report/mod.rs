@@ -13,8 +13,8 @@ use super::Protocol;
 use super::format::{Block, Header, Id, Line};
 use super::ledgers::Chains;
 use super::tree::Tree;
-use crate::support::output::Format;
-use crate::support::{escape, words};
+use crate::base::output::Format;
+use crate::base::{escape, words};
 pub(super) use text::Paint;
 
 type Name = Arc<str>;

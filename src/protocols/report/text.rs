@@ -6,8 +6,8 @@ use std::io::{self, Write};
 use anstyle::{AnsiColor, Style};
 
 use super::{Audit, Finality, Findings, Moment, Offender, Settlement, Verdict, WithQuorum};
-use crate::support::escape;
-use crate::support::words::{count, grouped, percent, some_of};
+use crate::base::escape;
+use crate::base::words::{count, grouped, percent, some_of};
 
 const SHOWN: usize = 20;
 

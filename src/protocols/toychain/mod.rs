@@ -12,7 +12,7 @@ use super::format::{
     Block, Checked, Header, Id, Kind, Line, Model, Node, Parsed, Record, Value, enclosed, quoted,
 };
 use super::tree::Tree;
-use crate::support::limits;
+use crate::base::limits;
 pub(super) use audit::audit;
 use forest::{Body, Transactions};
 use names::Digest;

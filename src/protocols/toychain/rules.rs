@@ -9,9 +9,9 @@ use foldhash::HashMap;
 use super::forest::{Forest, Transactions, beats};
 use super::names::Digest;
 use super::{Action, Message, Name, Toychain};
+use crate::base::{limits, words};
 use crate::protocols::format::{Block, Id, Node, Parsed};
 use crate::protocols::replay::{Machine, Step, require};
-use crate::support::{limits, words};
 
 pub(crate) struct State {
     pub(super) nodes: Vec<Local>,

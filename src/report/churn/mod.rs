@@ -12,11 +12,11 @@ pub(crate) use observed::Observed;
 use super::sheet::write_csv;
 use super::{json, note_texts};
 use crate::analysis::churn::{Decay, Policy};
-use crate::beacon::churn::{ActiveSet, Limits, MAX_EFFECTIVE_BALANCE, Rules};
+use crate::base::limits;
+use crate::base::output::Format;
+use crate::base::words::grouped;
+use crate::ethereum::churn::{ActiveSet, Limits, MAX_EFFECTIVE_BALANCE, Rules};
 use crate::model::{Note, Notes, Stake};
-use crate::support::limits;
-use crate::support::output::Format;
-use crate::support::words::grouped;
 
 /// How far to draw curves that never reach zero.
 const FLAT_EPOCHS: u64 = 100;

@@ -4,10 +4,10 @@ use serde::Serialize;
 
 use crate::analysis::branch_churn;
 use crate::analysis::finality::Finality;
+use crate::base::limits;
+use crate::base::words::{grouped, percent};
 use crate::model::{Checkpoint, CheckpointId, Height, Notes, Stake, StakeBook, Stakes};
 use crate::report::sheet::{Section, Table};
-use crate::support::limits;
-use crate::support::words::{grouped, percent};
 
 /// Stakes are in the dump's own unit, as in its audit.
 #[derive(Serialize)]

@@ -3,11 +3,11 @@
 use std::collections::BTreeSet;
 
 use super::{Curve, Forecast};
+use crate::base::output::Format;
+use crate::base::page::Tone;
+use crate::base::words::{count, grouped, percent};
 use crate::model::Stake;
 use crate::report::sheet::{Cell, Chart, Section, Series, Sheet, Table, duration, room};
-use crate::support::output::Format;
-use crate::support::page::Tone;
-use crate::support::words::{count, grouped, percent};
 
 /// The curves are tabled at this many steps.
 const STEPS: u128 = 8;

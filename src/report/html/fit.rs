@@ -2,8 +2,8 @@
 
 use std::fmt;
 
+use crate::base::escape;
 use crate::model::Root;
-use crate::support::escape;
 
 /// The bytes that a character takes once the template has escaped it.
 fn cost(c: char) -> usize {

@@ -2,9 +2,9 @@
 
 use super::fit::{Percent, name};
 use super::spans::Spans;
+use crate::base::words::{count, percent};
 use crate::model::Stake;
 use crate::report::{Fork, Link, Report};
-use crate::support::words::{count, percent};
 
 pub(super) struct Card<'a> {
     pub fork: &'a Fork,

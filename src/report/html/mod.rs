@@ -18,8 +18,8 @@ use askama::Template;
 use super::prose::contrast;
 use super::{CitedVote, Liveness, Proposer, Report, Stall, Undecided, text};
 use crate::analysis::chain::{Agreement, Comparison};
+use crate::base::words::{count, grouped, some_of};
 use crate::model::{InputFile, Note, RecordedAs, VoteData};
-use crate::support::words::{count, grouped, some_of};
 use branches::Branches;
 use fit::{Excerpt, Percent, name, sentence};
 

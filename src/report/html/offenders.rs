@@ -7,10 +7,10 @@ use foldhash::{HashMap, HashSet};
 
 use super::fit::{Excerpt, Percent, escaped_size, name};
 use super::spans::{Ends, Spans};
+use crate::base::words::{grouped, percent, some_of};
 use crate::model::{Root, Stake, ValidatorName};
 use crate::report::prose::Group;
 use crate::report::{CitedVote, Offender, Report};
-use crate::support::words::{grouped, percent, some_of};
 
 const LABELS: usize = 20;
 const PAIRS: usize = 48;

@@ -1,9 +1,9 @@
 //! The top of the page: the verdict, and the few numbers that matter.
 
 use super::fit::sentence;
+use crate::base::words::{count, grouped, percent};
 use crate::report::prose::Group;
 use crate::report::{Report, Verdict};
-use crate::support::words::{count, grouped, percent};
 
 pub(super) struct Summary {
     /// The class that colours the verdict.

@@ -10,9 +10,9 @@ use foldhash::HashMap;
 use super::branches::Branches;
 use super::columns::{Column, Columns};
 use super::fit::{Excerpt, label, name, root_label};
+use crate::base::words::{count, grouped};
 use crate::model::Checkpoint;
 use crate::report::{Fork, Link, Node, Report};
-use crate::support::words::{count, grouped};
 
 pub(super) const COLUMN: usize = 64;
 const LANE: usize = 80;

@@ -12,12 +12,12 @@ use super::sheet::{shown, write_csv};
 use super::{json, note_texts};
 use crate::analysis::findings::Findings;
 use crate::analysis::recovery::{Attempt, Lock, Member};
+use crate::base::output::Format;
+use crate::base::words::count;
 use crate::model::{
     Checkpoint, Citation, Note, Notes, Origin, Stake, ValidatorId, ValidatorName, Validators,
     VoteData,
 };
-use crate::support::output::Format;
-use crate::support::words::count;
 
 #[derive(Serialize)]
 pub(crate) struct Recovery {

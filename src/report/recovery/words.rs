@@ -4,12 +4,12 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use super::{Link, Reason, Recovery, Vote, Voter};
+use crate::base::output::Format;
+use crate::base::page::{Tone, capped};
+use crate::base::words::{count, grouped, percent, some_of};
 use crate::model::Stake;
 use crate::report::prose::contrast_data;
 use crate::report::sheet::{Section, Sheet, Table, room};
-use crate::support::output::Format;
-use crate::support::page::{Tone, capped};
-use crate::support::words::{count, grouped, percent, some_of};
 
 fn stake_of(voters: &[&Voter]) -> Stake {
     voters.iter().map(|voter| voter.stake).sum()

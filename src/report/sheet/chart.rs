@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use crate::support::words::grouped;
+use crate::base::words::grouped;
 
 /// A longer series keeps the lowest point of each run.
 const POINTS: usize = 500;

@@ -10,11 +10,11 @@ use askama::Template;
 
 pub(super) use chart::{Chart, Series};
 
+use crate::base::escape::{csv_cell, terminal};
+use crate::base::output::{Format, csv_error};
+use crate::base::page::Tone;
+use crate::base::words::grouped;
 use crate::model::Note;
-use crate::support::escape::{csv_cell, terminal};
-use crate::support::output::{Format, csv_error};
-use crate::support::page::Tone;
-use crate::support::words::grouped;
 
 /// Rows of one table. With these the page stays far under 10 MiB.
 const PAGE_ROWS: usize = 1000;
@@ -127,7 +127,7 @@ impl Section {
                 true => note.text.clone(),
                 false => super::text::shorten_roots(&note.text),
             });
-            let lines = crate::support::page::capped(Vec::from_iter(own).into_iter(), room(format));
+            let lines = crate::base::page::capped(Vec::from_iter(own).into_iter(), room(format));
             Self::of(label, lines)
         })
     }
@@ -209,5 +209,5 @@ pub(super) fn duration(epochs: u64) -> String {
         19..450 => format!("{:.1} hours", minutes / 60.0),
         _ => format!("{:.1} days", minutes / 1440.0),
     };
-    format!("{} ({time})", crate::support::words::count(epochs, "epoch"))
+    format!("{} ({time})", crate::base::words::count(epochs, "epoch"))
 }

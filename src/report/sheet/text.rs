@@ -4,8 +4,8 @@ use std::io::{self, Write};
 
 use super::{Sheet, Table, clipped};
 
-use crate::support::page::Page;
-use crate::support::words::grouped;
+use crate::base::page::Page;
+use crate::base::words::grouped;
 
 /// A longer cell pushes its own row out, and not its whole column.
 const WIDEST: usize = 48;

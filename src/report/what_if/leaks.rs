@@ -4,10 +4,10 @@ use serde::Serialize;
 
 use crate::analysis::finality::Graph;
 use crate::analysis::participation::{Outage, members, outages};
-use crate::beacon::leak::{Clock, Leak, MODEL_VALIDATORS};
+use crate::base::words::{grouped, percent};
+use crate::ethereum::leak::{Clock, Leak, MODEL_VALIDATORS};
 use crate::model::{Checkpoint, CheckpointId, Height, Notes, Stake, Stakes};
 use crate::report::sheet::duration;
-use crate::support::words::{grouped, percent};
 
 /// Each number of epochs counts from `first_missed`, and is absent if that side has no stake.
 #[derive(Serialize)]

@@ -14,8 +14,8 @@ use super::{json, note_texts};
 use crate::analysis::finality::{Finality, Graph};
 use crate::analysis::what_if::{Scenario, margin};
 use crate::analysis::{labels, links};
+use crate::base::output::Format;
 use crate::model::{Checkpoint, CheckpointId, Height, Note, Notes, Stake, Stakes, VoterSet};
-use crate::support::output::Format;
 use leaks::Estimate;
 
 /// Branches that get a chart.

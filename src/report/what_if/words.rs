@@ -1,11 +1,11 @@
 //! A comparison for a reader.
 
 use super::{Comparison, Label, Link, Weighing, World};
+use crate::base::output::Format;
+use crate::base::page::{Tone, capped};
+use crate::base::words::{count, grouped, percent, some_of};
 use crate::model::{Checkpoint, Stake};
 use crate::report::sheet::{Cell, Chart, Section, Series, Sheet, Table, room, yes_or_no};
-use crate::support::output::Format;
-use crate::support::page::{Tone, capped};
-use crate::support::words::{count, grouped, percent, some_of};
 
 fn listed(checkpoints: &[Checkpoint]) -> String {
     some_of(checkpoints.iter().map(Checkpoint::short), 6)

@@ -1,0 +1,258 @@
+//! Blocks and headers, from SSZ and from JSON.
+
+use super::attestation::{Attestation, Inclusion, Indexed, u64_chunk};
+use super::containers::{LAYOUTS, Layout};
+use super::network::Network;
+use super::preset::{Fork, Preset};
+use super::ssz::{View, offset_at, root_of_chunks};
+use crate::base::error::Place;
+use crate::base::json::{Fault, Json, Object};
+use crate::model::{Hash, Header, Origin, Root};
+
+/// Where a signed block's message starts, and where a block's body does.
+const MESSAGE: usize = 100;
+const BODY: usize = 84;
+
+/// A block or a header, without its operations.
+#[derive(Clone, Debug)]
+pub(crate) struct SignedHeader {
+    pub slot: u64,
+    pub proposer: u64,
+    pub header: Header,
+    /// Absent from an unsigned block.
+    pub signature: Option<Box<[u8]>>,
+    pub origin: Origin,
+}
+
+pub(crate) fn header_root(slot: u64, proposer: u64, header: &Header) -> Option<Hash> {
+    Some(root_of_chunks(&[
+        u64_chunk(slot),
+        u64_chunk(proposer),
+        header.parent_root,
+        header.state_root,
+        header.body_root?,
+    ]))
+}
+
+impl SignedHeader {
+    /// From a `BeaconBlockHeader`, or from a `BeaconBlock` without its body's root.
+    pub(crate) fn from_ssz(
+        message: View,
+        signature: Option<&[u8]>,
+        origin: Origin,
+    ) -> Result<Self, String> {
+        let body_root = message
+            .get("body_root")?
+            .map(|root| root.array())
+            .transpose()?;
+        let header = Header {
+            parent_root: message.hash("parent_root")?,
+            state_root: message.hash("state_root")?,
+            body_root,
+        };
+        Ok(Self {
+            slot: message.u64("slot")?,
+            proposer: message.u64("proposer_index")?,
+            header,
+            signature: signature.map(Box::from),
+            origin,
+        })
+    }
+
+    pub(crate) fn from_json(
+        message: &Object,
+        signature: Option<Json>,
+        origin: Origin,
+    ) -> Result<Self, Fault> {
+        let header = Header {
+            parent_root: message.need("parent_root")?.hex_array()?,
+            state_root: message.need("state_root")?.hex_array()?,
+            body_root: message.get("body_root").map(Json::hex_array).transpose()?,
+        };
+        let signature = signature
+            .map(Json::hex)
+            .transpose()?
+            .filter(|bytes| !bytes.is_empty())
+            .map(Vec::into);
+        Ok(Self {
+            slot: message.need("slot")?.whole()?,
+            proposer: message.need("proposer_index")?.whole()?,
+            header,
+            signature,
+            origin,
+        })
+    }
+
+    pub(crate) fn root(&self) -> Option<Hash> {
+        header_root(self.slot, self.proposer, &self.header)
+    }
+}
+
+/// What a block's own bytes tell of how to hash it. The network may be learned only later.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Body {
+    /// Its root under each preset that it fits.
+    pub roots: Vec<(Preset, Hash)>,
+    /// The built-in network whose clock its execution payload keeps.
+    pub network: Option<Network>,
+}
+
+impl Body {
+    /// `bytes` are a body in SSZ, and `layouts` those that it may have, all of one fork.
+    fn hash(bytes: &[u8], slot: u64, mut layouts: Vec<&'static Layout>) -> Result<Self, String> {
+        let Some(&first) = layouts.first() else {
+            return Ok(Self::default());
+        };
+        let payload = View::new("body", &first.body, bytes).get("execution_payload")?;
+        let timestamp = payload
+            .map(|payload| payload.u64("timestamp"))
+            .transpose()?;
+        let network = timestamp.and_then(|timestamp| Network::with_timestamp(slot, timestamp));
+        if let Some(only) = layouts
+            .iter()
+            .find(|layout| Some(layout.preset) == network.as_ref().and_then(|n| n.preset))
+        {
+            layouts = vec![only];
+        }
+        let mut hashed: Vec<(&Layout, Result<Hash, String>)> = Vec::new();
+        for layout in layouts {
+            let same = hashed
+                .iter()
+                .find(|(other, _)| other.body == layout.body)
+                .map(|(_, root)| root.clone());
+            hashed.push((
+                layout,
+                same.unwrap_or_else(|| View::new("body", &layout.body, bytes).root()),
+            ));
+        }
+        let roots: Vec<_> = hashed
+            .iter()
+            .filter_map(|(layout, root)| Some((layout.preset, *root.as_ref().ok()?)))
+            .collect();
+        match hashed.swap_remove(0) {
+            (_, Err(cause)) if roots.is_empty() => Err(cause),
+            _ => Ok(Self { roots, network }),
+        }
+    }
+
+    /// A JSON body shows its fork by its newest field. It has no roots if it fits no layout.
+    pub(crate) fn from_json(body: &Object, slot: u64) -> Self {
+        let newest = [
+            ("execution_requests", Fork::Electra),
+            ("blob_kzg_commitments", Fork::Deneb),
+            ("bls_to_execution_changes", Fork::Capella),
+            ("execution_payload", Fork::Bellatrix),
+            ("execution_payload_header", Fork::Bellatrix),
+            ("sync_aggregate", Fork::Altair),
+        ];
+        let fork = newest
+            .into_iter()
+            .find(|(key, _)| body.has(key))
+            .map_or(Fork::Phase0, |(_, fork)| fork);
+        let encoded = [Preset::Mainnet, Preset::Minimal]
+            .into_iter()
+            .find_map(|preset| {
+                let mut bytes = Vec::new();
+                Layout::of(preset, fork)
+                    .body
+                    .encode(body.whole, &mut bytes)
+                    .ok()
+                    .map(|()| bytes)
+            });
+        encoded
+            .and_then(|bytes| Self::hash(&bytes, slot, layouts_of(&bytes)).ok())
+            .unwrap_or_default()
+    }
+}
+
+/// Electra's and Fulu's blocks are alike, so Electra stands for both.
+fn layouts_of(body: &[u8]) -> Vec<&'static Layout> {
+    LAYOUTS
+        .iter()
+        .filter(|layout| layout.fork != Fork::Fulu && layout.body.fits(body))
+        .collect()
+}
+
+/// All that the audit takes from an SSZ block.
+#[derive(Debug)]
+pub(crate) struct Block {
+    pub header: SignedHeader,
+    pub body: Body,
+    pub attestations: Vec<Attestation>,
+    /// The halves of its attester slashings.
+    pub indexed: Vec<Indexed>,
+    /// The halves of its proposer slashings.
+    pub slashed_headers: Vec<SignedHeader>,
+}
+
+/// The signature, if any, and the message, if `bytes` start as a block does.
+pub(crate) fn split_ssz(bytes: &[u8]) -> Option<(Option<&[u8]>, &[u8])> {
+    let has_body = |start| offset_at(bytes, start + BODY - 4) == Some(BODY);
+    if offset_at(bytes, 0) == Some(MESSAGE) && has_body(MESSAGE) {
+        return Some((Some(&bytes[4..MESSAGE]), &bytes[MESSAGE..]));
+    }
+    has_body(0).then_some((None, bytes))
+}
+
+impl Block {
+    /// The layout tells the fork, so no network is needed.
+    pub(crate) fn from_ssz(bytes: &[u8], file: &std::sync::Arc<str>) -> Result<Self, String> {
+        let (signature, message) = split_ssz(bytes).ok_or("this is not an SSZ block")?;
+        let layouts = layouts_of(&message[BODY..]);
+        let Some(&layout) = layouts.first() else {
+            return Err(Fork::unknown("this block is damaged, or"));
+        };
+        let damaged = |cause| {
+            Fork::unknown(&format!(
+                "{cause}, so this block is damaged or cut short, or"
+            ))
+        };
+        Self::read(
+            View::new("block", &layout.block, message),
+            signature,
+            layouts,
+            file,
+        )
+        .map_err(damaged)
+    }
+
+    fn read(
+        message: View,
+        signature: Option<&[u8]>,
+        layouts: Vec<&'static Layout>,
+        file: &std::sync::Arc<str>,
+    ) -> Result<Self, String> {
+        let origin = Origin::new(file, Place::Block(message.u64("slot")?));
+        let header = SignedHeader::from_ssz(message, signature, origin.clone())?;
+        let body = message.field("body")?;
+        let mut block = Self {
+            body: Body::hash(body.bytes, header.slot, layouts)?,
+            header,
+            attestations: vec![],
+            indexed: vec![],
+            slashed_headers: vec![],
+        };
+        let inclusion = Inclusion::ChildOf(Root::Hash(block.header.header.parent_root));
+        for attestation in body.field("attestations")?.items()? {
+            block.attestations.push(Attestation::from_ssz(
+                attestation,
+                inclusion.clone(),
+                origin.clone(),
+            )?);
+        }
+        for slashing in body.field("attester_slashings")?.items()? {
+            block.indexed.extend(Indexed::from_ssz_slashing(slashing)?);
+        }
+        for slashing in body.field("proposer_slashings")?.items()? {
+            for half in slashing.fields()? {
+                let signature = Some(half.field("signature")?.bytes);
+                block.slashed_headers.push(SignedHeader::from_ssz(
+                    half.field("message")?,
+                    signature,
+                    origin.clone(),
+                )?);
+            }
+        }
+        Ok(block)
+    }
+}

@@ -1,0 +1,86 @@
+//! From the Beacon API's JSON to SSZ, so that one reader serves both.
+
+use super::{Kind, OFFSET, Shape};
+use crate::base::json::{Fault, Json};
+
+impl Shape {
+    /// Appends the SSZ form of `value` to `out`.
+    pub(crate) fn encode(&self, value: Json, out: &mut Vec<u8>) -> Result<(), Fault> {
+        let start = out.len();
+        match &self.kind {
+            Kind::Uint if self.width() > 8 => out.extend(uint256(value)?),
+            Kind::Uint => {
+                let bytes = value.whole()?.to_le_bytes();
+                let (low, high) = bytes.split_at(self.width());
+                if high.iter().any(|byte| *byte != 0) {
+                    return Err(value.fault("is too large"));
+                }
+                out.extend(low);
+            }
+            Kind::Boolean => out.push(value.bool()?.into()),
+            Kind::Bytes | Kind::ByteList { .. } | Kind::Bitvector | Kind::Bitlist { .. } => {
+                out.extend(value.hex()?)
+            }
+            // Some clients write participation flags as hex.
+            Kind::List { item, .. } if item.size == Some(1) && !value.is_array() => {
+                out.extend(value.hex()?)
+            }
+            Kind::Vector { item, .. } | Kind::List { item, .. } => {
+                let items: Vec<_> = value
+                    .items()?
+                    .into_iter()
+                    .map(|value| (&**item, value))
+                    .collect();
+                encode_parts(&items, out)?;
+            }
+            Kind::Container(fields) => {
+                let object = value.object()?;
+                let parts = fields
+                    .iter()
+                    .map(|(name, shape)| Ok((shape, object.need(name)?)));
+                encode_parts(&parts.collect::<Result<Vec<_>, _>>()?, out)?;
+            }
+        }
+        match self.size {
+            Some(size) if out.len() - start != size => Err(value.fault(format!(
+                "takes {} bytes instead of {size}",
+                out.len() - start
+            ))),
+            _ => Ok(()),
+        }
+    }
+}
+
+fn encode_parts(parts: &[(&Shape, Json)], out: &mut Vec<u8>) -> Result<(), Fault> {
+    let (start, mut deferred) = (out.len(), Vec::new());
+    for &(shape, value) in parts {
+        if shape.size.is_some() {
+            shape.encode(value, out)?;
+        } else {
+            deferred.push((out.len(), shape, value));
+            out.extend([0; OFFSET]);
+        }
+    }
+    for (position, shape, value) in deferred {
+        let offset =
+            u32::try_from(out.len() - start).map_err(|_| value.fault("starts past 4 GiB"))?;
+        out[position..position + OFFSET].copy_from_slice(&offset.to_le_bytes());
+        shape.encode(value, out)?;
+    }
+    Ok(())
+}
+
+fn uint256(value: Json) -> Result<[u8; 32], Fault> {
+    let (mut bytes, invalid) = ([0u8; 32], || value.fault("is not a 256-bit whole number"));
+    for digit in value.text().chars() {
+        let mut carry = digit.to_digit(10).ok_or_else(invalid)?;
+        for byte in &mut bytes {
+            carry += u32::from(*byte) * 10;
+            (*byte, carry) = (carry as u8, carry >> 8);
+        }
+        if carry > 0 {
+            return Err(invalid());
+        }
+    }
+    Ok(bytes)
+}

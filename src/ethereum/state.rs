@@ -1,0 +1,268 @@
+//! Beacon states: the registry, the seeds of the committees and the recent block roots.
+
+use super::attestation::checkpoint_from_ssz;
+use super::block::SignedHeader;
+use super::containers::{LAYOUTS, Layout};
+use super::network::{Network, Version};
+use super::preset::{Fork, Preset};
+use super::ssz::View;
+use crate::base::json::{Fault, Object};
+use crate::model::{Checkpoint, Hash, Height, Origin, PublicKey, Record, RecordedAs};
+
+/// Enough of a state to see its first offset under any preset.
+pub(crate) const HEAD: usize = 1 << 20;
+const DOMAIN_BEACON_ATTESTER: [u8; 4] = [1, 0, 0, 0];
+
+/// The first fields, which every fork has in the same places.
+#[derive(Clone, Debug)]
+pub(crate) struct Prefix {
+    pub slot: u64,
+    genesis_validators_root: Hash,
+    versions: [Version; 2],
+    fork_epoch: u64,
+    /// The presets that its layout fits: mainnet's and Gnosis's are alike before Fulu.
+    presets: Vec<Preset>,
+}
+
+impl Prefix {
+    /// `None` if `head` does not start a state, and an error if it is one of an unknown fork.
+    pub(crate) fn read(head: &[u8]) -> Option<Result<Self, String>> {
+        fn at<const N: usize>(head: &[u8], position: usize) -> Option<[u8; N]> {
+            head.get(position..)?.first_chunk().copied()
+        }
+        let number = |position| at(head, position).map(u64::from_le_bytes);
+        let (slot, fork_epoch, header_slot) = (number(40)?, number(56)?, number(64)?);
+        let mut presets: Vec<_> = LAYOUTS
+            .iter()
+            .filter(|layout| layout.state.fits(head))
+            .map(|layout| layout.preset)
+            .collect();
+        presets.dedup();
+        let versions = [at(head, 48)?, at(head, 52)?];
+        if !presets.is_empty() {
+            return Some(Ok(Self {
+                slot,
+                genesis_validators_root: at(head, 8)?,
+                versions,
+                fork_epoch,
+                presets,
+            }));
+        }
+        let plausible = (1..1 << 40).contains(&number(0)?)
+            && header_slot <= slot
+            && fork_epoch <= slot
+            && slot < 1 << 40;
+        let version = const_hex::encode_prefixed(versions[1]);
+        plausible.then(|| Err(Fork::unknown(&format!("this state, with fork version {version}, is cut short, or has an unknown preset, or"))))
+    }
+
+    pub(crate) fn network(&self) -> Network {
+        let mut network = Network::with_genesis_root(self.genesis_validators_root);
+        if let [only] = self.presets[..] {
+            network.preset = Some(only);
+        }
+        let epoch = self.slot
+            / network
+                .preset
+                .unwrap_or(self.presets[0])
+                .constants()
+                .slots_per_epoch;
+        network
+            .proven
+            .push((self.fork_epoch..=epoch, self.versions[1]));
+        network.proven.extend(
+            self.fork_epoch
+                .checked_sub(1)
+                .map(|before| (before..=before, self.versions[0])),
+        );
+        network
+    }
+
+    pub(crate) fn preset(&self, network: &Network) -> Result<Preset, String> {
+        match network.preset {
+            Some(preset) if self.presets.contains(&preset) => Ok(preset),
+            Some(preset) => Err(format!(
+                "mixed networks: this state does not have the {} preset of the other input",
+                preset.name()
+            )),
+            None => Ok(self.presets[0]),
+        }
+    }
+
+    /// Refuses a state whose version the network's schedule gives to no fork that is known here.
+    pub(crate) fn check_fork(&self, network: &Network) -> Result<(), String> {
+        let is_known = |(name, (_, version)): (&String, &(u64, Version))| {
+            *version == self.versions[1] && Fork::named(name).is_some()
+        };
+        if network.upgrades.is_empty() || network.upgrades.iter().any(is_known) {
+            return Ok(());
+        }
+        Err(Fork::unknown(&format!(
+            "this state, with fork version {},",
+            const_hex::encode_prefixed(self.versions[1])
+        )))
+    }
+}
+
+/// A JSON state as SSZ. It shows its fork by its newest field, and its preset by its vectors.
+pub(crate) fn json_to_ssz(state: &Object) -> Result<Vec<u8>, Fault> {
+    if state.has("latest_execution_payload_bid") || state.has("builders") {
+        return Err(state.whole.fault(Fork::unknown("is a state that")));
+    }
+    let payload = state
+        .get("latest_execution_payload_header")
+        .map(|header| header.object())
+        .transpose()?;
+    let newest = [
+        (state.has("proposer_lookahead"), Fork::Fulu),
+        (state.has("pending_deposits"), Fork::Electra),
+        (
+            payload
+                .as_ref()
+                .is_some_and(|header| header.has("blob_gas_used")),
+            Fork::Deneb,
+        ),
+        (state.has("historical_summaries"), Fork::Capella),
+        (payload.is_some(), Fork::Bellatrix),
+        (state.has("inactivity_scores"), Fork::Altair),
+    ];
+    let fork = newest
+        .into_iter()
+        .find(|(present, _)| *present)
+        .map_or(Fork::Phase0, |(_, fork)| fork);
+    let roots = state.need("block_roots")?.items()?.len();
+    let lookahead = state
+        .get("proposer_lookahead")
+        .map(|list| list.items())
+        .transpose()?
+        .map(|list| list.len() as u64);
+    let preset = Preset::ALL.into_iter().find(|preset| {
+        let constants = preset.constants();
+        constants.slots_per_historical_root == roots
+            && lookahead.is_none_or(|length| length == 2 * constants.slots_per_epoch)
+    });
+    let preset = preset.ok_or_else(|| {
+        state
+            .whole
+            .fault("is a state of an unknown preset; mainnet, minimal and gnosis are known")
+    })?;
+    let mut bytes = Vec::new();
+    Layout::of(preset, fork)
+        .state
+        .encode(state.whole, &mut bytes)?;
+    Ok(bytes)
+}
+
+pub(crate) struct State<'a> {
+    view: View<'a>,
+    pub preset: Preset,
+    pub slot: u64,
+}
+
+impl<'a> State<'a> {
+    pub(crate) fn new(bytes: &'a [u8], preset: Preset) -> Result<Self, String> {
+        // Capella and Deneb differ only inside the payload header.
+        let whole = |view: View<'a>| {
+            view.get("latest_execution_payload_header")?
+                .map(|header| header.fields())
+                .transpose()?;
+            Ok(Self {
+                view,
+                preset,
+                slot: view.u64("slot")?,
+            })
+        };
+        let layouts = LAYOUTS
+            .iter()
+            .filter(|layout| layout.preset == preset && layout.state.fits(bytes));
+        let tried = layouts.map(|layout| whole(View::new("state", &layout.state, bytes)));
+        tried
+            .reduce(Result::or)
+            .unwrap_or_else(|| Err("its layout is unknown".into()))
+    }
+
+    pub(crate) fn epoch(&self) -> Height {
+        Height(self.slot / self.preset.constants().slots_per_epoch)
+    }
+
+    /// In index order.
+    pub(crate) fn validators(
+        &self,
+    ) -> Result<impl ExactSizeIterator<Item = (PublicKey, Record)> + use<'a>, String> {
+        let list = self.view.field("validators")?;
+        let start = |name| list.item_field(name).map(|range| range.start);
+        let (key, balance, slashed) = (
+            start("pubkey")?,
+            start("effective_balance")?,
+            start("slashed")?,
+        );
+        let (activation, exit) = (start("activation_epoch")?, start("exit_epoch")?);
+        Ok(list.chunks()?.map(move |bytes| {
+            let number = |start: usize| {
+                u64::from_le_bytes(std::array::from_fn(|offset| bytes[start + offset]))
+            };
+            let record = Record {
+                balance: number(balance),
+                activation: number(activation),
+                exit: number(exit),
+                slashed: bytes[slashed] != 0,
+            };
+            (std::array::from_fn(|offset| bytes[key + offset]), record)
+        }))
+    }
+
+    pub(crate) fn recorded(&self) -> Result<[(Checkpoint, RecordedAs); 3], String> {
+        let read = |name| checkpoint_from_ssz(self.view.field(name)?);
+        Ok([
+            (
+                read("previous_justified_checkpoint")?,
+                RecordedAs::Justified,
+            ),
+            (read("current_justified_checkpoint")?, RecordedAs::Justified),
+            (read("finalized_checkpoint")?, RecordedAs::Finalized),
+        ])
+    }
+
+    /// Its state root is zero if the block is of this very slot: see [`Self::root`].
+    pub(crate) fn latest_header(&self, origin: Origin) -> Result<SignedHeader, String> {
+        SignedHeader::from_ssz(self.view.field("latest_block_header")?, None, origin)
+    }
+
+    /// Hashes the whole state, which takes seconds on mainnet.
+    pub(crate) fn root(&self) -> Result<Hash, String> {
+        self.view.root()
+    }
+
+    /// The latest block at each slot that the state remembers, ascending, up to the slot before its own.
+    pub(crate) fn block_roots(&self) -> Result<Vec<(u64, Hash)>, String> {
+        let (roots, _) = self.view.field("block_roots")?.bytes.as_chunks();
+        let slots = self.slot.saturating_sub(roots.len() as u64)..self.slot;
+        Ok(slots
+            .map(|slot| (slot, roots[(slot % roots.len() as u64) as usize]))
+            .collect())
+    }
+
+    /// The shuffling seed of each of `epochs` that this state can tell. That of two epochs on holds
+    /// only for a branch with no further block in this epoch, which the dependent root decides.
+    pub(crate) fn seeds(
+        &self,
+        epochs: &std::collections::BTreeSet<Height>,
+    ) -> Result<Vec<(Height, Hash)>, String> {
+        let (mixes, _) = self.view.field("randao_mixes")?.bytes.as_chunks::<32>();
+        let length = mixes.len() as u64;
+        let last = self.epoch().plus(2);
+        let seed = |epoch: &Height| {
+            let mix = &mixes[((epoch.0 % length + length - 2) % length) as usize];
+            (
+                *epoch,
+                ethereum_hashing::hash_fixed(
+                    &[&DOMAIN_BEACON_ATTESTER[..], &epoch.0.to_le_bytes(), mix].concat(),
+                ),
+            )
+        };
+        Ok(epochs
+            .range(Height(last.0.saturating_sub(length - 1))..=last)
+            .map(seed)
+            .collect())
+    }
+}

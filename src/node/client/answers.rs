@@ -1,0 +1,148 @@
+//! What is taken from a node's replies. Each function gives `None` for one that is malformed.
+
+use std::sync::Arc;
+
+use super::http::Payload;
+use crate::base::error::Place;
+use crate::base::json::{Json, Object};
+use crate::ethereum::block::{Block, SignedHeader};
+use crate::ethereum::containers::Layout;
+use crate::ethereum::preset::{Fork, Preset};
+use crate::ethereum::state::{self, State};
+use crate::model::{Hash, Origin};
+
+/// A block's place in the tree.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct BlockRef {
+    pub slot: u64,
+    pub root: Hash,
+    pub parent: Hash,
+    pub state_root: Hash,
+    pub proposer: u64,
+}
+
+impl BlockRef {
+    pub(crate) fn new(root: Hash, signed: &SignedHeader) -> Self {
+        Self {
+            slot: signed.slot,
+            root,
+            parent: signed.header.parent_root,
+            state_root: signed.header.state_root,
+            proposer: signed.proposer,
+        }
+    }
+
+    /// Hashes the block, and so proves that the bytes are whole.
+    pub(crate) fn of_ssz(bytes: &[u8], preset: Preset) -> Option<Self> {
+        let Block {
+            mut header, body, ..
+        } = Block::from_ssz(bytes, &nowhere().file).ok()?;
+        let (_, body_root) = body.roots.iter().find(|(fits, _)| *fits == preset)?;
+        header.header.body_root = Some(*body_root);
+        Some(Self::new(header.root()?, &header))
+    }
+}
+
+pub(crate) fn nowhere() -> Origin {
+    Origin::new(&Arc::from(""), Place::Item(1))
+}
+
+pub(crate) fn object(bytes: &[u8]) -> Option<Object<'_>> {
+    Json::new(serde_json::from_slice(bytes).ok()?).object().ok()
+}
+
+/// What an answer has under `data`.
+pub(crate) fn data(bytes: &[u8]) -> Option<Json<'_>> {
+    object(bytes)?.get("data")
+}
+
+pub(super) fn header(bytes: &[u8]) -> Option<BlockRef> {
+    let data = data(bytes)?.object().ok()?;
+    let message = data.get("header")?.object().ok()?.get("message")?;
+    let header = SignedHeader::from_json(&message.object().ok()?, None, nowhere()).ok()?;
+    Some(BlockRef::new(data.get("root")?.hex_array().ok()?, &header))
+}
+
+/// The slot and root of each head in a `heads` answer.
+pub(super) fn heads(bytes: &[u8]) -> Option<Vec<(u64, Hash)>> {
+    let items = data(bytes)?.items().ok()?.into_iter();
+    items
+        .map(|item| placed(&item.object().ok()?, "root"))
+        .collect()
+}
+
+/// The slot and root of each leaf in a `fork_choice` answer.
+pub(super) fn leaves(bytes: &[u8]) -> Option<Vec<(u64, Hash)>> {
+    let (mut blocks, mut parents) = (Vec::new(), foldhash::HashSet::<Hash>::default());
+    for item in object(bytes)?.get("fork_choice_nodes")?.items().ok()? {
+        let node = item.object().ok()?;
+        blocks.push(placed(&node, "block_root")?);
+        parents.extend(
+            node.get("parent_root")
+                .and_then(|p| p.hex_array::<32>().ok()),
+        );
+    }
+    blocks.retain(|(_, root)| !parents.contains(root));
+    Some(blocks)
+}
+
+pub(super) fn placed(block: &Object, root: &'static str) -> Option<(u64, Hash)> {
+    let slot = block.get("slot")?.whole().ok()?;
+    Some((slot, block.get(root)?.hex_array().ok()?))
+}
+
+/// A block as the node gave it.
+pub(crate) struct Served {
+    pub slot: u64,
+    /// Absent for JSON that is no whole block of a known fork.
+    pub whole: Option<(BlockRef, Vec<u8>)>,
+    /// Of a JSON block, as a JSON list.
+    pub attestations: Option<String>,
+}
+
+pub(super) fn block(payload: Payload, preset: Preset) -> Option<Served> {
+    if !payload.is_json {
+        let block = BlockRef::of_ssz(&payload.bytes, preset)?;
+        return Some(Served {
+            slot: block.slot,
+            whole: Some((block, payload.bytes)),
+            attestations: None,
+        });
+    }
+    let signed = data(&payload.bytes)?.object().ok()?;
+    let message = signed.get("message")?.object().ok()?;
+    let signature: [u8; 96] = signed.get("signature")?.hex_array().ok()?;
+    let body = message.get("body")?.object().ok()?;
+    // Each fork only adds fields, so the newest that finds all of its own is the block's.
+    let encoded = Fork::ALL.into_iter().rev().find_map(|fork| {
+        let mut bytes = [&100u32.to_le_bytes()[..], &signature].concat();
+        let shape = &Layout::of(preset, fork).block;
+        shape.encode(message.whole, &mut bytes).ok().map(|()| bytes)
+    });
+    Some(Served {
+        slot: message.get("slot")?.whole().ok()?,
+        whole: encoded.and_then(|bytes| Some((BlockRef::of_ssz(&bytes, preset)?, bytes))),
+        attestations: body.get("attestations").map(|list| list.source().into()),
+    })
+}
+
+/// As SSZ, whichever way it came.
+pub(super) fn state(payload: Payload, preset: Preset) -> Option<Vec<u8>> {
+    let bytes = match payload.is_json {
+        true => state::json_to_ssz(&data(&payload.bytes)?.object().ok()?).ok()?,
+        false => payload.bytes,
+    };
+    State::new(&bytes, preset)
+        .ok()?
+        .validators()
+        .ok()
+        .map(drop)?;
+    Some(bytes)
+}
+
+/// The whole answer, if its `data` is a list of at least one object with `key`.
+pub(super) fn list(payload: Payload, key: &'static str) -> Option<Vec<u8>> {
+    let first = *data(&payload.bytes)?.items().ok()?.first()?;
+    first.object().ok()?.get(key)?;
+    Some(payload.bytes)
+}

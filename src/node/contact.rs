@@ -1,0 +1,142 @@
+//! The first questions to a node: which network it is on, and how far it has come.
+
+use std::path::Path;
+
+use super::Tell;
+use super::store::{self, Shelf, Store};
+use crate::base::error::{Error, Result};
+use crate::base::{source, words};
+use crate::ethereum::network::Network;
+use crate::ethereum::preset::{Fork, Preset};
+use crate::input;
+use crate::model::Height;
+use crate::node::client::{BlockRef, Id, Node, answers};
+
+pub(super) struct Contact {
+    pub network: Network,
+    pub preset: Preset,
+    pub head: BlockRef,
+    pub is_syncing: bool,
+    answers: [(&'static str, Vec<u8>); 2],
+}
+
+impl Contact {
+    /// Refuses nodes that are not all on one network.
+    pub(super) fn with_all(nodes: &[Node], tell: Tell) -> Result<Vec<Self>> {
+        let contacts = nodes.iter().map(|node| Self::with(node, tell));
+        let contacts = contacts.collect::<Result<Vec<_>>>()?;
+        for (node, contact) in nodes.iter().zip(&contacts) {
+            contact.check(node, &contacts[0].network, &nodes[0].to_string())?;
+        }
+        Ok(contacts)
+    }
+
+    fn with(node: &Node, tell: Tell) -> Result<Self> {
+        let (spec, (genesis, root)) = (node.spec()?, node.genesis()?);
+        let clues = [
+            (format!("{node}, spec"), network_of(&spec, node)?),
+            (format!("{node}, genesis"), Network::with_genesis_root(root)),
+        ];
+        let network = Network::resolve(&clues)?;
+        let fits =
+            |preset: &Preset| Some(preset.constants().slots_per_epoch) == network.slots_per_epoch;
+        let preset = network.preset.or(Preset::ALL.into_iter().find(fits));
+        let preset = preset.ok_or_else(|| {
+            Error::input(
+                node,
+                "the node's preset is unknown; mainnet, minimal and gnosis are known",
+            )
+        })?;
+        let status = node.syncing()?;
+        if status.is_syncing {
+            let behind = words::count(status.distance, "slot");
+            tell(&format!(
+                "warning: {node} is still syncing, {behind} behind."
+            ));
+        }
+        if status.is_optimistic {
+            tell(&format!(
+                "warning: {node} is optimistic: its execution client has not checked its head."
+            ));
+        }
+        let head = node.header(Id::Head)?.ok_or_else(|| {
+            let why = if status.is_syncing {
+                ": it is still syncing"
+            } else {
+                ""
+            };
+            Error::input(node, format!("the node serves no head block{why}"))
+        })?;
+        Ok(Self {
+            network,
+            preset,
+            head,
+            is_syncing: status.is_syncing,
+            answers: [("spec", spec), ("genesis", genesis)],
+        })
+    }
+
+    pub(super) fn head_epoch(&self) -> u64 {
+        self.head.slot / self.preset.constants().slots_per_epoch
+    }
+
+    fn check(&self, node: &Node, other: &Network, whose: &str) -> Result<()> {
+        let clues = [other, &self.network].map(|network| (String::new(), network.clone()));
+        Network::resolve(&clues).map(drop).map_err(|_| {
+            let (own, other) = (self.network.title(), other.title());
+            let how = match own == other {
+                true => format!("both say {own}, but their presets or fork schedules differ"),
+                false => format!("it is on {own}, not on {other}"),
+            };
+            let cause = format!("the node is on another network than {whose}: {how}; give each network its own folder");
+            Error::input(node, cause)
+        })
+    }
+
+    pub(super) fn check_fork(&self, node: &Node, epoch: u64) -> Result<()> {
+        match self.network.upgrade_at(Height(epoch)) {
+            Some((name, _)) if Fork::named(name).is_none() => Err(Error::input(
+                node,
+                format!(
+                    "epoch {epoch} is in the fork `{name}`, and this version reads phase0 to fulu"
+                ),
+            )),
+            _ => Ok(()),
+        }
+    }
+
+    /// Opens `folder` for this network's data, unless it holds another's.
+    pub(super) fn open_store(&self, node: &Node, folder: &Path) -> Result<Store> {
+        let store = Store::open(folder)?;
+        let mut sources = store.sources(&[Shelf::Config])?;
+        if sources.is_empty() {
+            sources = source::list(&[folder.into()])?;
+        }
+        // Files that cannot be read tell of no network, and the audit will name them.
+        if let Ok(dump) = input::read(&sources, &input::Options::default()) {
+            self.check(
+                node,
+                &dump.network,
+                &format!("the dump in {}", folder.display()),
+            )?;
+        }
+        // Named by content, so that a later spec with one more fork stands beside this one.
+        for (name, answer) in &self.answers {
+            let digest = const_hex::encode(&ethereum_hashing::hash_fixed(answer)[..4]);
+            let path = store.path(Shelf::Config, &format!("{name}-{digest}.json"));
+            if !path.exists() {
+                store::write(&path, &[answer])?;
+            }
+        }
+        Ok(store)
+    }
+}
+
+fn network_of(spec: &[u8], node: &Node) -> Result<Network> {
+    let entries = answers::data(spec).and_then(|data| Some(data.object().ok()?.entries));
+    let entries = entries.unwrap_or_default();
+    let texts: Vec<_> = entries.iter().map(|(_, value)| value.text()).collect();
+    let keys = entries.iter().map(|(key, _)| &**key);
+    input::network_of_config(&keys.zip(texts.iter().map(|text| &**text)).collect())
+        .map_err(|cause| Error::input(node, format!("in the node's spec, {cause}")))
+}

@@ -1,0 +1,394 @@
+//! `fetch`: all that an audit needs of a range of epochs.
+
+mod plan;
+mod refine;
+mod trace;
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use rayon::ThreadPool;
+use rayon::prelude::*;
+use serde::Serialize;
+
+use super::archive::{Archive, Saved};
+use super::contact::Contact;
+use super::snapshots::{self, Snapshots};
+use super::store::Shelf;
+use super::{Tell, hex};
+use crate::base::error::{Error, Result};
+use crate::base::progress::Progress;
+use crate::base::words;
+use crate::model::Checkpoint;
+use crate::node::client::{BlockRef, Node};
+use plan::Unfinished;
+use trace::Branch;
+
+const NO_STAKES: &str = "no-stakes";
+
+#[derive(Clone, Debug)]
+pub(crate) enum Epochs {
+    Range(Range<u64>),
+    /// Up to and with the head's.
+    Last(u64),
+}
+
+pub(crate) struct Request {
+    pub epochs: Epochs,
+    pub out: PathBuf,
+    pub every_state: bool,
+    pub jobs: usize,
+    pub dry_run: bool,
+}
+
+#[derive(Default, Serialize)]
+pub(crate) struct Summary {
+    /// The range, without its end.
+    pub epochs: Range<u64>,
+    pub branches: usize,
+    pub blocks: usize,
+    /// Those of `blocks` that an earlier run had saved.
+    pub blocks_kept: usize,
+    /// States and validator lists in the folder.
+    pub states: usize,
+    pub estimated_bytes: u64,
+    pub received_bytes: u64,
+    pub complete: bool,
+    pub gaps: Vec<String>,
+    /// Why the nodes cannot serve the range. What they had is saved all the same.
+    #[serde(skip)]
+    pub refusal: Option<String>,
+}
+
+/// All nodes, starting with the one at `position`.
+fn own_first(nodes: &[Node], position: usize) -> Vec<&Node> {
+    nodes[position..].iter().chain(&nodes[..position]).collect()
+}
+
+pub(crate) fn fetch(nodes: &[Node], request: &Request, tell: Tell) -> Result<Summary> {
+    let contacts = Contact::with_all(nodes, tell)?;
+    let store = (!request.dry_run).then(|| contacts[0].open_store(&nodes[0], &request.out));
+    let store = store.transpose()?;
+    let gaps = store
+        .as_ref()
+        .map_or(Ok(Vec::new()), |store| store.gaps())?;
+    let earlier: Vec<_> = gaps
+        .iter()
+        .filter_map(|(name, _)| Unfinished::named(name))
+        .collect();
+    let epochs = plan::epochs(&request.epochs, nodes, &contacts, &earlier)?;
+    let Range { start, end } = epochs;
+    tell(&format!(
+        "Reading the headers of epochs {start}..{end} on {}.",
+        contacts[0].network.title()
+    ));
+    if contacts.iter().all(|contact| contact.head_epoch() <= end) {
+        tell(&format!(
+            "note: the chain has not passed epoch {end}, so more votes for the last epochs may yet be included."
+        ));
+    }
+
+    for (node, contact) in nodes
+        .iter()
+        .zip(&contacts)
+        .filter(|(_, contact)| contact.head_epoch() < start)
+    {
+        tell(&format!(
+            "warning: {node} has its head in epoch {}, so it adds nothing to this range.",
+            contact.head_epoch()
+        ));
+    }
+
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(request.jobs)
+        .build();
+    let pool = pool.map_err(|error| Error::usage(format!("cannot start the threads: {error}")))?;
+    // Votes are included until the end of the next epoch.
+    let trace = pool.install(|| trace::trace(nodes, &contacts, start..end + 1, tell))?;
+    let mut summary = Summary {
+        epochs: trace.first..end,
+        branches: trace.branches.len(),
+        blocks: trace
+            .chain
+            .blocks
+            .values()
+            .filter(|block| block.slot > 0)
+            .count(),
+        complete: trace.holes.is_empty(),
+        ..Summary::default()
+    };
+    tell(&plan::cost(nodes, &trace, request, &mut summary)?);
+    let Some(store) = store.map(Arc::new) else {
+        return Ok(summary);
+    };
+
+    let mark = |branch: &Branch| Unfinished {
+        epochs: epochs.clone(),
+        tip: branch.blocks[0].root,
+    };
+    for branch in &trace.branches {
+        let text = format!("the fetch of epochs {start}..{end} did not finish; run it again");
+        store.record_gap(&mark(branch).name(), &text)?;
+    }
+    let archive = Archive::new(store.clone(), trace.chain);
+    for hole in &trace.holes {
+        archive.record_missing(&hole.missing, &hole.why)?;
+        if hole.is_pruned {
+            summary.refusal = Some(format!("block {} {}", hex(&hole.missing), hole.why));
+        }
+    }
+    let mut job = Job {
+        snapshots: Snapshots::recall(&archive)?,
+        archive: &archive,
+        nodes,
+        contacts: &contacts,
+        branches: &trace.branches,
+        summary,
+        tell,
+    };
+    job.save_blocks(&pool)?;
+    job.save_snapshots(request.every_state)?;
+    job.save_finality(&pool)?;
+    job.refine()?;
+
+    let mut summary = job.summary;
+    let is_done = |run: &Unfinished| {
+        let within = start <= run.epochs.start && run.epochs.end <= end;
+        within && archive.chain.blocks.contains_key(&run.tip)
+    };
+    for run in earlier
+        .into_iter()
+        .chain(trace.branches.iter().map(mark))
+        .filter(is_done)
+    {
+        let open = trace
+            .branches
+            .iter()
+            .find(|branch| mark(branch).name() == run.name());
+        match open.and_then(|branch| branch.open_end.as_ref()) {
+            Some(why) => {
+                store.record_gap(&run.name(), why)?;
+                summary.refusal = Some(why.clone());
+            }
+            None => store.close_gap(&run.name())?,
+        }
+    }
+    summary
+        .gaps
+        .extend(store.gaps()?.into_iter().map(|(_, text)| text));
+    summary.complete = summary.gaps.is_empty();
+    summary.states = store.files(&[Shelf::States, Shelf::Validators])?.len();
+    summary.received_bytes = nodes.iter().map(Node::received).sum();
+    Ok(summary)
+}
+
+struct Job<'a> {
+    archive: &'a Archive,
+    nodes: &'a [Node],
+    contacts: &'a [Contact],
+    branches: &'a [Branch],
+    snapshots: Snapshots,
+    summary: Summary,
+    tell: Tell,
+}
+
+impl<'a> Job<'a> {
+    fn save_blocks(&mut self, pool: &ThreadPool) -> Result<()> {
+        (self.tell)("Fetching blocks.");
+        let progress = Progress::new(true, "Blocks", self.summary.blocks as u64);
+        for branch in self.branches {
+            let (archive, nodes) = (self.archive, own_first(self.nodes, branch.node));
+            let save = |block| {
+                archive
+                    .save_block(&nodes, block)
+                    .inspect(|_| progress.advance(1))
+            };
+            let saved: Vec<_> =
+                pool.install(|| branch.blocks.par_iter().map(save).collect::<Result<_>>())?;
+            self.summary.blocks_kept += saved
+                .iter()
+                .filter(|saved| **saved == Saved::Before)
+                .count();
+        }
+        Ok(())
+    }
+
+    /// The epochs in which the branch has checkpoints of its own, within the range.
+    fn own_epochs(&self, branch: &Branch) -> Range<u64> {
+        let chain = &self.archive.chain;
+        let (tip, bottom) = (branch.blocks[0], branch.blocks[branch.blocks.len() - 1]);
+        // In an epoch that starts with no block of its own, the branch's checkpoint is the parent.
+        let parent = chain.blocks.get(&bottom.parent);
+        let first = parent
+            .map_or(bottom.slot, |parent| parent.slot + 1)
+            .div_ceil(chain.first_slot(1));
+        first.max(self.summary.epochs.start)..chain.epoch_of(&tip) + 1
+    }
+
+    /// States are large, so they come one at a time, and from the top: one serves all epochs below.
+    fn save_snapshots(&mut self, every_state: bool) -> Result<()> {
+        (self.tell)("Fetching keys, stakes and committees.");
+        let (archive, first) = (self.archive, self.summary.epochs.start);
+        for branch in self.branches {
+            let (nodes, tip) = (own_first(self.nodes, branch.node), branch.blocks[0]);
+            let top = archive.chain.epoch_of(&tip).max(first);
+            let mut wanted = BTreeSet::from_iter(self.own_epochs(branch).filter(|_| every_state));
+            wanted.extend([first, top].into_iter().filter(|_| branch.is_canonical));
+            let mut lacking = Vec::new();
+            let progress = Progress::new(true, "States", wanted.len() as u64);
+            for epoch in wanted.iter().rev() {
+                if !self.snapshots.stakes(archive, &nodes, tip, *epoch)? {
+                    lacking.insert(0, *epoch);
+                }
+                progress.advance(1);
+            }
+            drop(progress);
+            let mut undecodable = self.save_committees(branch)?;
+            let node = nodes[0];
+            if branch.is_canonical && (!undecodable.is_empty() || lacking.len() == wanted.len()) {
+                let head_epoch = self.contacts[branch.node].head_epoch();
+                if self
+                    .snapshots
+                    .recent_state(archive, node, tip, head_epoch)?
+                    .is_some()
+                {
+                    undecodable = self.save_committees(branch)?;
+                }
+            }
+            if !lacking.is_empty() {
+                let epochs = words::some_of(lacking, 5);
+                (self.tell)(&format!(
+                    "warning: {node} has pruned the state of epoch {epochs}; the audit will assume the nearest saved stakes."
+                ));
+            }
+            let text = if self.snapshots.latest.is_none() {
+                format!(
+                    "{node} has pruned the states that these epochs need, or does not serve them, so there are no keys or stakes; ask an archive node"
+                )
+            } else if !undecodable.is_empty() {
+                format!(
+                    "{node} has pruned the states that give the committees of epoch {} on the branch of {}, or does not serve them; ask an archive node on that branch",
+                    words::some_of(undecodable, 5),
+                    hex(&tip.root)
+                )
+            } else {
+                continue;
+            };
+            // The audit sees by itself that committees are missing, but takes a lack of stakes as meant.
+            match self.snapshots.latest {
+                None => archive.store.record_gap(NO_STAKES, &text)?,
+                Some(_) => self.summary.gaps.push(text.clone()),
+            }
+            if branch.is_canonical {
+                self.summary.refusal = Some(text);
+            }
+        }
+        match self.snapshots.latest {
+            Some(_) => archive.store.close_gap(NO_STAKES),
+            None => Ok(()),
+        }
+    }
+
+    /// Returns the epochs whose committees are not to be had.
+    fn save_committees(&mut self, branch: &Branch) -> Result<BTreeSet<u64>> {
+        let (archive, nodes) = (self.archive, own_first(self.nodes, branch.node));
+        let (mut asked, mut lacking) = (BTreeSet::new(), BTreeSet::new());
+        let progress = Progress::new(true, "Committees", branch.blocks.len() as u64);
+        for block in branch.blocks.iter().filter(|block| block.slot > 0) {
+            let own = archive.chain.epoch_of(block);
+            for epoch in [own, own.saturating_sub(1)] {
+                if asked.insert(epoch)
+                    && !self.snapshots.committees(archive, &nodes, *block, epoch)?
+                {
+                    lacking.insert(epoch);
+                }
+            }
+            progress.advance(1);
+        }
+        Ok(lacking)
+    }
+
+    fn save_finality(&self, pool: &ThreadPool) -> Result<()> {
+        for branch in self.branches {
+            let (nodes, epochs) = (own_first(self.nodes, branch.node), self.own_epochs(branch));
+            let progress = Progress::new(true, "Finality", epochs.end.saturating_sub(epochs.start));
+            let save = |epoch| {
+                progress.advance(1);
+                snapshots::save_finality(self.archive, &nodes, branch.blocks[0], epoch)
+            };
+            pool.install(|| epochs.into_par_iter().try_for_each(save))?;
+        }
+        Ok(())
+    }
+
+    /// Halves each stretch in which stakes matter, until none is left.
+    fn refine(&mut self) -> Result<()> {
+        let (store, mut asked) = (&self.archive.store, BTreeSet::new());
+        let gap_name = |at: &Checkpoint| format!("stakes-{}-{}", at.height, at.root);
+        let mut lacking = Vec::new();
+        let mut progressed = self.snapshots.latest.is_some();
+        while std::mem::take(&mut progressed) {
+            lacking.clear();
+            for mut group in refine::wanted(store, self.snapshots.are_small())? {
+                while !group.is_empty() {
+                    let refine::Wanted {
+                        checkpoint,
+                        decides,
+                    } = group.remove(group.len() / 2);
+                    // Each is asked for once, so that the loop ends whatever the node sends.
+                    if asked.insert(checkpoint.clone()) && self.save_stakes(&checkpoint)? {
+                        progressed = true;
+                        break;
+                    }
+                    lacking.extend(decides.then_some(checkpoint));
+                }
+            }
+        }
+        for (name, _) in store
+            .gaps()?
+            .iter()
+            .filter(|(name, _)| name.starts_with("stakes-"))
+        {
+            if !lacking.iter().any(|at| gap_name(at) == *name) {
+                store.close_gap(name)?;
+            }
+        }
+        for at in lacking
+            .into_iter()
+            .filter(|at| self.branch_of(at).is_some())
+        {
+            let text = format!(
+                "the link to {at} is too close to two thirds for another epoch's stakes, and the node has pruned that state; ask an archive node"
+            );
+            store.record_gap(&gap_name(&at), &text)?;
+        }
+        Ok(())
+    }
+
+    /// `None` for a checkpoint that another run put into the folder.
+    fn branch_of(&self, checkpoint: &Checkpoint) -> Option<&'a Branch> {
+        let (chain, epoch) = (&self.archive.chain, checkpoint.height.0);
+        let is_it = |block: BlockRef| Some(&block.root) == checkpoint.root.hash();
+        let passes = |branch: &&Branch| chain.checkpoint(branch.blocks[0], epoch).is_ok_and(is_it);
+        self.branches.iter().find(passes)
+    }
+
+    fn save_stakes(&mut self, checkpoint: &Checkpoint) -> Result<bool> {
+        let epoch = checkpoint.height.0;
+        let Some(branch) = self.branch_of(checkpoint) else {
+            return Ok(false);
+        };
+        let nodes = own_first(self.nodes, branch.node);
+        let saved = self
+            .snapshots
+            .stakes(self.archive, &nodes, branch.blocks[0], epoch)?;
+        if saved && !self.snapshots.are_small() {
+            (self.tell)(&format!(
+                "Fetched the stakes of epoch {epoch} too, since they could change a result."
+            ));
+        }
+        Ok(saved)
+    }
+}

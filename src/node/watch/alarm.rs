@@ -1,0 +1,168 @@
+//! What `watch` prints, and its memory of what it has printed.
+
+use std::collections::HashSet;
+use std::fs::{self, File};
+use std::io::Write;
+use std::path::PathBuf;
+
+use serde::Serialize;
+
+use super::Raise;
+use crate::base::error::{Error, Result};
+use crate::model::{Check, Stake, ValidatorName};
+use crate::report::prose::contrast;
+use crate::report::{CitedVote, Finalized, Fork, Proposer, Report, Stall};
+
+pub(super) const DOUBLE: &str = "double";
+pub(super) const SURROUND: &str = "surround";
+
+/// One line of output.
+#[derive(Serialize)]
+pub(crate) struct Alarm<'a> {
+    #[serde(flatten)]
+    finding: Finding<'a>,
+    pub text: String,
+}
+
+#[derive(Serialize)]
+#[serde(tag = "event", rename_all = "snake_case")]
+enum Finding<'a> {
+    Offence {
+        kind: &'static str,
+        validator: &'a ValidatorName,
+        stake: Option<Stake>,
+        signatures: Check,
+        votes: &'a [CitedVote; 2],
+    },
+    DoubleProposal(&'a Proposer),
+    Fork(&'a Fork),
+    Stall(&'a Stall),
+    Finalized(&'a Finalized),
+}
+
+pub(super) fn offence_key(kind: &str, validator: impl std::fmt::Display) -> String {
+    format!("{kind} {validator}")
+}
+
+pub(super) fn proposal_key(validator: impl std::fmt::Display, slot: u64) -> String {
+    format!("proposal {validator} {slot}")
+}
+
+pub(super) fn fork_key(fork: &Fork) -> String {
+    format!("fork {} {}", fork.left, fork.right)
+}
+
+pub(super) struct Alarms<'a> {
+    raise: Raise<'a>,
+    raised: HashSet<String>,
+    path: PathBuf,
+    log: File,
+    pub is_read: bool,
+}
+
+impl<'a> Alarms<'a> {
+    /// `path` holds a line for each alarm of earlier runs.
+    pub(super) fn new(path: PathBuf, raise: Raise<'a>) -> Result<Self> {
+        let earlier = fs::read_to_string(&path).unwrap_or_default();
+        // A line that a crash cut short could pass for another validator's.
+        let whole = &earlier[..earlier.rfind('\n').map_or(0, |end| end + 1)];
+        crate::node::store::write(&path, &[whole.as_bytes()])?;
+        let log = File::options().append(true).open(&path);
+        Ok(Self {
+            raise,
+            raised: whole.lines().map(String::from).collect(),
+            log: log.map_err(|error| Error::io(path.display(), error))?,
+            path,
+            is_read: true,
+        })
+    }
+
+    pub(super) fn has_raised(&self, key: &str) -> bool {
+        self.raised.contains(key)
+    }
+
+    /// It is remembered only once it is shown: a crash may repeat an alarm, but never loses one.
+    fn raise(
+        &mut self,
+        key: String,
+        finding: Finding,
+        text: impl FnOnce() -> String,
+    ) -> Result<()> {
+        if self.has_raised(&key) || !self.is_read {
+            return Ok(());
+        }
+        self.is_read = (self.raise)(&Alarm {
+            finding,
+            text: text(),
+        })?;
+        if self.is_read {
+            let logged = self.log.write_all(format!("{key}\n").as_bytes());
+            logged.map_err(|error| Error::io(self.path.display(), error))?;
+            self.raised.insert(key);
+        }
+        Ok(())
+    }
+
+    pub(super) fn offences(&mut self, report: &Report) -> Result<()> {
+        for offender in &report.offenders {
+            for (kind, joint, votes) in [
+                (DOUBLE, "and", &offender.double),
+                (SURROUND, "around", &offender.surround),
+            ] {
+                let Some(votes) = votes.as_deref() else {
+                    continue;
+                };
+                let (validator, stake) = (&offender.validator, offender.stake);
+                let signatures = votes[0].signature.max(votes[1].signature);
+                let finding = Finding::Offence {
+                    kind,
+                    validator,
+                    stake,
+                    signatures,
+                    votes,
+                };
+                self.raise(offence_key(kind, validator), finding, || {
+                    let ([first, second], signatures) = (contrast(votes), signatures.name());
+                    format!("SLASHABLE: {kind} vote by validator {validator}: {first} {joint} {second}; signatures {signatures}.")
+                })?;
+            }
+        }
+        for proposer in &report.proposers {
+            let Proposer {
+                validator,
+                slot,
+                roots,
+                signatures,
+                ..
+            } = proposer;
+            self.raise(proposal_key(validator, *slot), Finding::DoubleProposal(proposer), || {
+                let ([first, second], signatures) = (roots.each_ref().map(|root| root.short()), signatures.name());
+                format!("SLASHABLE: double proposal by validator {validator} at slot {slot}: {first} and {second}; signatures {signatures}.")
+            })?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn finality(&mut self, report: &Report) -> Result<()> {
+        for finalized in &report.finalized {
+            let at = &finalized.checkpoint;
+            let text = || format!("finalized: epoch {}, {}.", at.height, at.root);
+            self.raise(
+                format!("finalized {at}"),
+                Finding::Finalized(finalized),
+                text,
+            )?;
+        }
+        for fork in &report.forks {
+            let text = || format!("FORK: {}", report.tell_fork(fork).join(" "));
+            self.raise(fork_key(fork), Finding::Fork(fork), text)?;
+        }
+        for stall in &report.stalls {
+            let key = format!("stall {} {}", stall.from, stall.ongoing);
+            self.raise(key, Finding::Stall(stall), || {
+                format!("STALL: {}", report.tell_stall(stall))
+            })?;
+        }
+        Ok(())
+    }
+}

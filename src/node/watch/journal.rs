@@ -1,0 +1,120 @@
+//! Writes the events in small files, each for one target epoch. A file is never changed, so the dump
+//! can be audited, and the watcher killed, at any moment.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, Sender};
+use std::time::{Duration, Instant};
+
+use foldhash::HashSet;
+
+use super::follow::Want;
+use super::listen::{Heard, Message};
+use super::{News, TICK, stamp};
+use crate::base::error::Result;
+use crate::base::interrupt;
+use crate::model::{Checkpoint, Height};
+use crate::node::client::Event;
+use crate::node::store::{self, Shelf, Store};
+
+/// A steady stream is written this often. After a quiet time, [`BURST`] writes may come sooner.
+const STEADY: Duration = Duration::from_secs(1);
+const BURST: u32 = 64;
+/// Bytes that wait to be written.
+const PENDING: usize = 4 << 20;
+const REMEMBERED_TARGETS: usize = 4096;
+
+pub(super) struct Journal {
+    store: Arc<Store>,
+    wants: Sender<(usize, Want)>,
+    /// JSON Lines by target epoch. Slashings have none.
+    pending: BTreeMap<Option<Height>, Vec<u8>>,
+    targets: HashSet<(usize, Checkpoint, bool)>,
+    last_name: u128,
+}
+
+impl Journal {
+    pub(super) fn new(store: Arc<Store>, wants: Sender<(usize, Want)>) -> Self {
+        Self {
+            store,
+            wants,
+            pending: BTreeMap::new(),
+            targets: HashSet::default(),
+            last_name: 0,
+        }
+    }
+
+    pub(super) fn run(mut self, queue: &Receiver<Heard>, news: &Sender<News>) -> Result<()> {
+        let (started, mut spent, mut last) = (Instant::now(), Duration::ZERO, Duration::ZERO);
+        while !interrupt::is_requested() {
+            if let Ok(heard) = queue.recv_timeout(TICK) {
+                self.add(heard)?;
+            }
+            let (now, size) = (
+                started.elapsed(),
+                self.pending.values().map(Vec::len).sum::<usize>(),
+            );
+            let is_due = now >= last + TICK && spent <= now + STEADY * BURST;
+            if size >= PENDING || (size > 0 && is_due) {
+                self.write(news)?;
+                spent = (spent.max(now) + STEADY).min(now + STEADY * (BURST + 1));
+                last = now;
+            }
+        }
+        for heard in queue.try_iter().take(super::QUEUED_EVENTS) {
+            self.add(heard)?;
+        }
+        self.write(news)
+    }
+
+    fn add(&mut self, heard: Heard) -> Result<()> {
+        let (node, message) = heard?;
+        let want = |want| drop(self.wants.send((node, want)));
+        let (height, json) = match message {
+            Message::Event(Event::Vote {
+                json,
+                target,
+                needs_committee,
+            }) => {
+                if self.targets.len() >= REMEMBERED_TARGETS {
+                    self.targets.clear();
+                }
+                if self.targets.insert((node, target.clone(), needs_committee)) {
+                    want(Want::Target(target.clone(), needs_committee));
+                }
+                (Some(target.height), json)
+            }
+            Message::Event(Event::Slashing(json)) => (None, json),
+            Message::Event(Event::Block(slot, root)) => {
+                want(Want::Block(slot, root));
+                return Ok(());
+            }
+            Message::CatchUp => {
+                want(Want::Head);
+                return Ok(());
+            }
+            Message::Event(Event::Lost) => return Ok(()),
+        };
+        let lines = self.pending.entry(height).or_default();
+        lines.extend_from_slice(json.as_bytes());
+        lines.push(b'\n');
+        Ok(())
+    }
+
+    fn write(&mut self, news: &Sender<News>) -> Result<()> {
+        self.last_name = stamp().max(self.last_name + 1);
+        let (name, mut files) = (self.last_name, Vec::new());
+        for (height, lines) in std::mem::take(&mut self.pending) {
+            let path = match height {
+                Some(height) => self
+                    .store
+                    .path(Shelf::Votes, &format!("{height}/{name}.jsonl.zst")),
+                None => self.store.path(Shelf::Slashings, &format!("{name}.jsonl")),
+            };
+            store::write(&path, &[&lines])?;
+            files.push(path);
+        }
+        let _ = news.send(Ok(files));
+        Ok(())
+    }
+}

@@ -1,0 +1,293 @@
+//! Runs the audit's analyses on a dump as it grows. They first see the votes without signatures,
+//! which is cheap. What they find is then read again from the files and verified, before it is raised.
+
+use std::collections::BTreeSet;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::time::Instant;
+
+use super::Raise;
+use super::alarm::{self, Alarms, DOUBLE, SURROUND};
+use super::heights::Heights;
+use crate::analysis::closing::{self, Rules, Scrutiny};
+use crate::analysis::{double_proposals, surround_votes};
+use crate::audit;
+use crate::base::error::Result;
+use crate::base::source;
+use crate::input::Dump;
+use crate::model::{
+    Aggregate, Check, DoubleVoteRule, Height, Ledger, Omissions, ValidatorId, Verifier, VoterSet,
+};
+use crate::node::Tell;
+use crate::node::store::{Shelf, Store, tie_of};
+
+/// Weighing the links takes seconds on mainnet, so it rests this many times as long as it ran.
+const FINALITY_REST: u32 = 4;
+
+pub(super) struct Monitor<'a> {
+    store: Arc<Store>,
+    history: usize,
+    dump: Dump,
+    /// Config, states and validator lists.
+    basis: BTreeSet<PathBuf>,
+    heights: Heights,
+    ledger: Ledger,
+    /// Heights with votes that the ledger lacks, or has wrongly.
+    stale: BTreeSet<Height>,
+    /// Rival proposals that were verified, by their alarm's key and the number of rivals.
+    examined: BTreeSet<(String, usize)>,
+    has_new_proposals: bool,
+    /// When finality may next be checked, and whether anything has changed since it was.
+    finality_due: (Instant, bool),
+    alarms: Alarms<'a>,
+    /// Set once the nodes turn out to serve no keys. Until then, no one is accused without them.
+    pub is_keyless: Arc<AtomicBool>,
+    tell: Tell,
+}
+
+impl<'a> Monitor<'a> {
+    pub(super) fn new(
+        store: Arc<Store>,
+        history: usize,
+        raise: Raise<'a>,
+        tell: Tell,
+    ) -> Result<Self> {
+        Ok(Self {
+            alarms: Alarms::new(store.path(Shelf::Memory, "raised"), raise)?,
+            dump: Dump::live(&store.sources(&[Shelf::Config])?, BTreeSet::new())?,
+            heights: Heights::new(store.clone()),
+            store,
+            history,
+            is_keyless: Arc::default(),
+            tell,
+            basis: BTreeSet::new(),
+            ledger: Ledger::default(),
+            stale: BTreeSet::new(),
+            examined: BTreeSet::new(),
+            has_new_proposals: false,
+            finality_due: (Instant::now(), false),
+        })
+    }
+
+    /// Raises what `files` show that is new. Returns whether anyone is still reading the alarms.
+    pub(super) fn take_in(&mut self, files: Vec<PathBuf>, is_last: bool) -> Result<bool> {
+        self.sort(files)?;
+        if self.dump.keys_as_of.is_none() && !self.is_keyless.load(SeqCst) {
+            return Ok(true);
+        }
+        loop {
+            while !self.stale.is_empty() || self.has_new_proposals {
+                self.find_offences()?;
+            }
+            let (due, has_changed) = self.finality_due;
+            if has_changed && (is_last || due <= Instant::now()) {
+                self.check_finality()?;
+            }
+            if self.stale.is_empty() {
+                return Ok(self.alarms.is_read);
+            }
+        }
+    }
+
+    pub(super) fn finish(mut self) -> Result<()> {
+        self.heights.close_down_to(0)
+    }
+
+    fn sort(&mut self, mut files: Vec<PathBuf>) -> Result<()> {
+        let store = self.store.clone();
+        for path in files.extract_if(.., |path| store.is_on(Shelf::Votes, path)) {
+            let folder = path
+                .parent()
+                .and_then(|folder| folder.file_name()?.to_str()?.parse().ok());
+            if let Some(height) = folder.map(Height) {
+                self.heights.add_file(height, &path);
+                self.stale.insert(height);
+            }
+        }
+        let is_basis = |path: &mut PathBuf| {
+            [Shelf::Config, Shelf::States, Shelf::Validators]
+                .iter()
+                .any(|shelf| store.is_on(*shelf, path))
+        };
+        let basis: Vec<_> = files.extract_if(.., is_basis).collect();
+        if !files.is_empty() {
+            let (sources, proposals) = (source::list(&files)?, self.dump.proposals.len());
+            for (source, heights) in sources.iter().zip(self.dump.grow(&sources)?) {
+                heights
+                    .iter()
+                    .for_each(|height| self.heights.add_file(*height, &source.path));
+                self.stale.extend(heights);
+            }
+            self.has_new_proposals |= self.dump.proposals.len() > proposals;
+        }
+        self.forget();
+        if !basis.is_empty() {
+            self.reload(basis.clone())?;
+            self.stale.extend(self.heights.reconsider()?);
+        }
+        if !basis.is_empty() || !files.is_empty() {
+            self.stale.extend(self.heights.retry());
+            self.finality_due.1 = true;
+        }
+        Ok(())
+    }
+
+    /// Keeps the highest `history` heights that have votes.
+    fn forget(&mut self) {
+        let mut heights = self.heights.files.keys().rev().skip(self.history - 1);
+        if let (Some(&first), Some(_)) = (heights.next(), heights.next()) {
+            self.heights.forget_before(first);
+            self.ledger.heights = self.ledger.heights.split_off(&first);
+            self.stale = self.stale.split_off(&first);
+            self.dump.forget_before(Height(first.0.saturating_sub(1)));
+        }
+    }
+
+    /// Reads the states again. A few from before the oldest vote stay, for their keys and seeds.
+    fn reload(&mut self, new: Vec<PathBuf>) -> Result<()> {
+        self.basis.extend(new);
+        let epochs = || self.basis.iter().filter_map(|path| Some(tie_of(path)?.0));
+        let top = epochs().max().unwrap_or(0).saturating_add(2);
+        let oldest = self
+            .heights
+            .files
+            .keys()
+            .next()
+            .map_or(top, |height| height.0);
+        let first = epochs().filter(|epoch| *epoch < oldest).max().unwrap_or(0);
+        let is_kept =
+            |path: &&PathBuf| tie_of(path).is_none_or(|(epoch, _)| epoch >= first) && path.exists();
+        let mut files: Vec<_> = self.basis.iter().filter(is_kept).cloned().collect();
+        // With its last block at hand, a state need not be hashed.
+        let last_block = |path: &PathBuf| {
+            let (epoch, root) = tie_of(path)?;
+            let slot = epoch.checked_mul(self.dump.network.slots_per_epoch()?)?;
+            Some(self.store.tied(Shelf::Blocks, slot, &root)).filter(|block| block.exists())
+        };
+        files.extend(Vec::from_iter(files.iter().filter_map(last_block)));
+        let recent = (top.saturating_sub(self.history as u64)..=top).map(Height);
+        let epochs = self.heights.files.keys().copied().chain(recent).collect();
+        self.dump.reload(&source::list(&files)?, epochs)
+    }
+
+    fn find_offences(&mut self) -> Result<()> {
+        let rules = Rules {
+            double_vote: DoubleVoteRule::AnyDifference,
+            verifier: None,
+        };
+        let (mut suspects, mut heights) = (Vec::new(), BTreeSet::new());
+        let mut suspect = |kind, validator: ValidatorId, at: &[Height]| {
+            if !self
+                .alarms
+                .has_raised(&alarm::offence_key(kind, validator.0))
+            {
+                suspects.push(validator);
+                heights.extend(at);
+            }
+        };
+        for height in std::mem::take(&mut self.stale) {
+            let votes = self.heights.update(&self.dump, height)?;
+            let closed = closing::close(votes, Omissions::default(), rules, Scrutiny::All);
+            for pair in &closed.conflicts.doubles {
+                suspect(DOUBLE, pair.validator, &[height]);
+            }
+            self.ledger.heights.insert(height, closed.height);
+            self.finality_due.1 = true;
+        }
+        for surround in surround_votes::find(&self.ledger) {
+            suspect(
+                SURROUND,
+                surround.validator,
+                &surround.links.map(|link| link.height),
+            );
+        }
+        if !self.has_new_rivals() && suspects.is_empty() {
+            return Ok(());
+        }
+        let (suspects, mut votes) = (VoterSet::from_iter(suspects), Vec::new());
+        for height in heights {
+            votes.extend(self.verified(height, Some(&suspects))?);
+        }
+        self.dump.hold(votes);
+        let report = audit::live::evidence(&self.dump);
+        self.dump.hold(Vec::new());
+        self.alarms.offences(&report?)
+    }
+
+    /// Whether a proposer has two blocks for one slot that were not verified yet.
+    fn has_new_rivals(&mut self) -> bool {
+        if !std::mem::take(&mut self.has_new_proposals) {
+            return false;
+        }
+        let (proposals, known) = (&self.dump.proposals, self.examined.len());
+        for double in double_proposals::find(proposals, |_| Check::Unchecked, false).0 {
+            let (proposer, slot) = (double.proposals[0].proposer, double.proposals[0].slot);
+            let key = alarm::proposal_key(proposer.0, slot);
+            if !self.alarms.has_raised(&key) {
+                let rivals = proposals
+                    .iter()
+                    .filter(|rival| (rival.proposer, rival.slot) == (proposer, slot));
+                self.examined.insert((key, rivals.count()));
+            }
+        }
+        self.examined.len() > known
+    }
+
+    /// The votes that can accuse. The others are taken out, which makes the height stale.
+    fn verified(&mut self, height: Height, voters: Option<&VoterSet>) -> Result<Vec<Aggregate>> {
+        let mut votes = self.heights.recall(&self.dump, height, voters)?;
+        if let Some(keys) = self.dump.keys() {
+            keys.verify(&Vec::from_iter(
+                votes.iter().filter(|vote| vote.awaits_verdict()),
+            ));
+        }
+        for vote in votes.extract_if(.., |vote| !vote.is_attributed()) {
+            if vote.check() != Check::Invalid && self.heights.unproven.insert(height) {
+                (self.tell)(&format!(
+                    "warning: votes for epoch {height} seem to break a rule, but a key is missing to verify them; they accuse no one until a later state gives it."
+                ));
+            }
+            self.heights.reject(&vote)?;
+            self.stale.insert(height);
+        }
+        Ok(votes)
+    }
+
+    fn check_finality(&mut self) -> Result<()> {
+        let started = Instant::now();
+        let (mut report, top) = audit::live::finality(&self.dump, &self.ledger)?;
+        self.finality_due = (Instant::now() + started.elapsed() * FINALITY_REST, false);
+        let forks = report
+            .forks
+            .iter()
+            .filter(|fork| !self.alarms.has_raised(&alarm::fork_key(fork)));
+        let rests_on = forks.flat_map(|fork| {
+            let sources = fork.links.iter().map(|link| link.source.height);
+            sources.chain([fork.left.height, fork.right.height])
+        });
+        if let Some((lowest, top)) = rests_on.min().zip(top) {
+            for height in Vec::from_iter(
+                self.ledger
+                    .heights
+                    .range(lowest..=top)
+                    .map(|(height, _)| *height),
+            ) {
+                self.verified(height, None)?;
+            }
+        }
+        if !self.stale.is_empty() {
+            self.finality_due.0 = started;
+            return Ok(());
+        }
+        // Votes that cannot be read yet are no sign of a stall.
+        let undecoded = &self.heights.undecoded;
+        report.stalls.retain(|stall| {
+            undecoded
+                .range(stall.from.height..=stall.to.height)
+                .next()
+                .is_none()
+        });
+        self.alarms.finality(&report)
+    }
+}

@@ -1,0 +1,67 @@
+//! What a summary is of, and where its votes came from.
+
+use std::sync::Arc;
+
+use super::codec::fields;
+use crate::ethereum::network::Network;
+use crate::model::{
+    DoubleVoteRule, Hash, Height, HeightRange, Note, Spans, ValidatorName, VoterSet,
+};
+
+pub(crate) struct About {
+    pub range: HeightRange,
+    pub rule: DoubleVoteRule,
+    pub ethereum: bool,
+    pub network: Network,
+    /// The epoch of the latest state.
+    pub keys_as_of: Option<Height>,
+    pub originals: Vec<Original>,
+    /// What reading the originals assumed or left out.
+    pub notes: Vec<Note>,
+    /// The validators that are not their own number.
+    pub names: Vec<ValidatorName>,
+}
+
+/// A file that was summarized.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Original {
+    /// As the user gave it.
+    pub name: Arc<str>,
+    /// Absolute. A pipe has none.
+    pub path: Option<String>,
+    pub size: u64,
+    /// SHA-256 of the file as it is on disk.
+    pub digest: Hash,
+    /// Of all its votes and proposals, also those outside the range.
+    pub heights: Spans,
+}
+
+/// Everyone that the range's votes name, and everyone that committees do.
+#[derive(Default)]
+pub(crate) struct Named {
+    pub voters: VoterSet,
+    pub in_committees: VoterSet,
+}
+
+fields!(HeightRange { start, end });
+fields!(About {
+    range,
+    rule,
+    ethereum,
+    network,
+    keys_as_of,
+    originals,
+    notes,
+    names
+});
+fields!(Original {
+    name,
+    path,
+    size,
+    digest,
+    heights
+});
+fields!(Named {
+    voters,
+    in_committees
+});

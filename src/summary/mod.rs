@@ -1,0 +1,154 @@
+//! Summaries: ranges of closed heights in files of their own. `docs/summary-format.md` is the format.
+
+mod about;
+mod admit;
+mod chain;
+mod codec;
+mod coverage;
+mod draft;
+mod evidence;
+mod frame;
+mod heights;
+mod originals;
+mod sets;
+mod stakes;
+mod values;
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+pub(crate) use admit::{add_states, admit, finish};
+pub(crate) use draft::Draft;
+pub(crate) use evidence::Evidence;
+pub(crate) use frame::Packed;
+pub(crate) use frame::starts;
+pub(crate) use heights::{Facts, Kept, Link, Standing};
+pub(crate) use originals::Originals;
+
+use crate::base::error::{Error, Place, Result};
+use crate::base::source::Source;
+use crate::input::records::{Context, Reading, Records};
+use crate::model::{
+    DoubleVoteRule, Hash, Height, HeightRange, Origin, Spans, ValidatorId, VoterSet,
+};
+use about::{About, Named, Original};
+use frame::{Frame, Section};
+
+/// One summary among the inputs.
+pub(crate) struct Summary {
+    frame: Arc<Frame>,
+    about: About,
+    /// The ids of the file's names, which are not kept.
+    named: Vec<ValidatorId>,
+    everyone: Named,
+    /// Ascending. Like the evidence, they are read once every validator's id is settled.
+    pub heights: Vec<Kept>,
+    pub evidence: Evidence,
+}
+
+/// All summaries of a dump.
+#[derive(Default)]
+pub(crate) struct Summaries {
+    /// Ascending, and no two overlap.
+    pub all: Vec<Summary>,
+    /// Other inputs that are some summary's originals, by digest.
+    at_hand: HashMap<Hash, Source>,
+    /// The heights of the votes in the other inputs.
+    raw: Spans,
+}
+
+pub(crate) fn read(source: &Source, compressed: bool, context: &Context) -> Result<Reading> {
+    if compressed {
+        let cause = "a summary cannot be read from inside gzip or zstd; decompress the file first";
+        return Err(Error::input(&source.name, cause));
+    }
+    let frame = Frame::open(source)?;
+    let mut about: About = frame.read(Section::About, &[])?;
+    if about.range.start >= about.range.end {
+        return Err(frame.malformed("its range is empty"));
+    }
+    let names = std::mem::take(&mut about.names).into_iter();
+    let named: Vec<_> = names
+        .map(|name| context.validators.intern(name))
+        .collect::<Result<_, _>>()
+        .map_err(|cause| Error::input(&source.name, cause))?;
+    let summary = Some(Box::new(Summary {
+        everyone: frame.read(Section::Voters, &named)?,
+        frame: Arc::new(frame),
+        about,
+        named,
+        heights: Vec::new(),
+        evidence: Evidence::default(),
+    }));
+    Ok(Records {
+        summary,
+        ..Records::default()
+    }
+    .into())
+}
+
+impl Summary {
+    pub(crate) fn name(&self) -> &Arc<str> {
+        &self.frame.source.name
+    }
+
+    pub(crate) fn range(&self) -> HeightRange {
+        self.about.range
+    }
+
+    /// The height, and its place in this file.
+    pub(crate) fn find(&self, height: Height) -> Option<(&Kept, Origin)> {
+        let found = self.heights.binary_search_by_key(&height, |at| at.height);
+        let position = found.ok()?;
+        let place = Place::Item(position as u64 + 1);
+        Some((&self.heights[position], Origin::new(self.name(), place)))
+    }
+
+    /// The files that held votes or proposals for `height`.
+    pub(crate) fn originals_of(&self, height: Height) -> impl Iterator<Item = &Original> {
+        let originals = self.about.originals.iter();
+        originals.filter(move |original| original.heights.contains(height))
+    }
+
+    /// Bytes in all the files that it was made from.
+    pub(crate) fn original_size(&self) -> u64 {
+        let sizes = self.about.originals.iter().map(|original| original.size);
+        sizes.fold(0, u64::saturating_add)
+    }
+}
+
+impl Summaries {
+    fn ranges(&self) -> Spans {
+        let ranges = self.all.iter().map(Summary::range);
+        ranges.map(HeightRange::span).collect()
+    }
+
+    /// The lowest height that has a vote.
+    pub(crate) fn first_voted(&self) -> Option<Height> {
+        let in_range = |summary: &Summary| {
+            let files = summary.about.originals.iter();
+            let firsts = files.filter_map(|file| file.heights.first_within(summary.range()));
+            firsts.min()
+        };
+        self.all.iter().find_map(in_range)
+    }
+
+    /// Everyone who cast a summarized vote.
+    pub(crate) fn voters(&self) -> VoterSet {
+        let sets = self.all.iter().map(|summary| &summary.everyone.voters);
+        VoterSet::union(&sets.collect::<Vec<_>>())
+    }
+
+    /// A summary keeps only the double votes of its own rule.
+    pub(crate) fn check_rule(&self, rule: DoubleVoteRule) -> Result<()> {
+        let Some(other) = self.all.iter().find(|summary| summary.about.rule != rule) else {
+            return Ok(());
+        };
+        let (made, wanted, range) = (other.about.rule.name(), rule.name(), other.range());
+        let cause = format!(
+            "this summary was made with --double-vote {made}, and the audit uses {wanted}; summarize heights {range} again with --double-vote {wanted}, or audit with --double-vote {made}"
+        );
+        Err(Error::input(other.name(), cause))
+    }
+}
