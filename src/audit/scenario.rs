@@ -271,7 +271,7 @@ impl Resolver<'_> {
                 .dump
                 .validators
                 .intern(name.clone())
-                .map_err(failed)?;
+                .map_err(|cause| failed(cause.to_string()))?;
             newcomers.extend((!self.listed.contains(change.validator)).then_some(name));
         }
         newcomers.sort();

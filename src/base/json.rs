@@ -149,6 +149,12 @@ impl<'a> Object<'a> {
         (!value.is_null()).then_some(Json { key, ..*value })
     }
 
+    /// `cause` is a whole clause.
+    pub(crate) fn refusal(&self, cause: impl fmt::Display) -> Fault {
+        let (address, cause) = (self.whole.address(), cause.to_string());
+        Fault { address, cause }
+    }
+
     pub(crate) fn has(&self, key: &'static str) -> bool {
         self.get(key).is_some()
     }

@@ -64,6 +64,10 @@ pub(crate) const FETCHED_EPOCHS: u64 = 1 << 16;
 /// Blocks walked beyond what was asked for, to find where two branches part.
 pub(crate) const BLOCKS_TO_A_SPLIT: usize = 8192;
 
+#[derive(Clone, Copy, Debug, thiserror::Error)]
+#[error("more than {NAMED_VALIDATORS} named validators, which is the limit")]
+pub(crate) struct TooManyNames;
+
 /// A byte count as the error messages give it.
 pub(crate) fn in_mib(bytes: usize) -> String {
     format!("{} MiB", bytes / MIB)

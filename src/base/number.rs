@@ -2,6 +2,53 @@
 
 use super::text::excerpt;
 
+const EXPORT_AGAIN: &str = "export the column again as text or plain whole numbers";
+
+/// Why a field holds no whole number. It completes a sentence that starts with the field's name.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum NumberError {
+    #[error("is empty, but needs a whole number")]
+    Empty,
+    #[error("is {0}, which is not a whole number of 0 or more")]
+    NotWhole(String),
+    #[error("is {0}, which is above the limit of 2^64 − 1")]
+    TooLarge(String),
+    #[error("is {0}, a floating-point number too large to be exact; {EXPORT_AGAIN}")]
+    Inexact(String),
+    #[error("is {0}, in full-width digits; {EXPORT_AGAIN}")]
+    FullWidth(String),
+    #[error(
+        "is {0}, in scientific notation, so a spreadsheet may have lost digits; {EXPORT_AGAIN}"
+    )]
+    Scientific(String),
+    #[error(
+        "is {0}, with a thousands separator or a decimal mark, and there is no telling which; {EXPORT_AGAIN}"
+    )]
+    Grouped(String),
+}
+
+/// Why a flag's value is not the number that it needs.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum DecimalError {
+    #[error("`{0}` is not a plain number")]
+    NotPlain(String),
+    #[error("{0} is negative; it must be 0 or more")]
+    Negative(String),
+    #[error("{0} is too large")]
+    TooLarge(String),
+    #[error("{0} is not a whole number")]
+    NotWhole(String),
+    #[error("{0} has more than {1} decimal places")]
+    TooFine(String, usize),
+}
+
+/// Clap takes a flag's error as text.
+impl From<DecimalError> for String {
+    fn from(error: DecimalError) -> Self {
+        error.to_string()
+    }
+}
+
 /// The value of 1 to 19 plain digits, which cannot overflow.
 #[inline]
 pub(crate) fn digits(text: &[u8]) -> Option<u64> {
@@ -19,56 +66,52 @@ fn all_digits(text: &[u8]) -> bool {
     !text.is_empty() && text.iter().all(u8::is_ascii_digit)
 }
 
-/// Reads `32` and `32.0`. The error completes a sentence that starts with the field's name.
+/// Reads `32` and `32.0`.
 #[inline]
-pub(crate) fn whole(text: &[u8]) -> Result<u64, String> {
+pub(crate) fn whole(text: &[u8]) -> Result<u64, NumberError> {
     digits(text).map_or_else(|| unusual(text), Ok)
 }
 
 #[cold]
-fn unusual(text: &[u8]) -> Result<u64, String> {
+fn unusual(text: &[u8]) -> Result<u64, NumberError> {
     let shown = excerpt(text);
-    if let Some(cause) = blurred(text) {
-        return Err(format!("is {shown}, {cause}"));
+    if let Some(error) = blurred(text) {
+        return Err(error);
     }
     let (integer, had_fraction) =
         without_zero_fraction(text).map_or((text, false), |integer| (integer, true));
     if !all_digits(integer) {
         return Err(match text {
-            [] => "is empty, but needs a whole number".into(),
-            _ => format!("is {shown}, which is not a whole number of 0 or more"),
+            [] => NumberError::Empty,
+            _ => NumberError::NotWhole(shown),
         });
     }
     match String::from_utf8_lossy(integer).parse::<u64>() {
-        Ok(value) if had_fraction && value > 1 << 53 => Err(format!(
-            "is {shown}, a floating-point number too large to be exact; {EXPORT_AGAIN}"
-        )),
+        Ok(value) if had_fraction && value > 1 << 53 => Err(NumberError::Inexact(shown)),
         Ok(value) => Ok(value),
-        Err(_) => Err(format!("is {shown}, which is above the limit of 2^64 − 1")),
+        Err(_) => Err(NumberError::TooLarge(shown)),
     }
 }
 
-/// A flag's `12.5`, in units of 10^−`places`. The error is a whole clause.
-pub(crate) fn decimal(text: &str, places: usize) -> Result<u64, String> {
+/// A flag's `12.5`, in units of 10^−`places`.
+pub(crate) fn decimal(text: &str, places: usize) -> Result<u64, DecimalError> {
     let unsigned = text.strip_prefix('-').unwrap_or(text);
     let (integer, fraction) = unsigned.split_once('.').unwrap_or((unsigned, "0"));
     if !all_digits(integer.as_bytes()) || !all_digits(fraction.as_bytes()) {
-        return Err(format!("`{text}` is not a plain number"));
+        return Err(DecimalError::NotPlain(text.into()));
     }
     if unsigned != text {
-        return Err(format!("{text} is negative; it must be 0 or more"));
+        return Err(DecimalError::Negative(text.into()));
     }
     let fraction = fraction.trim_end_matches('0');
     match places {
         _ if fraction.len() <= places => format!("{integer}{fraction:0<places$}")
             .parse()
-            .map_err(|_| format!("{text} is too large")),
-        0 => Err(format!("{text} is not a whole number")),
-        _ => Err(format!("{text} has more than {places} decimal places")),
+            .map_err(|_| DecimalError::TooLarge(text.into())),
+        0 => Err(DecimalError::NotWhole(text.into())),
+        _ => Err(DecimalError::TooFine(text.into(), places)),
     }
 }
-
-const EXPORT_AGAIN: &str = "export the column again as text or plain whole numbers";
 
 /// `32` of `32.0` or `32,00`.
 pub(crate) fn without_zero_fraction(text: &[u8]) -> Option<&[u8]> {
@@ -79,10 +122,11 @@ pub(crate) fn without_zero_fraction(text: &[u8]) -> Option<&[u8]> {
 }
 
 /// Why `text` cannot be trusted, if it looks like a number that a spreadsheet has reformatted.
-pub(crate) fn blurred(text: &[u8]) -> Option<String> {
+pub(crate) fn blurred(text: &[u8]) -> Option<NumberError> {
+    let shown = || excerpt(text);
     let is_wide_digit = |bytes: &[u8]| matches!(bytes, [0xef, 0xbc, 0x90..=0x99]);
     if !text.is_empty() && text.chunks(3).all(is_wide_digit) {
-        return Some(format!("in full-width digits; {EXPORT_AGAIN}"));
+        return Some(NumberError::FullWidth(shown()));
     }
     if !text.first()?.is_ascii_digit() {
         return None;
@@ -94,9 +138,7 @@ pub(crate) fn blurred(text: &[u8]) -> Option<String> {
         let mantissa = mantissa.replacen(['.', ','], "", 1);
         let numeric = all_digits(mantissa.as_bytes())
             && all_digits(exponent.trim_start_matches(['+', '-']).as_bytes());
-        return (marked && numeric).then(|| {
-            format!("in scientific notation, so a spreadsheet may have lost digits; {EXPORT_AGAIN}")
-        });
+        return (marked && numeric).then(|| NumberError::Scientific(shown()));
     }
     let mut groups = text.split([',', '.', ' ', '\'', '\u{a0}', '\u{202f}', '’']);
     let first = groups.next().filter(|first| {
@@ -108,7 +150,7 @@ pub(crate) fn blurred(text: &[u8]) -> Option<String> {
         && rest
             .iter()
             .all(|group| group.len() == 3 && all_digits(group.as_bytes()));
-    grouped.then(|| format!("with a thousands separator or a decimal mark, and there is no telling which; {EXPORT_AGAIN}"))
+    grouped.then(|| NumberError::Grouped(shown()))
 }
 
 #[cfg(test)]
@@ -145,7 +187,10 @@ mod tests {
             ("9007199254740994.0", "exact"),
         ] {
             assert!(
-                whole(text.as_bytes()).unwrap_err().contains(cause),
+                whole(text.as_bytes())
+                    .unwrap_err()
+                    .to_string()
+                    .contains(cause),
                 "{text}"
             );
         }

@@ -60,7 +60,7 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn whole(text: &str) -> Result<u64, String> {
-    number::decimal(text, 0)
+    Ok(number::decimal(text, 0)?)
 }
 
 /// Thousands may be set apart, since this is no list.
@@ -88,7 +88,7 @@ fn rate(text: &str) -> Result<Stake, String> {
     if text.len() == 3 && text.starts_with('0') && !text.contains('.') {
         return Err("commas part the rates of a sweep; write 1024, not 1,024".into());
     }
-    number::decimal(text.trim(), 9).map(Stake::from)
+    Ok(number::decimal(text.trim(), 9)?.into())
 }
 
 fn percent(text: &str) -> Result<u64, String> {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::ssz::{View, root_of_chunks};
+use super::ssz::{SszError, View, root_of_chunks};
 use crate::base::json::{Fault, Json, Object};
 use crate::model::{Checkpoint, Hash, Height, Origin, Root, Signature, VoteData};
 
@@ -35,7 +35,7 @@ pub(crate) struct Indexed {
     pub signature: Option<Arc<Signature>>,
 }
 
-pub(crate) fn checkpoint_from_ssz(view: View) -> Result<Checkpoint, String> {
+pub(crate) fn checkpoint_from_ssz(view: View) -> Result<Checkpoint, SszError> {
     Ok(Checkpoint::at(
         Root::Hash(view.hash("root")?),
         Height(view.u64("epoch")?),
@@ -54,7 +54,7 @@ pub(crate) fn checkpoint_from_json(value: Json) -> Result<Checkpoint, Fault> {
     ))
 }
 
-fn data_from_ssz(attestation: View) -> Result<Arc<VoteData>, String> {
+fn data_from_ssz(attestation: View) -> Result<Arc<VoteData>, SszError> {
     let data = attestation.field("data")?;
     Ok(Arc::new(VoteData {
         slot: Some(data.u64("slot")?),
@@ -92,7 +92,7 @@ impl Attestation {
         view: View,
         inclusion: Inclusion,
         origin: Origin,
-    ) -> Result<Self, String> {
+    ) -> Result<Self, SszError> {
         Ok(Self {
             data: data_from_ssz(view)?,
             aggregation_bits: view.field("aggregation_bits")?.bytes.into(),
@@ -125,7 +125,7 @@ impl Attestation {
 
 impl Indexed {
     /// Both halves of an `AttesterSlashing`.
-    pub(crate) fn from_ssz_slashing(slashing: View) -> Result<Vec<Self>, String> {
+    pub(crate) fn from_ssz_slashing(slashing: View) -> Result<Vec<Self>, SszError> {
         let half = |view: View| {
             let indices = view.field("attesting_indices")?.items()?;
             Ok(Self {

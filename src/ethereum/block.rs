@@ -2,9 +2,10 @@
 
 use super::attestation::{Attestation, Inclusion, Indexed, u64_chunk};
 use super::containers::{LAYOUTS, Layout};
+use super::error::DecodeError;
 use super::network::Network;
 use super::preset::{Fork, Preset};
-use super::ssz::{View, offset_at, root_of_chunks};
+use super::ssz::{SszError, View, offset_at, root_of_chunks};
 use crate::base::error::Place;
 use crate::base::json::{Fault, Json, Object};
 use crate::model::{Hash, Header, Origin, Root};
@@ -40,7 +41,7 @@ impl SignedHeader {
         message: View,
         signature: Option<&[u8]>,
         origin: Origin,
-    ) -> Result<Self, String> {
+    ) -> Result<Self, SszError> {
         let body_root = message
             .get("body_root")?
             .map(|root| root.array())
@@ -99,7 +100,7 @@ pub(crate) struct Body {
 
 impl Body {
     /// `bytes` are a body in SSZ, and `layouts` those that it may have, all of one fork.
-    fn hash(bytes: &[u8], slot: u64, mut layouts: Vec<&'static Layout>) -> Result<Self, String> {
+    fn hash(bytes: &[u8], slot: u64, mut layouts: Vec<&'static Layout>) -> Result<Self, SszError> {
         let Some(&first) = layouts.first() else {
             return Ok(Self::default());
         };
@@ -114,7 +115,7 @@ impl Body {
         {
             layouts = vec![only];
         }
-        let mut hashed: Vec<(&Layout, Result<Hash, String>)> = Vec::new();
+        let mut hashed: Vec<(&Layout, Result<Hash, SszError>)> = Vec::new();
         for layout in layouts {
             let same = hashed
                 .iter()
@@ -196,24 +197,17 @@ pub(crate) fn split_ssz(bytes: &[u8]) -> Option<(Option<&[u8]>, &[u8])> {
 
 impl Block {
     /// The layout tells the fork, so no network is needed.
-    pub(crate) fn from_ssz(bytes: &[u8], file: &std::sync::Arc<str>) -> Result<Self, String> {
-        let (signature, message) = split_ssz(bytes).ok_or("this is not an SSZ block")?;
+    pub(crate) fn from_ssz(bytes: &[u8], file: &std::sync::Arc<str>) -> Result<Self, DecodeError> {
+        let (signature, message) = split_ssz(bytes).ok_or(DecodeError::NoBlock)?;
         let layouts = layouts_of(&message[BODY..]);
-        let Some(&layout) = layouts.first() else {
-            return Err(Fork::unknown("this block is damaged, or"));
-        };
-        let damaged = |cause| {
-            Fork::unknown(&format!(
-                "{cause}, so this block is damaged or cut short, or"
-            ))
-        };
+        let &layout = layouts.first().ok_or(DecodeError::UnknownBlock)?;
         Self::read(
             View::new("block", &layout.block, message),
             signature,
             layouts,
             file,
         )
-        .map_err(damaged)
+        .map_err(DecodeError::DamagedBlock)
     }
 
     fn read(
@@ -221,7 +215,7 @@ impl Block {
         signature: Option<&[u8]>,
         layouts: Vec<&'static Layout>,
         file: &std::sync::Arc<str>,
-    ) -> Result<Self, String> {
+    ) -> Result<Self, SszError> {
         let origin = Origin::new(file, Place::Block(message.u64("slot")?));
         let header = SignedHeader::from_ssz(message, signature, origin.clone())?;
         let body = message.field("body")?;

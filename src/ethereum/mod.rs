@@ -5,6 +5,7 @@ pub(crate) mod block;
 pub(crate) mod churn;
 pub(crate) mod committees;
 pub(crate) mod containers;
+pub(crate) mod error;
 pub(crate) mod leak;
 pub(crate) mod network;
 pub(crate) mod preset;

@@ -3,9 +3,10 @@
 use super::attestation::checkpoint_from_ssz;
 use super::block::SignedHeader;
 use super::containers::{LAYOUTS, Layout};
+use super::error::DecodeError;
 use super::network::{Network, Version};
 use super::preset::{Fork, Preset};
-use super::ssz::View;
+use super::ssz::{SszError, View};
 use crate::base::json::{Fault, Object};
 use crate::model::{Checkpoint, Hash, Height, Origin, PublicKey, Record, RecordedAs};
 
@@ -26,7 +27,7 @@ pub(crate) struct Prefix {
 
 impl Prefix {
     /// `None` if `head` does not start a state, and an error if it is one of an unknown fork.
-    pub(crate) fn read(head: &[u8]) -> Option<Result<Self, String>> {
+    pub(crate) fn read(head: &[u8]) -> Option<Result<Self, DecodeError>> {
         fn at<const N: usize>(head: &[u8], position: usize) -> Option<[u8; N]> {
             head.get(position..)?.first_chunk().copied()
         }
@@ -52,8 +53,7 @@ impl Prefix {
             && header_slot <= slot
             && fork_epoch <= slot
             && slot < 1 << 40;
-        let version = const_hex::encode_prefixed(versions[1]);
-        plausible.then(|| Err(Fork::unknown(&format!("this state, with fork version {version}, is cut short, or has an unknown preset, or"))))
+        plausible.then_some(Err(DecodeError::UnknownState(versions[1])))
     }
 
     pub(crate) fn network(&self) -> Network {
@@ -78,29 +78,23 @@ impl Prefix {
         network
     }
 
-    pub(crate) fn preset(&self, network: &Network) -> Result<Preset, String> {
+    pub(crate) fn preset(&self, network: &Network) -> Result<Preset, DecodeError> {
         match network.preset {
             Some(preset) if self.presets.contains(&preset) => Ok(preset),
-            Some(preset) => Err(format!(
-                "mixed networks: this state does not have the {} preset of the other input",
-                preset.name()
-            )),
+            Some(preset) => Err(DecodeError::OtherPreset(preset)),
             None => Ok(self.presets[0]),
         }
     }
 
     /// Refuses a state whose version the network's schedule gives to no fork that is known here.
-    pub(crate) fn check_fork(&self, network: &Network) -> Result<(), String> {
+    pub(crate) fn check_fork(&self, network: &Network) -> Result<(), DecodeError> {
         let is_known = |(name, (_, version)): (&String, &(u64, Version))| {
             *version == self.versions[1] && Fork::named(name).is_some()
         };
         if network.upgrades.is_empty() || network.upgrades.iter().any(is_known) {
             return Ok(());
         }
-        Err(Fork::unknown(&format!(
-            "this state, with fork version {},",
-            const_hex::encode_prefixed(self.versions[1])
-        )))
+        Err(DecodeError::UnknownVersion(self.versions[1]))
     }
 }
 
@@ -160,7 +154,7 @@ pub(crate) struct State<'a> {
 }
 
 impl<'a> State<'a> {
-    pub(crate) fn new(bytes: &'a [u8], preset: Preset) -> Result<Self, String> {
+    pub(crate) fn new(bytes: &'a [u8], preset: Preset) -> Result<Self, DecodeError> {
         // Capella and Deneb differ only inside the payload header.
         let whole = |view: View<'a>| {
             view.get("latest_execution_payload_header")?
@@ -178,7 +172,7 @@ impl<'a> State<'a> {
         let tried = layouts.map(|layout| whole(View::new("state", &layout.state, bytes)));
         tried
             .reduce(Result::or)
-            .unwrap_or_else(|| Err("its layout is unknown".into()))
+            .unwrap_or(Err(DecodeError::NoLayout))
     }
 
     pub(crate) fn epoch(&self) -> Height {
@@ -188,7 +182,7 @@ impl<'a> State<'a> {
     /// In index order.
     pub(crate) fn validators(
         &self,
-    ) -> Result<impl ExactSizeIterator<Item = (PublicKey, Record)> + use<'a>, String> {
+    ) -> Result<impl ExactSizeIterator<Item = (PublicKey, Record)> + use<'a>, SszError> {
         let list = self.view.field("validators")?;
         let start = |name| list.item_field(name).map(|range| range.start);
         let (key, balance, slashed) = (
@@ -211,7 +205,7 @@ impl<'a> State<'a> {
         }))
     }
 
-    pub(crate) fn recorded(&self) -> Result<[(Checkpoint, RecordedAs); 3], String> {
+    pub(crate) fn recorded(&self) -> Result<[(Checkpoint, RecordedAs); 3], SszError> {
         let read = |name| checkpoint_from_ssz(self.view.field(name)?);
         Ok([
             (
@@ -224,17 +218,17 @@ impl<'a> State<'a> {
     }
 
     /// Its state root is zero if the block is of this very slot: see [`Self::root`].
-    pub(crate) fn latest_header(&self, origin: Origin) -> Result<SignedHeader, String> {
+    pub(crate) fn latest_header(&self, origin: Origin) -> Result<SignedHeader, SszError> {
         SignedHeader::from_ssz(self.view.field("latest_block_header")?, None, origin)
     }
 
     /// Hashes the whole state, which takes seconds on mainnet.
-    pub(crate) fn root(&self) -> Result<Hash, String> {
+    pub(crate) fn root(&self) -> Result<Hash, SszError> {
         self.view.root()
     }
 
     /// The latest block at each slot that the state remembers, ascending, up to the slot before its own.
-    pub(crate) fn block_roots(&self) -> Result<Vec<(u64, Hash)>, String> {
+    pub(crate) fn block_roots(&self) -> Result<Vec<(u64, Hash)>, SszError> {
         let (roots, _) = self.view.field("block_roots")?.bytes.as_chunks();
         let slots = self.slot.saturating_sub(roots.len() as u64)..self.slot;
         Ok(slots
@@ -247,7 +241,7 @@ impl<'a> State<'a> {
     pub(crate) fn seeds(
         &self,
         epochs: &std::collections::BTreeSet<Height>,
-    ) -> Result<Vec<(Height, Hash)>, String> {
+    ) -> Result<Vec<(Height, Hash)>, SszError> {
         let (mixes, _) = self.view.field("randao_mixes")?.bytes.as_chunks::<32>();
         let length = mixes.len() as u64;
         let last = self.epoch().plus(2);

@@ -16,6 +16,16 @@ use crate::model::hex_array;
 /// Any one of these marks a config or a preset.
 pub(super) const MARKS: [&str; 3] = ["PRESET_BASE", "GENESIS_FORK_VERSION", "SLOTS_PER_EPOCH"];
 
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum ConfigError {
+    #[error("{0} {1}")]
+    Number(String, number::NumberError),
+    #[error("SLOTS_PER_EPOCH is 0, but must be at least 1")]
+    NoSlots,
+    #[error("{0} is `{1}`, which is not 4 bytes of hex")]
+    Version(String, String),
+}
+
 fn entries(text: &str) -> impl Iterator<Item = (&str, &str)> {
     text.lines().filter_map(|line| {
         let (key, value) = line.split('#').next()?.split_once(':')?;
@@ -39,12 +49,12 @@ pub(super) fn read(source: &Source, stream: Stream) -> Result<Reading> {
     Ok(records.into())
 }
 
-pub(crate) fn network(values: &BTreeMap<&str, &str>) -> Result<Network, String> {
+pub(crate) fn network(values: &BTreeMap<&str, &str>) -> Result<Network, ConfigError> {
     let whole = |key: &str| {
         let value = values.get(key).map(|value| number::whole(value.as_bytes()));
         value
             .transpose()
-            .map_err(|problem| format!("{key} {problem}"))
+            .map_err(|problem| ConfigError::Number(key.into(), problem))
     };
     let mut network = Network {
         config_name: values.get("CONFIG_NAME").map(|name| name.to_string()),
@@ -55,7 +65,7 @@ pub(crate) fn network(values: &BTreeMap<&str, &str>) -> Result<Network, String> 
         ..Network::default()
     };
     if network.slots_per_epoch == Some(0) {
-        return Err("SLOTS_PER_EPOCH is 0, but must be at least 1".into());
+        return Err(ConfigError::NoSlots);
     }
     // A preset with a changed epoch length is none that is known here.
     network.preset = network.preset.filter(|preset| {
@@ -87,8 +97,8 @@ pub(crate) fn network(values: &BTreeMap<&str, &str>) -> Result<Network, String> 
             } else {
                 as_number()
             };
-            let version = version
-                .ok_or_else(|| format!("{key} is `{value}`, which is not 4 bytes of hex"))?;
+            let version =
+                version.ok_or_else(|| ConfigError::Version(key.to_string(), value.to_string()))?;
             network.upgrades.insert(name, (epoch, version));
         }
     }

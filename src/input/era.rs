@@ -4,6 +4,7 @@ use std::io::{self, BufReader, Read, Seek, SeekFrom};
 
 use rayon::prelude::*;
 
+use super::error::RecordError;
 use super::records::{Context, PendingState, Reading, Records};
 use super::ssz;
 use crate::base::error::{Error, Place, Result};
@@ -41,7 +42,7 @@ pub(super) fn read(source: &Source, stream: Stream, context: &Context) -> Result
         let Some((kind, data)) = record(&mut reader).map_err(|error| broken(&error.to_string()))?
         else {
             if !group_has_state {
-                let cause = "the era file ends before its state, so it is cut short".to_owned();
+                let cause = "the era file ends before its state, so it is cut short";
                 context.bad_row(origin, cause, &mut records.omitted)?;
             }
             break;
@@ -56,8 +57,8 @@ pub(super) fn read(source: &Source, stream: Stream, context: &Context) -> Result
                 group_has_state = true;
                 let head =
                     expand(&data[..], state::HEAD).map_err(|error| broken(&error.to_string()))?;
-                let prefix =
-                    Prefix::read(&head).unwrap_or_else(|| Err("this record holds no state".into()));
+                let prefix = Prefix::read(&head)
+                    .ok_or_else(|| Error::input(&origin, "this record holds no state"))?;
                 let prefix = prefix.map_err(|cause| Error::input(&origin, cause))?;
                 let (origin, source) = (
                     Origin::new(&source.name, Place::State(prefix.slot)),
@@ -131,8 +132,7 @@ fn add_blocks(
 ) -> Result<()> {
     let decode = |(origin, data): (Origin, Vec<u8>)| {
         let mut records = Records::default();
-        let bytes = expand(&data[..], limits::BLOCK + 1)
-            .map_err(|error| format!("a block is damaged ({error})"));
+        let bytes = expand(&data[..], limits::BLOCK + 1).map_err(RecordError::DamagedBlock);
         if let Err(cause) =
             bytes.and_then(|bytes| ssz::add_block(&bytes, &origin.file, &mut records, context))
         {

@@ -4,6 +4,7 @@ pub(crate) mod assemble;
 mod config;
 mod delimited;
 mod era;
+mod error;
 mod json;
 mod live;
 mod parquet;

@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use super::parquet::ParquetFile;
 use crate::base::error::{Error, Place, Result};
+use crate::base::limits::TooManyNames;
 use crate::base::progress::Progress;
 use crate::ethereum::attestation::{Attestation, Indexed};
 use crate::ethereum::block::{Body, SignedHeader};
@@ -42,7 +43,7 @@ impl<'a> Context<'a> {
     pub(crate) fn bad_row(
         &self,
         origin: Origin,
-        cause: String,
+        cause: impl std::fmt::Display,
         omitted: &mut Omissions,
     ) -> Result<()> {
         if !self.skip_bad_rows {
@@ -51,7 +52,7 @@ impl<'a> Context<'a> {
                 format!("{cause}; correct it, or pass --skip-bad-rows to go on without it"),
             ));
         }
-        omitted.add(BAD_ROW, origin, cause);
+        omitted.add(BAD_ROW, origin, cause.to_string());
         Ok(())
     }
 
@@ -205,7 +206,7 @@ impl Records {
         indexed: Indexed,
         origin: Origin,
         validators: &Validators,
-    ) -> Result<(), String> {
+    ) -> Result<(), TooManyNames> {
         let voters = indexed
             .indices
             .iter()

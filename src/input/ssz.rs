@@ -3,6 +3,7 @@
 use std::io::Read;
 use std::sync::Arc;
 
+use super::error::RecordError;
 use super::records::{BeaconBlock, Context, PendingState, Reading, Records};
 use crate::base::error::{Error, Place, Result};
 use crate::base::limits;
@@ -47,7 +48,7 @@ pub(super) fn read(source: &Source, mut stream: Stream, context: &Context) -> Re
         }
         _ if split_ssz(&bytes).is_some() => add_block(&bytes, &source.name, &mut records, context),
         _ if is_slashing(&bytes) => add_slashing(&bytes, &whole, &mut records, context),
-        Some(Err(cause)) => Err(cause),
+        Some(Err(cause)) => Err(cause.into()),
         None => return Ok(Reading::Unrecognised("it is binary, but no Parquet or era file, and no block, state or attester slashing in SSZ; it may be damaged or cut short".into())),
     };
     match outcome {
@@ -83,12 +84,9 @@ pub(super) fn add_block(
     file: &Arc<str>,
     records: &mut Records,
     context: &Context,
-) -> Result<(), String> {
+) -> Result<(), RecordError> {
     if bytes.len() > limits::BLOCK {
-        return Err(format!(
-            "a block larger than the limit of {}",
-            limits::in_mib(limits::BLOCK)
-        ));
+        return Err(RecordError::LargeBlock);
     }
     let block = Block::from_ssz(bytes, file)?;
     records.count("block", 1);
@@ -138,11 +136,9 @@ fn add_slashing(
     origin: &Origin,
     records: &mut Records,
     context: &Context,
-) -> Result<(), String> {
+) -> Result<(), RecordError> {
     let halves = Indexed::from_ssz_slashing(slashing_view(bytes));
-    for half in halves
-        .map_err(|cause| format!("{cause}, so this attester slashing is damaged or cut short"))?
-    {
+    for half in halves.map_err(RecordError::DamagedSlashing)? {
         records.add_indexed(half, origin.clone(), context.validators)?;
     }
     records.count("attester slashing", 1);

@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use serde::{Serialize, Serializer};
 
 use super::{Paged, hex_array};
-use crate::base::limits;
+use crate::base::limits::{self, TooManyNames};
 
 pub(crate) type PublicKey = [u8; 48];
 
@@ -117,16 +117,14 @@ impl Validators {
     }
 
     /// The id of `name`, made if it is new.
-    pub(crate) fn intern(&self, name: ValidatorName) -> Result<ValidatorId, String> {
+    pub(crate) fn intern(&self, name: ValidatorName) -> Result<ValidatorId, TooManyNames> {
         if let Some(id) = self.find(&name) {
             return Ok(id);
         }
         let mut names = self.names.write().unwrap_or_else(PoisonError::into_inner);
         let count = names.by_id.len() as u32;
         if count >= limits::NAMED_VALIDATORS {
-            return Err(format!(
-                "more than {count} named validators, which is the limit"
-            ));
+            return Err(TooManyNames);
         }
         let fresh = ValidatorId(ValidatorId::FIRST_NAMED + count);
         let id = *names.ids.entry(name.clone()).or_insert(fresh);
@@ -137,7 +135,7 @@ impl Validators {
     }
 
     #[inline]
-    pub(crate) fn intern_index(&self, index: u64) -> Result<ValidatorId, String> {
+    pub(crate) fn intern_index(&self, index: u64) -> Result<ValidatorId, TooManyNames> {
         ValidatorId::dense(index).map_or_else(|| self.intern(ValidatorName::Index(index)), Ok)
     }
 

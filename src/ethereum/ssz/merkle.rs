@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 use tree_hash::{merkle_root, mix_in_length};
 
+use super::error::{Problem, SszError};
 use super::{Kind, View, bitlist_length};
 use crate::model::Hash;
 
@@ -21,8 +22,8 @@ fn list_root(bytes: &[u8], capacity: usize, length: usize) -> Hash {
 }
 
 impl View<'_> {
-    pub(crate) fn root(&self) -> Result<Hash, String> {
-        let too_long = || self.malformed("is longer than its limit");
+    pub(crate) fn root(&self) -> Result<Hash, SszError> {
+        let too_long = || self.malformed(Problem::TooLong);
         Ok(match &self.shape.kind {
             Kind::Uint | Kind::Boolean | Kind::Bytes | Kind::Bitvector => {
                 merkle_root(self.bytes, 0).0
@@ -33,7 +34,7 @@ impl View<'_> {
             }
             Kind::Bitlist { limit } => {
                 let length = bitlist_length(self.bytes)
-                    .ok_or_else(|| self.malformed("has no end marker"))?;
+                    .ok_or_else(|| self.malformed(Problem::NoEndMarker))?;
                 if length > *limit {
                     return Err(too_long());
                 }
@@ -61,7 +62,7 @@ impl View<'_> {
     }
 }
 
-fn roots(views: &[View]) -> Result<Vec<Hash>, String> {
+fn roots(views: &[View]) -> Result<Vec<Hash>, SszError> {
     if views.len() < LONG_LIST {
         views.iter().map(View::root).collect()
     } else {

@@ -3,10 +3,12 @@
 //! Derived codecs need one Rust type for each fork and preset: 21 of each container. A [`Shape`]
 //! is a value, so `containers.rs` describes each once. The Merkle trees are `tree_hash`'s.
 
+mod error;
 mod from_json;
 mod merkle;
 mod view;
 
+pub(crate) use error::SszError;
 pub(crate) use merkle::root_of_chunks;
 pub(crate) use view::View;
 

@@ -1,5 +1,6 @@
 //! Bytes seen through a shape. Nothing is copied, and every offset is checked before use.
 
+use super::error::{Problem, SszError};
 use super::{Kind, OFFSET, Shape, offset_at};
 use crate::model::Hash;
 
@@ -16,16 +17,17 @@ impl<'a> View<'a> {
         Self { shape, bytes, name }
     }
 
-    pub(super) fn malformed(&self, problem: &str) -> String {
-        format!("`{}` {problem}", self.name)
+    pub(super) fn malformed(&self, problem: Problem) -> SszError {
+        let field = self.name;
+        SszError { field, problem }
     }
 
     /// Cuts the bytes into `parts`, each in place or behind an offset.
     fn split(
         &self,
         parts: impl Iterator<Item = (&'static str, &'a Shape)>,
-    ) -> Result<Vec<Self>, String> {
-        let cut_short = || self.malformed("is cut short");
+    ) -> Result<Vec<Self>, SszError> {
+        let cut_short = || self.malformed(Problem::CutShort);
         let (mut views, mut starts, mut position) = (Vec::new(), Vec::new(), 0);
         for (name, shape) in parts {
             let bytes = self
@@ -39,7 +41,7 @@ impl<'a> View<'a> {
             position += shape.width();
         }
         if starts.first().map_or(self.bytes.len(), |(_, start)| *start) != position {
-            return Err(self.malformed("has the wrong length for its fields"));
+            return Err(self.malformed(Problem::WrongLength));
         }
         let ends = starts
             .iter()
@@ -47,14 +49,14 @@ impl<'a> View<'a> {
             .map(|(_, start)| *start)
             .chain([self.bytes.len()]);
         for (&(part, start), end) in starts.iter().zip(ends) {
-            let outside = || self.malformed("has an offset that points backwards or past its end");
+            let outside = || self.malformed(Problem::BadOffset);
             views[part].bytes = self.bytes.get(start..end).ok_or_else(outside)?;
         }
         Ok(views)
     }
 
     /// A container's fields, in order.
-    pub(crate) fn fields(&self) -> Result<Vec<Self>, String> {
+    pub(crate) fn fields(&self) -> Result<Vec<Self>, SszError> {
         self.split(
             self.shape
                 .fields()
@@ -63,17 +65,17 @@ impl<'a> View<'a> {
         )
     }
 
-    pub(crate) fn get(&self, name: &str) -> Result<Option<Self>, String> {
+    pub(crate) fn get(&self, name: &str) -> Result<Option<Self>, SszError> {
         Ok(self.fields()?.into_iter().find(|field| field.name == name))
     }
 
-    pub(crate) fn field(&self, name: &str) -> Result<Self, String> {
+    pub(crate) fn field(&self, name: &str) -> Result<Self, SszError> {
         self.get(name)?
-            .ok_or_else(|| self.malformed(&format!("has no field `{name}`")))
+            .ok_or_else(|| self.malformed(Problem::NoField(name.into())))
     }
 
     /// The byte range of a field in the fixed part of each item of a list, to scan millions fast.
-    pub(crate) fn item_field(&self, name: &str) -> Result<std::ops::Range<usize>, String> {
+    pub(crate) fn item_field(&self, name: &str) -> Result<std::ops::Range<usize>, SszError> {
         let (item, _) = self.item_shape()?;
         let mut start = 0;
         for (field, shape) in item.fields() {
@@ -82,18 +84,18 @@ impl<'a> View<'a> {
             }
             start += shape.width();
         }
-        Err(self.malformed(&format!("has no field `{name}`")))
+        Err(self.malformed(Problem::NoField(name.into())))
     }
 
     /// The shape and the number of a list's or vector's items.
-    pub(super) fn item_shape(&self) -> Result<(&'a Shape, usize), String> {
+    pub(super) fn item_shape(&self) -> Result<(&'a Shape, usize), SszError> {
         let (Kind::List { item, limit }
         | Kind::Vector {
             item,
             length: limit,
         }) = &self.shape.kind
         else {
-            return Err(self.malformed("is not a list"));
+            return Err(self.malformed(Problem::NoList));
         };
         let table = match item.size {
             None if !self.bytes.is_empty() => {
@@ -106,32 +108,32 @@ impl<'a> View<'a> {
             .map(|table| table / item.width());
         match count {
             Some(count) if count <= *limit => Ok((item, count)),
-            Some(_) => Err(self.malformed(&format!("has more than {limit} items"))),
-            None => Err(self.malformed("does not hold a whole number of items")),
+            Some(_) => Err(self.malformed(Problem::TooManyItems(*limit))),
+            None => Err(self.malformed(Problem::PartItem)),
         }
     }
 
-    pub(crate) fn items(&self) -> Result<Vec<Self>, String> {
+    pub(crate) fn items(&self) -> Result<Vec<Self>, SszError> {
         let (item, count) = self.item_shape()?;
         self.split(std::iter::repeat_n((self.name, item), count))
     }
 
     /// The bytes of each item, for items of a fixed size.
-    pub(crate) fn chunks(&self) -> Result<std::slice::ChunksExact<'a, u8>, String> {
+    pub(crate) fn chunks(&self) -> Result<std::slice::ChunksExact<'a, u8>, SszError> {
         Ok(self.bytes.chunks_exact(self.item_shape()?.0.width()))
     }
 
-    pub(crate) fn array<const N: usize>(&self) -> Result<[u8; N], String> {
+    pub(crate) fn array<const N: usize>(&self) -> Result<[u8; N], SszError> {
         self.bytes
             .try_into()
-            .map_err(|_| self.malformed(&format!("is not {N} bytes long")))
+            .map_err(|_| self.malformed(Problem::NotOfLength(N)))
     }
 
-    pub(crate) fn u64(&self, name: &str) -> Result<u64, String> {
+    pub(crate) fn u64(&self, name: &str) -> Result<u64, SszError> {
         self.field(name)?.array().map(u64::from_le_bytes)
     }
 
-    pub(crate) fn hash(&self, name: &str) -> Result<Hash, String> {
+    pub(crate) fn hash(&self, name: &str) -> Result<Hash, SszError> {
         self.field(name)?.array()
     }
 }

@@ -11,6 +11,7 @@ use crate::base::progress::Progress;
 use crate::base::words;
 use crate::ethereum::block::SignedHeader;
 use crate::ethereum::committees::Shuffler;
+use crate::ethereum::error::DecodeError;
 use crate::ethereum::state::State;
 use crate::input::parquet::ParquetFile;
 use crate::input::records::Records;
@@ -97,17 +98,15 @@ pub(crate) fn read(
         latest_blocks: Vec::new(),
     };
     for state in pending {
-        let failed = |cause: String| Error::input(&state.origin, cause);
         state
             .prefix
             .preset(&reader.dump.network)
             .and_then(|_| state.prefix.check_fork(&reader.dump.network))
-            .map_err(failed)?;
+            .map_err(|cause| Error::input(&state.origin, cause))?;
         let bytes = (state.load)()?;
         let damaged = |cause| {
-            failed(format!(
-                "{cause}, so this state is damaged or cut short; copy it again"
-            ))
+            let cause = format!("{cause}, so this state is damaged or cut short; copy it again");
+            Error::input(&state.origin, cause)
         };
         let view = State::new(&bytes, preset).map_err(damaged)?;
         reader.add_validators(&view, &state.origin)?;
@@ -150,7 +149,11 @@ impl Reader<'_> {
     }
 
     /// Returns the checkpoints that the state remembers, ascending, ending with its own.
-    fn add_history(&mut self, state: &State, origin: &Origin) -> Result<Vec<Checkpoint>, String> {
+    fn add_history(
+        &mut self,
+        state: &State,
+        origin: &Origin,
+    ) -> Result<Vec<Checkpoint>, DecodeError> {
         let header = state.latest_header(origin.clone())?;
         let (slot, parent) = (header.slot, Root::Hash(header.header.parent_root));
         let latest = self.root_of(header, state)?;
@@ -204,7 +207,7 @@ impl Reader<'_> {
     }
 
     /// A header lacks its state root until the next slot. A block at hand spares hashing the state.
-    fn root_of(&self, mut header: SignedHeader, state: &State) -> Result<Root, String> {
+    fn root_of(&self, mut header: SignedHeader, state: &State) -> Result<Root, DecodeError> {
         if header.header.state_root == Hash::default() {
             let key = (
                 header.slot,
@@ -216,10 +219,7 @@ impl Reader<'_> {
             }
             header.header.state_root = state.root()?;
         }
-        header
-            .root()
-            .map(Root::Hash)
-            .ok_or_else(|| "its latest block header has no body root".into())
+        header.root().map(Root::Hash).ok_or(DecodeError::NoBodyRoot)
     }
 
     /// Reaches back from the first voted height to where the states agree, so that a split before

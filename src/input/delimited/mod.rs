@@ -8,8 +8,9 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use super::error::RecordError;
 use super::records::{Context, Reading, Records};
-use super::table::{Cell, Column, Layout, Table, TableReader, normalise};
+use super::table::{Cell, Column, Layout, Misfit, Table, TableReader, normalise};
 use crate::base::error::{Error, Place, Result};
 use crate::base::source::{Source, Stream};
 use crate::base::{number, text};
@@ -30,6 +31,16 @@ struct Header {
     lines: u64,
 }
 
+#[derive(Debug, thiserror::Error)]
+enum NoHeader {
+    #[error("line {0} is no known header: {1}")]
+    Near(u64, Misfit),
+    #[error("it starts with a comment or a Markdown fence; if JSON follows, remove that")]
+    Comment,
+    #[error("it is text, but not JSON, a config, or a table with a known header")]
+    Unknown,
+}
+
 fn names(fields: &Fields, line: &[u8]) -> Vec<String> {
     fields
         .texts(line)
@@ -37,8 +48,8 @@ fn names(fields: &Fields, line: &[u8]) -> Vec<String> {
         .collect()
 }
 
-fn find_header(head: &[u8]) -> Result<Header, String> {
-    let (mut length, mut hint, mut fields) = (0, String::new(), Fields::default());
+fn find_header(head: &[u8]) -> Result<Header, NoHeader> {
+    let (mut length, mut hint, mut fields) = (0, None, Fields::default());
     for (line, lines) in head
         .split_inclusive(|byte| *byte == b'\n')
         .zip(1..)
@@ -59,20 +70,15 @@ fn find_header(head: &[u8]) -> Result<Header, String> {
                         lines,
                     });
                 }
-                Err(nearest) if hint.is_empty() && !nearest.is_empty() => {
-                    hint = format!("line {lines} is no known header: {nearest}")
-                }
-                Err(_) => {}
+                Err(Misfit::Unknown) => {}
+                Err(nearest) => hint = hint.or(Some(NoHeader::Near(lines, nearest))),
             }
         }
     }
-    Err(match head {
-        _ if !hint.is_empty() => hint,
-        [b'`', b'`', b'`', ..] | [b'/', b'/' | b'*', ..] | [b'#', ..] => {
-            "it starts with a comment or a Markdown fence; if JSON follows, remove that".into()
-        }
-        _ => "it is text, but not JSON, a config, or a table with a known header".into(),
-    })
+    Err(hint.unwrap_or(match head {
+        [b'`', b'`', b'`', ..] | [b'/', b'/' | b'*', ..] | [b'#', ..] => NoHeader::Comment,
+        _ => NoHeader::Unknown,
+    }))
 }
 
 /// `plain` says that the stream's bytes are the file's, and so measure progress.
@@ -84,7 +90,7 @@ pub(super) fn read(
 ) -> Result<Reading> {
     let header = match find_header(stream.head()) {
         Ok(header) => header,
-        Err(reason) => return Ok(Reading::Unrecognised(reason)),
+        Err(reason) => return Ok(Reading::Unrecognised(reason.to_string())),
     };
     let (skipped, line) = (header.length as u64, header.lines + 1);
     let blocks = Blocks::new(source, stream, header.delimiter, skipped, line)
@@ -197,7 +203,7 @@ impl Parser<'_> {
         let mut cells: Vec<Cell> = std::mem::take(spare);
         cells.extend(self.fields.texts(row).map(Cell::Text));
         let outcome = if unclosed {
-            Err("a quote is opened here and never closed".into())
+            Err(RecordError::OpenQuote)
         } else {
             self.check_shape(row, &cells)
         };
@@ -231,14 +237,12 @@ impl Parser<'_> {
         self.table.reject(place, cause).map(|()| false)
     }
 
-    fn check_shape(&self, row: &[u8], cells: &[Cell]) -> Result<(), String> {
+    fn check_shape(&self, row: &[u8], cells: &[Cell]) -> Result<(), RecordError> {
         let layout = &self.header.layout;
         let (found, expected) = (cells.len(), layout.header.len());
         let is_blank = |cell: &Cell| matches!(cell, Cell::Text([]));
         if found > expected && !cells[expected..].iter().all(is_blank) {
-            return Err(format!(
-                "the row has {found} fields and the header {expected}; a value with a delimiter in it, such as `1,000` or a list, needs quotes"
-            ));
+            return Err(RecordError::TooManyFields(found, expected));
         }
         // Any text is a name, so without a number to fail on, a header would pass for a row.
         let first_name = || {
@@ -250,7 +254,7 @@ impl Parser<'_> {
         if layout.table == Table::Names
             && (is_decoration(row) || first_name() == Some(normalise(&layout.header[0])))
         {
-            return Err("the row repeats a name of the header".into());
+            return Err(RecordError::RepeatedHeader);
         }
         if row.ends_with(b"\n") || layout.table != Table::Votes {
             return Ok(());
@@ -274,7 +278,7 @@ impl Parser<'_> {
             && others_are_hashes
             && (1..64).contains(&hex_length(&cells[found - 1]));
         if half_root || layout.used().any(|position| position >= found) {
-            return Err("the file ends in the middle of this row".into());
+            return Err(RecordError::CutRow);
         }
         Ok(())
     }

@@ -115,11 +115,6 @@ pub(super) fn reader_for(object: &Object) -> Option<Read> {
     })
 }
 
-fn refusal(object: &Object) -> impl Fn(String) -> Fault {
-    let address = object.whole.address();
-    move |cause| Fault { address, cause }
-}
-
 fn attestation(
     reader: &mut Reader,
     object: &Object,
@@ -155,7 +150,7 @@ fn add_attestation(
         reader
             .records
             .add_indexed(indexed, origin, reader.context.validators)
-            .map_err(refusal(object))?;
+            .map_err(|cause| object.refusal(cause))?;
     }
     reader.records.count("attestation", 1);
     Ok(())
@@ -260,8 +255,8 @@ fn state(
     envelope.check_fork(object.whole)?;
     let bytes = state::json_to_ssz(object)?;
     let prefix = Prefix::read(&bytes)
-        .unwrap_or_else(|| Err("this is no state".into()))
-        .map_err(refusal(object))?;
+        .ok_or_else(|| object.refusal("this is no state"))?
+        .map_err(|cause| object.refusal(cause))?;
     let origin = Origin::new(reader.file, Place::State(prefix.slot));
     // Compressed, because all states wait until every file is read.
     let packed = snap::raw::Encoder::new()
@@ -302,7 +297,7 @@ fn validator(
         .context
         .validators
         .intern_index(object.need("index")?.whole()?)
-        .map_err(refusal(object))?;
+        .map_err(|cause| object.refusal(cause))?;
     let key = fields.get("pubkey").map(Json::hex_array).transpose()?;
     let origin = reader.origin(object.whole, lines);
     reader
@@ -423,7 +418,7 @@ fn spec(reader: &mut Reader, object: &Object, _: &Envelope, _: &Lines) -> Result
         .map(|(key, value)| (&**key, value.text()))
         .collect();
     let network = config::network(&texts.iter().map(|(key, text)| (*key, &**text)).collect())
-        .map_err(refusal(object))?;
+        .map_err(|cause| object.refusal(cause))?;
     reader.records.add_network(reader.file, network);
     reader.records.count("config", 1);
     Ok(())

@@ -10,7 +10,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::records::{Context, DatedRow, Reading, Records};
-use super::table::{Cell, Layout, TableReader, normalise};
+use super::table::{Cell, Layout, Misfit, TableReader, normalise};
 use crate::base::error::{Error, Place, Result};
 use crate::base::json::{Fault, Json, Object};
 use crate::base::limits;
@@ -73,7 +73,7 @@ struct Reader<'a> {
     tables: Vec<TableReader<'a>>,
     dated: Vec<DatedRow>,
     /// For each list of keys met, its position in `tables`, or why it is no table.
-    layouts: HashMap<String, Result<usize, String>>,
+    layouts: HashMap<String, Result<usize, Misfit>>,
     /// Something in the file was of a known kind. What is not is then a bad row.
     recognised: bool,
     rejected: Vec<(Origin, String)>,
@@ -182,10 +182,6 @@ impl<'a> Reader<'a> {
 
     /// An object as a row of the table that its keys name.
     fn read_row(&mut self, object: &Object, lines: &Lines) -> Result<(), Fault> {
-        let fault = |cause| Fault {
-            address: object.whole.address(),
-            cause,
-        };
         let keys = object
             .entries
             .iter()
@@ -209,14 +205,14 @@ impl<'a> Reader<'a> {
             Ok(self.tables.len() - 1)
         });
         let table = table.clone().map_err(|nearest| {
-            let nearest = if nearest.is_empty() { nearest } else { format!(" ({nearest})") };
-            fault(format!("the object is no Beacon API answer, slashing-protection export or table row{nearest}"))
-        })?;
+            let nearest = match nearest { Misfit::Unknown => String::new(), _ => format!(" ({nearest})") };
+object.refusal(format!("the object is no Beacon API answer, slashing-protection export or table row{nearest}"))
+})?;
         self.recognised = true;
         if let Some((key, _)) = object.entries.iter().find(|(key, value)| {
             value.is_object() && matches!(&**key, "source" | "target" | "validator")
         }) {
-            return Err(fault(format!(
+            return Err(object.refusal(format!(
                 "{key} is an object, but a table row needs one value there"
             )));
         }
@@ -233,6 +229,8 @@ impl<'a> Reader<'a> {
             })
             .collect();
         let place = self.origin(object.whole, lines).place;
-        self.tables[table].try_read(&cells, place).map_err(fault)
+        self.tables[table]
+            .try_read(&cells, place)
+            .map_err(|cause| object.refusal(cause))
     }
 }

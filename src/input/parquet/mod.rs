@@ -92,11 +92,6 @@ pub(super) fn read(source: &Source, compressed: bool, context: &Context) -> Resu
         .collect();
     let layout = match Layout::of(&header) {
         Ok(layout) => Arc::new(layout),
-        Err(nearest) if nearest.is_empty() => {
-            return Ok(Reading::Unrecognised(
-                "it is Parquet, but its columns are those of no known table".into(),
-            ));
-        }
         Err(nearest) => {
             return Ok(Reading::Unrecognised(format!(
                 "it is Parquet, but {nearest}"

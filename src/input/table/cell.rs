@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use super::layout::{Column, Layout};
 use crate::base::{limits, number, text};
+use crate::input::error::{CellError, RecordError};
 use crate::model::{Checkpoint, Height, Root, ValidatorId, ValidatorName, Validators, hex_array};
 
 #[derive(Clone, Copy, Debug)]
@@ -31,54 +32,48 @@ impl<'a> Cell<'a> {
     }
 
     #[inline]
-    pub(in crate::input) fn whole(self) -> Result<u64, String> {
+    pub(in crate::input) fn whole(self) -> Result<u64, CellError> {
         match self {
             Self::Number(value) => Ok(value),
-            Self::Text(text) => number::whole(text),
-            Self::Missing => number::whole(b""),
-            Self::List(_) => Err("is a list, but needs one number".into()),
+            Self::Text(text) => Ok(number::whole(text)?),
+            Self::Missing => Err(number::NumberError::Empty.into()),
+            Self::List(_) => Err(CellError::List("number")),
         }
     }
 
-    pub(super) fn name(self) -> Result<Cow<'a, str>, String> {
+    pub(super) fn name(self) -> Result<Cow<'a, str>, CellError> {
         match self {
-            Self::Text(text) if text.len() > limits::NAME => Err(format!(
-                "is longer than the limit of {} bytes",
-                limits::NAME
-            )),
+            Self::Text(text) if text.len() > limits::NAME => Err(CellError::TooLong),
             Self::Text(text) if !text.is_empty() => Ok(text::string(text)),
             Self::Number(value) => Ok(value.to_string().into()),
-            Self::List(_) => Err("is a list, but needs one value".into()),
-            _ => Err("is empty".into()),
+            Self::List(_) => Err(CellError::List("value")),
+            _ => Err(CellError::Empty),
         }
     }
 
     /// A name that identifies something, so that blurred digits would merge two things.
-    fn identifier(self) -> Result<Cow<'a, str>, String> {
+    fn identifier(self) -> Result<Cow<'a, str>, CellError> {
         let Self::Text(text) = self else {
             return self.name();
         };
         if let Some(cause) = number::blurred(text) {
-            return Err(format!("is {}, {cause}", text::excerpt(text)));
+            return Err(cause.into());
         }
         if matches!(
             text,
             b"#NAME?" | b"#VALUE!" | b"#REF!" | b"#NUM!" | b"#DIV/0!" | b"#N/A"
         ) || text.starts_with(b"####")
         {
-            return Err(format!(
-                "is {}, a spreadsheet's error in place of the value; export the column again",
-                text::excerpt(text)
-            ));
+            return Err(CellError::Spreadsheet(text::excerpt(text)));
         }
         // A column with an empty cell comes back from pandas as floats.
         match number::without_zero_fraction(text).filter(|integer| text[integer.len()] == b'.') {
-            Some(integer) => number::whole(text).and_then(|_| Self::Text(integer).name()),
+            Some(integer) => self.whole().and_then(|_| Self::Text(integer).name()),
             None => self.name(),
         }
     }
 
-    fn root(self) -> Result<Root, String> {
+    fn root(self) -> Result<Root, CellError> {
         match self {
             Self::Text(text) if let Some(hash) = hex_array(text) => Ok(Root::Hash(hash)),
             _ => Ok(Root::parse(&self.identifier()?)),
@@ -89,24 +84,28 @@ impl<'a> Cell<'a> {
     pub(in crate::input) fn validator(
         self,
         validators: &Validators,
-    ) -> Result<ValidatorId, String> {
+    ) -> Result<ValidatorId, CellError> {
         match self {
-            Self::Number(index) => validators.intern_index(index),
+            Self::Number(index) => Ok(validators.intern_index(index)?),
             Self::Text(text @ ([b'0'] | [b'1'..=b'9', ..]))
                 if let Some(index) = number::digits(text) =>
             {
-                validators.intern_index(index)
+                Ok(validators.intern_index(index)?)
             }
             // As a name it would merge everyone who is unknown into one offender.
             Self::Text(text @ [_, ..]) if self.present().is_none() => {
-                Err(format!("is {}, which stands for null", text::excerpt(text)))
+                Err(CellError::Null(text::excerpt(text)))
             }
-            _ => validators.intern(ValidatorName::parse(&self.identifier()?)),
+            _ => Ok(validators.intern(ValidatorName::parse(&self.identifier()?))?),
         }
     }
 
     /// Appends the members of `[1,2]`, `{1,2}`, `["a","b"]` or NumPy's `[1 2]`.
-    fn validators(self, validators: &Validators, out: &mut Vec<ValidatorId>) -> Result<(), String> {
+    fn validators(
+        self,
+        validators: &Validators,
+        out: &mut Vec<ValidatorId>,
+    ) -> Result<(), CellError> {
         let inner = match self {
             Self::List(ids) => {
                 return {
@@ -116,10 +115,7 @@ impl<'a> Cell<'a> {
             }
             Self::Text([b'[', inner @ .., b']'] | [b'{', inner @ .., b'}']) => inner.trim_ascii(),
             Self::Text(text) if text.iter().any(|byte| b"[]{},; ".contains(byte)) => {
-                return Err(format!(
-                    "is {}, which is not a whole list such as [1,2] or {{1,2}}",
-                    text::excerpt(text)
-                ));
+                return Err(CellError::NoList(text::excerpt(text)));
             }
             one => {
                 return {
@@ -138,7 +134,7 @@ impl<'a> Cell<'a> {
                     let end = tail
                         .iter()
                         .position(|byte| byte == quote)
-                        .ok_or("has a quote that is never closed")?;
+                        .ok_or(CellError::OpenQuote)?;
                     (&tail[..end], &tail[end + 1..])
                 }
                 _ => rest.split_at(
@@ -150,14 +146,12 @@ impl<'a> Cell<'a> {
                 ),
             };
             if item.windows(3).any(|dots| dots == b"...") {
-                return Err(
-                    "was shortened with `...` when it was printed; export the whole list".into(),
-                );
+                return Err(CellError::Shortened);
             }
             out.push(
                 Cell::Text(item.trim_ascii())
                     .validator(validators)
-                    .map_err(|problem| format!("has a member that {problem}"))?,
+                    .map_err(|problem| CellError::Member(problem.into()))?,
             );
             let after = after.trim_ascii_start();
             rest = after
@@ -191,14 +185,14 @@ impl<'a> Row<'a> {
     fn required<T>(
         &self,
         column: Column,
-        read: impl FnOnce(Cell<'a>) -> Result<T, String>,
-    ) -> Result<T, String> {
+        read: impl FnOnce(Cell<'a>) -> Result<T, CellError>,
+    ) -> Result<T, RecordError> {
         read(self.cell(column)).map_err(|problem| {
             let name = self
                 .layout
                 .position(column)
                 .map_or("a column", |position| &self.layout.header[position]);
-            format!("{name} {problem}")
+            RecordError::Cell(name.into(), problem)
         })
     }
 
@@ -206,8 +200,8 @@ impl<'a> Row<'a> {
     pub(super) fn optional<T>(
         &self,
         column: Column,
-        read: impl FnOnce(Cell<'a>) -> Result<T, String>,
-    ) -> Result<Option<T>, String> {
+        read: impl FnOnce(Cell<'a>) -> Result<T, CellError>,
+    ) -> Result<Option<T>, RecordError> {
         self.cell(column)
             .present()
             .map(|_| self.required(column, read))
@@ -215,21 +209,25 @@ impl<'a> Row<'a> {
     }
 
     #[inline]
-    pub(super) fn whole(&self, column: Column) -> Result<u64, String> {
+    pub(super) fn whole(&self, column: Column) -> Result<u64, RecordError> {
         self.required(column, Cell::whole)
     }
 
-    pub(super) fn root(&self, column: Column) -> Result<Root, String> {
+    pub(super) fn root(&self, column: Column) -> Result<Root, RecordError> {
         self.required(column, |cell| {
             cell.present().unwrap_or(Cell::Missing).root()
         })
     }
 
-    pub(super) fn optional_root(&self, column: Column) -> Result<Option<Root>, String> {
+    pub(super) fn optional_root(&self, column: Column) -> Result<Option<Root>, RecordError> {
         self.optional(column, Cell::root)
     }
 
-    pub(super) fn checkpoint(&self, root: Column, height: Column) -> Result<Checkpoint, String> {
+    pub(super) fn checkpoint(
+        &self,
+        root: Column,
+        height: Column,
+    ) -> Result<Checkpoint, RecordError> {
         Ok(Checkpoint::at(
             self.root(root)?,
             Height(self.whole(height)?),
@@ -237,13 +235,13 @@ impl<'a> Row<'a> {
     }
 
     #[inline]
-    pub(super) fn validator(&self) -> Result<ValidatorId, String> {
+    pub(super) fn validator(&self) -> Result<ValidatorId, RecordError> {
         self.required(Column::Validator, |cell| cell.validator(self.validators))
     }
 
     /// Appends the row's voter or voters. Leaves `out` as it was if it fails.
     #[inline]
-    pub(super) fn voters(&self, out: &mut Vec<ValidatorId>) -> Result<(), String> {
+    pub(super) fn voters(&self, out: &mut Vec<ValidatorId>) -> Result<(), RecordError> {
         if self.layout.position(Column::Validator).is_some() {
             return self.validator().map(|id| out.push(id));
         }

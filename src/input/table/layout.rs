@@ -167,6 +167,17 @@ pub(in crate::input) fn normalise(name: &str) -> String {
         .collect()
 }
 
+/// Why a header is that of no table.
+#[derive(Clone, Debug, thiserror::Error)]
+pub(in crate::input) enum Misfit {
+    #[error("its columns are those of no known table")]
+    Unknown,
+    #[error("its header has the column `{0}` twice")]
+    Twice(String),
+    #[error("a table of {}s would also need the columns: {}", .0.noun().trim_end_matches(" row"), .1.join(", "))]
+    Lacks(Table, Vec<String>),
+}
+
 #[derive(Clone, Debug)]
 pub(in crate::input) struct Layout {
     pub table: Table,
@@ -184,7 +195,7 @@ pub(in crate::input) struct Layout {
 
 impl Layout {
     /// The error says what the nearest table lacks.
-    pub(in crate::input) fn of(header: &[String]) -> Result<Self, String> {
+    pub(in crate::input) fn of(header: &[String]) -> Result<Self, Misfit> {
         let plain: Vec<_> = header.iter().map(|name| normalise(name)).collect();
         let slashing = |half: &str| {
             Self::fit(
@@ -225,10 +236,7 @@ impl Layout {
                     > 1
             });
             return twice.map_or(Ok(layout), |position| {
-                Err(format!(
-                    "its header has the column `{}` twice",
-                    header[position]
-                ))
+                Err(Misfit::Twice(header[position].clone()))
             });
         }
         let found = |(table, required, _): &(Table, &[Column], _)| {
@@ -244,14 +252,9 @@ impl Layout {
             .rev()
             .max_by_key(found)
             .filter(|table| found(table) > 0);
-        Err(nearest.map_or_else(String::new, |(table, required, _)| {
+        Err(nearest.map_or(Misfit::Unknown, |(table, required, _)| {
             let missing = required.iter().filter(|column| !has(**column, table));
-            let missing: Vec<_> = missing.map(|column| snake_case(*column)).collect();
-            format!(
-                "a table of {}s would also need the columns: {}",
-                table.noun().trim_end_matches(" row"),
-                missing.join(", ")
-            )
+            Misfit::Lacks(table, missing.map(|column| snake_case(*column)).collect())
         }))
     }
 

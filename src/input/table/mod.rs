@@ -8,11 +8,12 @@ mod votes;
 use std::sync::Arc;
 
 pub(super) use cell::Cell;
-pub(super) use layout::{Column, Layout, Table, normalise};
+pub(super) use layout::{Column, Layout, Misfit, Table, normalise};
 
 use super::records::{Context, Records};
 use crate::base::error::{Place, Result};
 use crate::ethereum::network::Network;
+use crate::input::error::RecordError;
 use crate::model::{Block, Change, Checkpoint, Origin, Record, ValidatorId};
 use cell::Row;
 use validators::ValidatorRows;
@@ -51,7 +52,7 @@ impl<'a> TableReader<'a> {
             .or_else(|cause| self.reject(place, cause))
     }
 
-    pub(super) fn reject(&mut self, place: Place, cause: String) -> Result<()> {
+    pub(super) fn reject(&mut self, place: Place, cause: RecordError) -> Result<()> {
         self.context.bad_row(
             Origin::new(&self.file, place),
             cause,
@@ -60,7 +61,7 @@ impl<'a> TableReader<'a> {
     }
 
     /// Adds nothing if it fails.
-    pub(super) fn try_read(&mut self, cells: &[Cell], place: Place) -> Result<(), String> {
+    pub(super) fn try_read(&mut self, cells: &[Cell], place: Place) -> Result<(), RecordError> {
         let row = Row {
             layout: &self.layout,
             cells,
@@ -157,6 +158,6 @@ impl<'a> TableReader<'a> {
     }
 }
 
-fn checkpoint(row: &Row) -> Result<Checkpoint, String> {
+fn checkpoint(row: &Row) -> Result<Checkpoint, RecordError> {
     row.checkpoint(Column::Root, Column::Height)
 }

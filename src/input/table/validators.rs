@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::cell::{Cell, Row};
 use super::layout::{Column, Layout, Table};
 use crate::base::error::Place;
+use crate::input::error::{CellError, RecordError};
 use crate::input::records::{Context, DatedRow, Records, StakeList};
 use crate::model::{Height, Origin, Paged, Record, ValidatorId, hex_array};
 
@@ -25,7 +26,7 @@ impl ValidatorRows {
         file: &Arc<str>,
         place: Place,
         records: &mut Records,
-    ) -> Result<(), String> {
+    ) -> Result<(), RecordError> {
         let validator = row.validator()?;
         let key = row
             .optional(Column::Key, |cell| Ok(hex_array(cell.name()?.as_bytes())))?
@@ -112,7 +113,7 @@ impl ValidatorRows {
 
 /// Xatu once stored both 0 and "never" as NULL. The status tells which was meant.
 #[inline]
-fn record(row: &Row) -> Result<Record, String> {
+fn record(row: &Row) -> Result<Record, RecordError> {
     let status = match row.cell(Column::Status) {
         Cell::Text(status) if row.layout.from_node => status,
         _ => b"",
@@ -145,7 +146,7 @@ fn record(row: &Row) -> Result<Record, String> {
 }
 
 /// A signed 64-bit column holds "never" as −1.
-fn epoch(cell: Cell) -> Result<u64, String> {
+fn epoch(cell: Cell) -> Result<u64, CellError> {
     if matches!(cell, Cell::Text(b"-1")) {
         Ok(Record::NEVER)
     } else {
@@ -153,13 +154,13 @@ fn epoch(cell: Cell) -> Result<u64, String> {
     }
 }
 
-fn flag(cell: Cell) -> Result<bool, String> {
+fn flag(cell: Cell) -> Result<bool, CellError> {
     if let Cell::Number(value @ 0..=1) = cell {
         return Ok(value == 1);
     }
     match cell.name()?.to_ascii_lowercase().as_str() {
         "true" | "t" | "1" | "1.0" | "yes" | "y" => Ok(true),
         "false" | "f" | "0" | "0.0" | "no" | "n" => Ok(false),
-        other => Err(format!("is `{other}`, which is not true or false")),
+        other => Err(CellError::NoFlag(other.into())),
     }
 }

@@ -10,6 +10,7 @@ use crate::base::error::Place;
 use crate::base::json::decode_hex;
 use crate::ethereum::network;
 use crate::ethereum::preset::Fork;
+use crate::input::error::RecordError;
 use crate::input::records::Records;
 use crate::model::{self, Aggregate, Origin, Places, Provenance, ValidatorId, VoteData};
 
@@ -50,7 +51,7 @@ impl VoteRows {
         file: &Arc<str>,
         place: Place,
         records: &mut Records,
-    ) -> Result<(), String> {
+    ) -> Result<(), RecordError> {
         let previous = self.last.take();
         let row_each = row.layout.position(Validator).is_some();
         if row.layout.observed && row.cell(Validator).present().is_none() {
@@ -142,7 +143,7 @@ fn has_bits(row: &Row) -> bool {
 
 /// Before Electra an observer finds the voter in its own branch's committees. Since then the vote
 /// names its voter, and has no bits.
-fn voter_was_looked_up(row: &Row, data: &VoteData) -> Result<bool, String> {
+fn voter_was_looked_up(row: &Row, data: &VoteData) -> Result<bool, RecordError> {
     let name = row.optional(Network, Cell::name)?;
     let network = name.and_then(|name| network::Network::built_in(&name));
     let since_electra =
@@ -150,7 +151,7 @@ fn voter_was_looked_up(row: &Row, data: &VoteData) -> Result<bool, String> {
     Ok(has_bits(row) || !since_electra.unwrap_or(row.layout.position(AggregationBits).is_some()))
 }
 
-fn without_voters(row: &Row, origin: Origin) -> Result<Aggregate, String> {
+fn without_voters(row: &Row, origin: Origin) -> Result<Aggregate, RecordError> {
     let data = VoteData {
         slot: row.optional(Slot, Cell::whole)?,
         index: row.optional(Index, Cell::whole)?,
@@ -184,7 +185,7 @@ fn without_voters(row: &Row, origin: Origin) -> Result<Aggregate, String> {
 }
 
 /// A row as an aggregate of its own.
-pub(super) fn whole_row(row: &Row, origin: Origin) -> Result<Aggregate, String> {
+pub(super) fn whole_row(row: &Row, origin: Origin) -> Result<Aggregate, RecordError> {
     let mut aggregate = without_voters(row, origin)?;
     row.voters(&mut aggregate.voters)?;
     Ok(aggregate)
