@@ -48,6 +48,8 @@ mod input;
 mod model;
 mod node;
 mod protocols;
+#[allow(dead_code, unused_imports)]
+mod render;
 mod report;
 mod simulate;
 mod summary;
@@ -56,5 +58,5 @@ pub use audit::Audit;
 pub use base::error::Error;
 #[doc(hidden)]
 pub use cli::run as run_command_line;
-pub use model::{Checkpoint, DoubleVoteRule};
-pub use report::{Offender, Report, Verdict};
+pub use model::{Checkpoint, DoubleVoteRule, Verdict};
+pub use report::{Offender, Report};

@@ -13,6 +13,7 @@ mod stake;
 mod stakes;
 mod tree;
 mod validators;
+mod verdict;
 mod vote;
 mod voter_set;
 mod voters;
@@ -31,6 +32,7 @@ pub(crate) use stake::Stake;
 pub(crate) use stakes::{Change, Cursor, Dating, Holding, StakeBook, Stakes, Weight};
 pub(crate) use tree::{CheckpointId, Tree};
 pub(crate) use validators::{PublicKey, ValidatorId, ValidatorName, Validators};
+pub use verdict::Verdict;
 pub use vote::DoubleVoteRule;
 pub(crate) use vote::{
     Aggregate, Check, Origin, Places, Provenance, Signature, Verifier, VoteData,

@@ -24,22 +24,10 @@ pub(crate) use build::{About, build};
 use crate::analysis::chain::Comparison;
 use crate::analysis::forks::Case;
 use crate::base::output::Format;
+pub(crate) use crate::model::Verdict;
 use crate::model::{
     Check, Checkpoint, Height, InputFile, Note, Origin, Root, Stake, ValidatorName, VoteData,
 };
-
-/// The worst thing found.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Verdict {
-    /// No offence and no fork in the votes that were read.
-    Clean,
-    /// Someone broke a slashing rule, and finality did not fork.
-    Slashable,
-    /// Two conflicting checkpoints are finalized.
-    Fork,
-}
 
 /// What an audit found. It serializes to the JSON report, which has every detail.
 #[derive(Clone, Debug, Serialize)]

@@ -1,0 +1,62 @@
+//! A result in each format. Nothing here knows consensus, and everything here escapes what it is
+//! given: a result says what it has to say as a [`Document`] and as [`Records`], in plain text.
+
+mod chart;
+mod csv;
+mod document;
+pub(crate) mod fit;
+mod html;
+pub(crate) mod json;
+mod plot;
+mod table;
+mod text;
+
+use std::io::{self, Write};
+
+use serde::Serialize;
+
+pub(crate) use self::csv::{Records, optional};
+pub(crate) use chart::{Axis, Chart, Colour, Keep, Series};
+pub(crate) use document::{Document, Fact, Figure, Section, Tone};
+pub(crate) use table::{Cell, Table};
+
+pub(crate) use crate::base::output::Format;
+
+/// Where a document is read. A terminal gets about a screen, and no drawings.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Medium {
+    Terminal,
+    Page,
+}
+
+/// What a subcommand prints. Its JSON form is how it serializes.
+pub(crate) trait Render: Serialize {
+    /// Add `Csv` with [`Self::records`], and `Dot` with [`Self::dot`].
+    const FORMATS: &[Format] = &[Format::Text, Format::Json, Format::Csv, Format::Html];
+
+    /// Each renderer cuts a document to its own size, so most results can ignore `medium`.
+    fn document(&self, medium: Medium) -> Document;
+
+    fn records(&self) -> Option<Records<'_>> {
+        None
+    }
+
+    fn dot(&self, _out: &mut dyn Write) -> io::Result<()> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+}
+
+pub(crate) fn write(
+    result: &impl Render,
+    format: Format,
+    out: &mut dyn Write,
+    colour: bool,
+) -> io::Result<()> {
+    match format {
+        Format::Text => text::write(&result.document(Medium::Terminal), out, colour),
+        Format::Html => html::write(&result.document(Medium::Page), out),
+        Format::Json => json::write(result, out),
+        Format::Csv => (result.records().ok_or(io::ErrorKind::Unsupported)?).write(out),
+        Format::Dot => result.dot(out),
+    }
+}
