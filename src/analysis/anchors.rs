@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::links::Tally;
-use crate::base::words;
+use crate::model::note::FinalityNote;
 use crate::model::{Checkpoint, CheckpointId, Height, Notes, Stake, Tree};
 
 /// The anchors that were `given`, else height 0, else the sources that the first links build on.
@@ -15,10 +15,9 @@ pub(super) fn choose(
 ) -> BTreeSet<Checkpoint> {
     if !given.is_empty() {
         let anchors: BTreeSet<_> = given.iter().map(|anchor| tree.resolve(anchor)).collect();
-        notes.add(format!(
-            "Taken as justified, as --anchor says: {}.",
-            words::some_of(&anchors, 5)
-        ));
+        notes.add(FinalityNote::AnchorsGiven {
+            anchors: anchors.iter().cloned().collect(),
+        });
         return anchors;
     }
     let genesis = tree.ids().filter(|id| tree.height(*id).0 == 0);
@@ -44,19 +43,16 @@ pub(super) fn choose(
             .filter(is_plausible)
             .max_by_key(|tally| tally.weight.stake);
         let example = heaviest.map_or("ROOT:HEIGHT".into(), |tally| tally.source.to_string());
-        notes.add(format!(
-            "Finality was not checked: there is no anchor, since the dump has neither height 0 nor a link that holds two thirds; name a justified checkpoint, as in --anchor {example}."
-        ));
+        notes.add(FinalityNote::NoAnchor { example });
         return BTreeSet::new();
     };
     let sources = strong().map(|tally| tally.source.clone());
     let anchors: BTreeSet<_> = sources
         .filter(|source| source.height < lowest_target)
         .collect();
-    notes.add(format!(
-        "Assumed {} as the anchor, justified without proof: the dump does not reach height 0, and its first links that hold two thirds start there; --anchor overrides this.",
-        words::some_of(&anchors, 5)
-    ));
+    notes.add(FinalityNote::AnchorsAssumed {
+        anchors: anchors.iter().cloned().collect(),
+    });
     anchors
 }
 
@@ -108,20 +104,18 @@ pub(super) fn attach(
         }
     }
     if !attached.is_empty() {
-        notes.add(format!(
-            "The anchor {} is older than the blocks that build on it, and was taken as their ancestor because their links name it as source.",
-            words::some_of(&attached, 5)
-        ));
+        notes.add(FinalityNote::AnchorsAttached {
+            anchors: attached.iter().copied().cloned().collect(),
+        });
     }
     let adrift: Vec<_> = outside
         .iter()
         .filter(|anchor| !attached.contains(**anchor))
         .collect();
     if !adrift.is_empty() {
-        notes.incomplete(format!(
-            "The anchor {} is not in the tree and no link ties it there, so it justifies nothing; check its root and height.",
-            words::some_of(&adrift, 5)
-        ));
+        notes.add(FinalityNote::AnchorsAdrift {
+            anchors: adrift.iter().map(|anchor| (**anchor).clone()).collect(),
+        });
     }
     for anchor in adrift {
         tree.insert((*anchor).clone(), false);

@@ -3,15 +3,11 @@
 use std::sync::Arc;
 
 use super::double_votes::{self, Conflicts};
+use crate::model::note::Omitted;
 use crate::model::{
     Aggregate, Check, ClosedHeight, DoubleVoteRule, Height, Ledger, LinkVotes, Omissions, Root,
     Signature, Verifier, VoteData, VoterSet,
 };
-
-const BAD_SIGNATURE: (&str, &str) = (
-    "aggregate",
-    "failed signature verification, and so counted for no link and accused no one; the cause may be a forgery, another branch's committees, or an upgrade that only the network's current config.yaml lists",
-);
 
 /// Which signatures to verify, beyond those that would accuse someone of a double vote.
 #[derive(Clone, Copy)]
@@ -124,7 +120,7 @@ fn screen(
     aggregates.extend(rows.into_iter().map(Arc::new));
 
     for invalid in aggregates.extract_if(.., |aggregate| aggregate.check() == Check::Invalid) {
-        omitted.add(BAD_SIGNATURE, invalid.origin(0), String::new());
+        omitted.add(Omitted::BadSignature, invalid.origin(0), String::new());
     }
     if aggregates
         .iter()

@@ -2,12 +2,8 @@
 
 use rayon::prelude::*;
 
+use crate::model::note::Omitted;
 use crate::model::{Check, Omissions, Proposal, Proposed};
-
-const BAD_SIGNATURE: (&str, &str) = (
-    "block proposal",
-    "failed signature verification, and so accused no one",
-);
 
 #[derive(Clone, Debug)]
 pub(crate) struct DoubleProposal {
@@ -40,7 +36,11 @@ pub(crate) fn find(
     let (mut found, mut omitted) = (Vec::new(), Omissions::default());
     for mut rivals in checked {
         for (_, forged) in rivals.extract_if(.., |(check, _)| *check >= Check::Unprovable) {
-            omitted.add(BAD_SIGNATURE, forged.origin.clone(), String::new());
+            omitted.add(
+                Omitted::BadProposalSignature,
+                forged.origin.clone(),
+                String::new(),
+            );
         }
         rivals.sort();
         // Blocks and records cannot be compared, so the best of each kind is held against the rest.

@@ -7,7 +7,7 @@ use super::justification::{self, Justification};
 use super::links::{self, Link};
 use super::liveness::{self, Liveness};
 use super::stalls::{self, Stall};
-use crate::base::words;
+use crate::model::note::FinalityNote;
 use crate::model::{
     Checkpoint, CheckpointId, Height, Ledger, Notes, Recorded, StakeBook, Stakes, Tree, VoterSet,
 };
@@ -159,9 +159,9 @@ fn note_lost_changes(book: &StakeBook, tree: &Tree, notes: &mut Notes) {
             .filter(|at| tree.find(at).is_none())
     };
     if let Some(first) = lost().min() {
-        notes.incomplete(format!(
-            "{} at a checkpoint that the tree lacks could not be applied (first: {first}); add the checkpoint or correct the row.",
-            words::count(lost().count(), "stake change")
-        ));
+        notes.add(FinalityNote::ChangesOffTheTree {
+            changes: lost().count(),
+            first: first.clone(),
+        });
     }
 }

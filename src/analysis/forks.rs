@@ -6,7 +6,8 @@ use serde::Serialize;
 
 use super::bound::{Churn, slashable_bound};
 use super::finality::Graph;
-use crate::base::{limits, words};
+use crate::base::limits;
+use crate::model::note::FinalityNote;
 use crate::model::{CheckpointId, Cursor, Height, Notes, Stake, Stakes, Tree, VoterSet};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -43,10 +44,9 @@ pub(super) fn find(graph: &Graph, stakes: &Stakes, notes: &mut Notes) -> Vec<For
     let (mut cursor, mut forks, mut culprits) = (stakes.cursor(), Vec::new(), 0);
     for &sides in &pairs {
         if forks.len() == limits::FORKS || culprits > limits::CULPRITS {
-            notes.incomplete(format!(
-                "Only the first {} are listed, which is the limit; the offenders are all listed.",
-                words::count(forks.len(), "fork")
-            ));
+            notes.add(FinalityNote::TooManyForks {
+                listed: forks.len(),
+            });
             break;
         }
         let fork = explain(graph, sides, &mut cursor);
@@ -54,16 +54,16 @@ pub(super) fn find(graph: &Graph, stakes: &Stakes, notes: &mut Notes) -> Vec<For
         forks.push(fork);
     }
     if forks.iter().any(|fork| fork.unattributed > 0) {
-        notes.incomplete("Some voters of a fork's links were looked up in committees that may be another branch's, and are not named as culprits; each branch's state would settle it.");
+        notes.add(FinalityNote::CulpritsLookedUp);
     }
     if forks.iter().any(|fork| fork.case == Case::Unexplained) {
-        notes.add("A fork is unexplained: its sides rest on different anchors, and the votes that justified those are not in the dump.");
+        notes.add(FinalityNote::ForkUnexplained);
     }
     if forks
         .iter()
         .any(|fork| fork.links.is_some() && fork.culprits.is_empty() && fork.unattributed == 0)
     {
-        notes.add("A fork has no culprit: the stakes on its two branches moved so far apart, by exits, activations or an inactivity leak, that each reached two thirds with different validators.");
+        notes.add(FinalityNote::ForkWithoutCulprit);
     }
     forks
 }

@@ -3,7 +3,7 @@
 use foldhash::HashSet;
 
 use super::links::{self, Link};
-use crate::base::words;
+use crate::model::note::FinalityNote;
 use crate::model::{CheckpointId, Notes, Recorded, Tree};
 
 /// Why a checkpoint is an anchor.
@@ -92,18 +92,16 @@ pub(super) fn justify(
     }
 
     if !vouched.is_empty() {
-        notes.add(format!(
-            "The chain vouches for {}, taken as an anchor though the votes here do not justify it: a state records it as justified, or blocks included votes with it as source.",
-            words::some_of(vouched, 5)
-        ));
+        notes.add(FinalityNote::SourcesVouched {
+            sources: vouched.into_iter().cloned().collect(),
+        });
     }
     if let Some(first) = unfounded.first() {
-        notes.incomplete(format!(
-            "{} from a source that is not justified here justified nothing (first: {}); the earlier votes, or --anchor {}, would settle it.",
-            words::count(unfounded.len(), "supermajority link"),
-            links::describe(first, tree),
-            tree.checkpoint(first.source)
-        ));
+        notes.add(FinalityNote::SourcesUnjustified {
+            links: unfounded.len(),
+            first: links::describe(first, tree),
+            source: tree.checkpoint(first.source).clone(),
+        });
     }
     result
 }

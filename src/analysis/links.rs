@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use rayon::prelude::*;
 
-use crate::base::words;
+use crate::model::note::FinalityNote;
 use crate::model::{
     Checkpoint, CheckpointId, Height, Ledger, LinkVotes, Notes, Stake, Stakes, Tree, Voters, Weight,
 };
@@ -132,10 +132,7 @@ pub(super) fn select(
         .any(|link| link.stakes_assumed && link.tally.holds_two_thirds());
     if assumed > 0 || deciding {
         let assumed = links.iter().filter(|link| link.stakes_assumed).count();
-        notes.add(format!(
-            "Stakes were assumed for {}, from another epoch or an undated list; a state or dated validator list for each target epoch would remove the assumption.",
-            words::count(assumed, "link")
-        ));
+        notes.add(FinalityNote::StakesAssumed { links: assumed });
     }
     let overruled: Vec<_> = links
         .iter()
@@ -143,11 +140,7 @@ pub(super) fn select(
         .map(|link| describe(link, tree))
         .collect();
     if !overruled.is_empty() {
-        notes.incomplete(format!(
-            "{} reached two thirds only by another epoch's stakes and justified nothing, because later included votes still have a lower source ({}); states of those epochs would settle it.",
-            words::count(overruled.len(), "link"),
-            words::some_of(overruled, 3)
-        ));
+        notes.add(FinalityNote::LinksOverruled { links: overruled });
     }
     links
 }
@@ -212,14 +205,8 @@ fn note_strays(links: &[Link], ledger: &Ledger, tree: &Tree, notes: &mut Notes) 
         (unknown, "for an unknown checkpoint"),
         (unrelated, "between unrelated checkpoints"),
     ];
-    let present = kinds.iter().filter(|(count, _)| *count > 0);
-    let parts: Vec<_> = present
-        .map(|(count, kind)| format!("{} {kind}", words::count(count, "vote")))
-        .collect();
-    if !parts.is_empty() {
-        notes.add(format!(
-            "Counted for slashing but for no link: {}.",
-            parts.join("; ")
-        ));
+    let kinds = Vec::from_iter(kinds.into_iter().filter(|(votes, _)| *votes > 0));
+    if !kinds.is_empty() {
+        notes.add(FinalityNote::VotesForNoLink { kinds });
     }
 }

@@ -6,7 +6,7 @@ use super::finality::{Finality, Graph};
 use super::justification::{Anchor, Justification};
 use super::links::Link;
 use super::{forks, stalls};
-use crate::base::words;
+use crate::model::note::PlanNote;
 use crate::model::{
     Change, CheckpointId, Height, Notes, StakeBook, Stakes, Tree, VoterSet, Voters,
 };
@@ -109,10 +109,9 @@ impl Scenario {
         }
         let mut notes = Notes::default();
         if !voided.is_empty() {
-            notes.add(format!(
-                "The chain justified {} on votes that are short here already. They are fewer now, so that was not kept.",
-                words::some_of(voided, 5)
-            ));
+            notes.add(PlanNote::VouchedSourcesDropped {
+                sources: voided.into_iter().cloned().collect(),
+            });
         }
         let justification = Justification::from_anchors(anchors, &links);
         let graph = Graph::new(tree.clone(), links, justification);

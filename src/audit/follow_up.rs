@@ -14,6 +14,7 @@ use crate::base::error::{Error, Result};
 use crate::base::words;
 use crate::ethereum::signatures::Keys;
 use crate::input::Batch;
+use crate::model::note::FinalityNote;
 use crate::model::{
     Check, Checkpoint, CheckpointId, Citation, Dating, Height, Note, Record, Stake, StakeBook,
     Stakes, Tree, ValidatorId, Verifier, VoterSet,
@@ -30,21 +31,17 @@ pub(crate) struct LatestSet {
 
 impl Study {
     fn lacks(&self, what: &str) -> Error {
-        let notes = self.findings.notes.0.iter();
-        let reasons =
-            notes.filter(|note| note.incomplete || note.text.starts_with("Finality was not"));
-        let reasons: Vec<_> = reasons.take(3).map(|note| note.text.as_str()).collect();
+        let reasons = self.findings.notes.iter().filter(|note| {
+            note.is_lack()
+                || matches!(
+                    note,
+                    Note::Finality(
+                        FinalityNote::NoAnchor { .. } | FinalityNote::FinalityUnchecked { .. }
+                    )
+                )
+        });
+        let reasons: Vec<_> = reasons.take(3).map(ToString::to_string).collect();
         Error::usage(format!("the dump does not show {what}. {}", reasons.join(" ")).trim_end())
-    }
-
-    /// The notes that make the audit incomplete.
-    pub(crate) fn missing(&self) -> impl Iterator<Item = Note> {
-        self.findings
-            .notes
-            .0
-            .iter()
-            .filter(|note| note.incomplete)
-            .cloned()
     }
 
     /// The finality of a dump that has a tree, stakes and an anchor.

@@ -19,6 +19,8 @@ use crate::base::error::Result;
 use crate::base::source::Source;
 use crate::ethereum::signatures::Keys;
 use crate::input::{self, DEFAULT_SLOTS_PER_EPOCH, Dump};
+use crate::model::note::FinalityNote;
+use crate::model::note::InputNote;
 use crate::model::{
     Check, Checkpoint, DoubleVoteRule, Ledger, Mentions, Notes, StakeBook, Tree, Verifier,
     VoterSet, Voters,
@@ -145,7 +147,9 @@ fn unverified(proposal: &crate::model::Proposal) -> Check {
 fn tree(dump: &Dump, ledger: &Ledger, settings: &Settings, notes: &mut Notes) -> Result<Tree> {
     let slots_per_epoch = dump.network.slots_per_epoch().unwrap_or_else(|| {
         if !dump.skeleton.blocks.is_empty() {
-            notes.add(format!("Assumed {DEFAULT_SLOTS_PER_EPOCH} slots an epoch; a spec answer, a config.yaml or --network would settle it."));
+            notes.add(InputNote::EpochLengthAssumed {
+                slots: DEFAULT_SLOTS_PER_EPOCH,
+            });
         }
         DEFAULT_SLOTS_PER_EPOCH
     });
@@ -183,9 +187,7 @@ fn usable_stakes<'a>(
             .map(|id| dump.validators.name(id))
             .min();
         if let Some(name) = lacking {
-            notes.incomplete(format!(
-                "Finality was not checked: the validator list is filtered or out of date, since a committee or an included attestation names validator {name}, which it lacks; the whole list or a state would allow it."
-            ));
+            notes.add(FinalityNote::ValidatorListFiltered { name });
             return None;
         }
     }
@@ -208,10 +210,7 @@ fn usable_stakes<'a>(
         .filter_map(|(is_missing, what)| is_missing.then_some(what))
         .collect();
     if !missing.is_empty() {
-        notes.add(format!(
-            "Finality was not checked; {} would allow it.",
-            missing.join(" and ")
-        ));
+        notes.add(FinalityNote::FinalityUnchecked { missing });
         return None;
     }
     dump.stakes.as_ref()

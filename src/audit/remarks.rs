@@ -2,8 +2,9 @@
 
 use super::Settings;
 use crate::analysis::findings::Findings;
-use crate::base::words::{count, grouped};
 use crate::input::Dump;
+use crate::model::note::EvidenceNote;
+use crate::model::note::FinalityNote;
 use crate::model::{Check, ClosedHeight, DoubleVoteRule, Gap, Ledger, Notes, Omissions};
 
 const GAPS_NAMED: usize = 50;
@@ -13,13 +14,15 @@ pub(super) fn on_gaps(gaps: &[Gap], notes: &mut Notes) {
         missing, origin, ..
     } in gaps.iter().take(GAPS_NAMED)
     {
-        notes.incomplete(format!("There is a gap in the tree: block {missing} is missing (the parent of {origin}), and no fork or stall is reported across it."));
+        notes.add(FinalityNote::TreeGap {
+            missing: missing.clone(),
+            origin: origin.clone(),
+        });
     }
     if gaps.len() > GAPS_NAMED {
-        notes.incomplete(format!(
-            "The tree has {} more.",
-            count(gaps.len() - GAPS_NAMED, "gap")
-        ));
+        notes.add(FinalityNote::MoreTreeGaps {
+            gaps: gaps.len() - GAPS_NAMED,
+        });
     }
 }
 
@@ -34,9 +37,9 @@ pub(super) fn on_votes(
         .heights
         .values()
         .for_each(|closed| omitted.merge(closed.omitted.clone()));
-    omitted.note(notes);
+    notes.extend(omitted.iter().cloned());
     if ledger.links().next().is_none() {
-        notes.incomplete("The input has no votes that could be counted; add blocks, attestations or a votes table.");
+        notes.add(EvidenceNote::NoVotes);
     }
     let sum = |field: fn(&ClosedHeight) -> u64| ledger.heights.values().map(field).sum::<u64>();
     let (valid, unchecked) = (sum(|closed| closed.valid), sum(|closed| closed.unchecked));
@@ -57,25 +60,21 @@ pub(super) fn on_votes(
     };
     match needed {
         _ if unchecked == 0 && valid == 0 => {}
-        _ if unchecked == 0 => notes.add(format!("The signatures of all {} that count were verified.", count(valid, "signed aggregate"))),
-        Some(needed) => {
-            let text = format!("The signatures of {} were not checked, which needs {needed}.", count(unchecked, "aggregate"));
-            if settings.verify_all { notes.incomplete(text) } else { notes.add(text) }
+        _ if unchecked == 0 => notes.add(EvidenceNote::SignaturesVerified { valid }),
+        Some(needed) if settings.verify_all => {
+            notes.add(EvidenceNote::SignaturesUncheckable { unchecked, needed })
         }
-        None => notes.add(format!(
-            "Signatures were verified only where they accuse or show a fork ({} of {}); --verify all checks every one.",
-            grouped(valid),
-            count(valid + unchecked, "aggregate")
-        )),
+        Some(needed) => notes.add(EvidenceNote::SignaturesUnchecked { unchecked, needed }),
+        None => notes.add(EvidenceNote::SignaturesPartlyVerified { valid, unchecked }),
     }
     if settings.verify_all && sum(|closed| closed.unsigned) > 0 {
-        notes.add("Some votes carry no signature, so --verify all could not check them; they count as given.");
+        notes.add(EvidenceNote::VotesUnsigned);
     }
     let by_list = ledger
         .links()
         .any(|link| link.attributed.len() < link.voters.len());
     if by_list {
-        notes.add("Some voters were looked up in committees of unknown branch; they count for links, and accuse only with a verified signature.");
+        notes.add(EvidenceNote::VotersLookedUp);
     }
 }
 
@@ -92,24 +91,24 @@ pub(super) fn on_evidence(findings: &mut Findings, settings: &Settings) {
         !ledger.doubles.contains_key(validator) && !surrounds.contains_key(validator)
     });
     if settings.double_vote == DoubleVoteRule::DifferentTarget {
-        notes.add("Two votes were taken as a double vote only if their targets differ, as --double-vote says; Ethereum slashes any difference.");
+        notes.add(EvidenceNote::DifferentTargetRule);
     }
     let pairs = || ledger.doubles.values().chain(surrounds.values());
     if pairs()
         .flat_map(|pair| &pair.votes)
         .any(|vote| vote.data.is_record() && vote.data.signing_root.is_none())
     {
-        notes.add("Some evidence is a slashing-protection record without a signing root, which may be a client's watermark and no real vote.");
+        notes.add(EvidenceNote::EvidenceMayBeWatermark);
     }
     if pairs().any(|pair| pair.votes.iter().any(|vote| vote.data.is_record()))
         || proposers
             .iter()
             .any(|double| double.proposals[0].is_record())
     {
-        notes.add("A slashing-protection record shows that signing was allowed, not that the message was sent.");
+        notes.add(EvidenceNote::EvidenceFromSigner);
     }
     if pairs().any(|pair| pair.check() == Check::Absent) {
-        notes.add("Some evidence has no signatures: it is as good as the files that it came from, and cannot be exported as a slashing.");
+        notes.add(EvidenceNote::EvidenceUnsigned);
     }
     if let Some(finality) = finality {
         notes.extend(&finality.notes);

@@ -12,6 +12,7 @@ use crate::analysis::what_if::Scenario;
 use crate::base::error::{Error, Result};
 use crate::base::{limits, number, source, words};
 use crate::input;
+use crate::model::note::PlanNote;
 use crate::model::{
     Change, CheckpointId, Height, Holding, Notes, Stake, Stakes, Tree, ValidatorId, ValidatorName,
     VoterSet,
@@ -243,7 +244,7 @@ impl Resolver<'_> {
             }
             sets[number] = VoterSet::union(&[&sets[number], &VoterSet::from_iter(taken)]);
         }
-        self.notes.add("A share was filled with whole validators, the lowest-numbered first, whether or not they voted.");
+        self.notes.add(PlanNote::ShareFilled);
         Ok(())
     }
 
@@ -277,10 +278,8 @@ impl Resolver<'_> {
         newcomers.sort();
         newcomers.dedup();
         if !newcomers.is_empty() {
-            self.notes.add(format!(
-                "The changes give stake to validators that the dump does not list: {}.",
-                words::some_of(newcomers, 5)
-            ));
+            self.notes
+                .add(PlanNote::ChangesAddValidators { names: newcomers });
         }
         Ok(changes)
     }

@@ -12,6 +12,7 @@ use crate::base::error::Result;
 use crate::base::source::Source;
 use crate::ethereum::signatures::Keys;
 use crate::input::Batch;
+use crate::model::note::SummaryNote;
 use crate::model::{
     Aggregate, Check, DoubleVoteRule, Height, HeightRange, Ledger, LinkVotes, Notes, Omissions,
     Spans, Verifier, VoterSet,
@@ -28,8 +29,8 @@ pub(crate) struct Contents {
     pub links: usize,
     pub double_voters: usize,
     pub bytes: u64,
-    pub complete: bool,
-    pub notes: Vec<String>,
+    #[serde(flatten)]
+    pub notes: Notes,
 }
 
 pub(crate) fn summarize(
@@ -70,7 +71,7 @@ pub(crate) fn summarize(
     // Rows without a height belong to every range.
     omitted.merge(dump.omitted.clone());
     let mut notes = dump.notes.clone();
-    omitted.note(&mut notes);
+    notes.extend(omitted.iter().cloned());
     let mut told = notes.clone();
     let spans = originals.iter().flat_map(|file| file.heights.iter());
     remark(&ledger, range, &spans.collect(), &mut told);
@@ -82,8 +83,7 @@ pub(crate) fn summarize(
         links: ledger.links().count(),
         double_voters: ledger.doubles.len(),
         bytes: 0,
-        complete: told.0.iter().all(|note| !note.incomplete),
-        notes: told.0.into_iter().map(|note| note.text).collect(),
+        notes: told,
     };
 
     let doubles = ledger.doubles.into_values().map(|pair| (pair, None));
@@ -92,7 +92,12 @@ pub(crate) fn summarize(
     let evidence = Evidence(doubles.chain(undecided).collect());
     draft.originals = originals;
     let heights = heights.into_values().collect();
-    let packed = draft.pack(settings.double_vote, heights, &evidence, notes.0)?;
+    let packed = draft.pack(
+        settings.double_vote,
+        heights,
+        &evidence,
+        notes.iter().cloned().collect(),
+    )?;
     contents.bytes = packed.size();
     Ok((packed, contents))
 }
@@ -102,18 +107,16 @@ fn remark(ledger: &Ledger, range: HeightRange, in_files: &Spans, notes: &mut Not
     let mut omitted = Omissions::default();
     let closed = || ledger.heights.values();
     closed().for_each(|closed| omitted.merge(closed.omitted.clone()));
-    omitted.note(notes);
+    notes.extend(omitted.iter().cloned());
     if ledger.links().next().is_none() {
-        notes.add(format!("The inputs have no votes for heights {range}."));
+        notes.add(SummaryNote::RangeWithoutVotes { range });
     }
     let outside = in_files.without(&Spans::from_iter([range.span()]));
     if !outside.is_empty() {
-        notes.add(format!(
-            "The inputs also have votes or proposals for heights {outside}; give the same files to the summaries of those heights."
-        ));
+        notes.add(SummaryNote::VotesOutsideRange { outside });
     }
     if closed().any(|closed| closed.unchecked > 0) {
-        notes.add("Some signatures were not verified; keep the original files, which an audit that has the validators' keys reads again before it accuses anyone.");
+        notes.add(SummaryNote::KeepOriginals);
     }
 }
 

@@ -5,8 +5,8 @@ use std::sync::{Arc, Mutex};
 
 use super::examiner::{Look, lock};
 use crate::base::error::Result;
-use crate::base::words::some_of;
 use crate::input::{Batch, Dump};
+use crate::model::note::SummaryNote;
 use crate::model::{Check, Doubt, Height, Ledger, Notes, Pair, Spans, Verifier, VoterSet};
 use crate::summary::{Originals, Summary};
 
@@ -127,16 +127,13 @@ impl<'a> Summarized<'a> {
     pub(super) fn note(&self, notes: &mut Notes) {
         let unverified: Spans = lock(&self.unverified).iter().map(|at| (*at, *at)).collect();
         if !unverified.is_empty() {
-            notes.incomplete(format!(
-                "Signatures at heights {unverified} had to be verified, but their summaries did not verify them and the original files are missing or changed; those votes count for links, and accuse no one unless a summary holds their signatures. Add the original files to the audit."
-            ));
+            notes.add(SummaryNote::OriginalsLost { unverified });
         }
         let uncited = lock(&self.uncited);
         if !uncited.is_empty() {
-            notes.add(format!(
-                "Some surround votes are cited from a summary, which keeps only their source and target; the whole votes are in {}, and auditing those files gives them.",
-                some_of(uncited.iter(), 5)
-            ));
+            notes.add(SummaryNote::CitedFromSummary {
+                files: uncited.iter().cloned().collect(),
+            });
         }
     }
 }

@@ -12,8 +12,8 @@ use super::tell;
 use crate::audit::{Settings, Study};
 use crate::base::error::{Error, Result};
 use crate::base::output::{Format, create_folder, protect_inputs, write_file};
-use crate::base::{source, words};
-use crate::model::Note;
+use crate::base::source;
+use crate::model::note::ExportNote;
 use crate::protocols;
 use crate::report::{json, slashings};
 
@@ -78,11 +78,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
             let study = Study::of(&sources, &settings)?;
             let mut report = study.report();
             if let Some(folder) = export_slashings {
-                let remarks = export(&study, folder, inputs)?;
-                report.notes.extend(remarks.into_iter().map(|text| Note {
-                    text,
-                    incomplete: false,
-                }));
+                report.notes.extend(export(&study, folder, inputs)?);
             }
             // Freeing millions of pieces takes longer than ending the process does.
             std::mem::forget(study.findings);
@@ -101,7 +97,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
 }
 
 /// Returns what to tell the user.
-fn export(study: &Study, folder: &Path, inputs: &[PathBuf]) -> Result<Vec<String>> {
+fn export(study: &Study, folder: &Path, inputs: &[PathBuf]) -> Result<Vec<ExportNote>> {
     let export = slashings::export(
         &study.findings,
         &study.dump.validators,
@@ -129,13 +125,10 @@ fn export(study: &Study, folder: &Path, inputs: &[PathBuf]) -> Result<Vec<String
     for (path, body) in files {
         write_file(&path, |out| json::write(body, out))?;
     }
-    let (attester, proposer) = (
-        words::count(export.attester.len(), "attester slashing"),
-        words::count(export.proposer.len(), "proposer slashing"),
-    );
-    let written = format!(
-        "Exported {attester} and {proposer} to {}; nothing was submitted.",
-        folder.display()
-    );
+    let written = ExportNote::SlashingsExported {
+        attester: export.attester.len(),
+        proposer: export.proposer.len(),
+        folder: folder.display().to_string(),
+    };
     Ok([written].into_iter().chain(export.remarks).collect())
 }

@@ -94,7 +94,7 @@ impl Audited {
                 slashable: report.accused() > 0,
                 fork: !report.forks.is_empty(),
                 stall: !report.stalls.is_empty(),
-                incomplete: !report.complete,
+                incomplete: !report.is_complete(),
             },
             Self::Protocol(audit) => Outcome {
                 slashable: audit.verdict() == protocols::Verdict::Slashable,

@@ -12,6 +12,7 @@ use crate::base::error::{Error, Result};
 use crate::base::output::{Format, create_empty_folder, keep_outside};
 use crate::base::{limits, number, source, words};
 use crate::ethereum::churn::{ActiveSet, MAX_EFFECTIVE_BALANCE, Rules};
+use crate::model::note::ChurnNote;
 use crate::model::{Checkpoint, Notes, Stake};
 use crate::report::churn::{Forecast, Observed, Question, Witnessed};
 use crate::simulate::witness::Witness;
@@ -154,7 +155,7 @@ fn observe(arguments: &Arguments, notes: &mut Notes) -> Result<(ActiveSet, Obser
     let latest = study.latest_set()?;
     let in_gwei = latest.total.looks_like_gwei(latest.validators);
     if !in_gwei {
-        notes.add("The dump's stakes are too small to be Gwei, and were taken as ETH.");
+        notes.add(ChurnNote::StakesTakenAsEth);
     }
     let references = arguments
         .reference
@@ -162,12 +163,17 @@ fn observe(arguments: &Arguments, notes: &mut Notes) -> Result<(ActiveSet, Obser
         .map(|at| study.locate("--reference", at));
     let references = references.collect::<Result<Vec<_>>>()?;
     let mut observed = Observed::new(latest.checkpoint, latest.height, in_gwei);
-    match study.findings.finality.as_ref().zip(study.dump.stakes.as_ref()) {
+    match study
+        .findings
+        .finality
+        .as_ref()
+        .zip(study.dump.stakes.as_ref())
+    {
         Some((finality, book)) => {
-            notes.0.extend(study.missing());
+            notes.extend(study.findings.notes.lacks().cloned());
             observed.measure(finality, book, &references, notes);
         }
-        None => notes.add("The dump has no tree, so its own churn is not shown, and a validator list was taken to be whole."),
+        None => notes.add(ChurnNote::ChurnNotShown),
     }
     let scale = if in_gwei { 1 } else { Stake::GWEI_PER_ETH };
     let set = ActiveSet {

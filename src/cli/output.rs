@@ -8,7 +8,7 @@ use clap::Args;
 
 use crate::base::error::{Error, Result};
 use crate::base::output::{self, Format};
-use crate::model::Note;
+use crate::model::Notes;
 
 #[derive(Args, Debug)]
 pub(super) struct Output {
@@ -39,9 +39,9 @@ impl Output {
     }
 
     /// CSV has no room for notes, so they go to standard error.
-    pub(super) fn tell_beside_csv(&self, notes: &[Note]) {
+    pub(super) fn tell_beside_csv(&self, notes: &Notes) {
         for note in notes.iter().filter(|_| self.format == Format::Csv) {
-            super::tell(&format!("note: {}", note.text));
+            super::tell(&format!("note: {note}"));
         }
     }
 

@@ -11,8 +11,9 @@ use crate::analysis::recovery::{self, Attempt, Lock};
 use crate::audit::Study;
 use crate::base::error::{Error, Result};
 use crate::base::output::{Format, keep_outside};
-use crate::base::{limits, source, words};
+use crate::base::{limits, source};
 use crate::input::Dump;
+use crate::model::note::PlanNote;
 use crate::model::{Checkpoint, Dating, Notes, ValidatorName};
 use crate::report::recovery::{Evidence, Recovery};
 use crate::simulate::tables::Tables;
@@ -107,19 +108,12 @@ fn choose(study: &Study, named: Option<&Checkpoint>, notes: &mut Notes) -> Resul
         attempts.find(Attempt::works).unwrap_or(first)
     };
     if heads.len() > 1 {
-        let others = words::some_of(
-            heads.iter().map(name).filter(|head| **head != chosen.head),
-            4,
-        );
+        let others = heads.iter().map(name).filter(|head| **head != chosen.head);
+        let others = others.cloned().collect();
         notes.add(match chosen.works() {
-            true => format!("--head chooses another branch: {others}."),
-            false if heads.len() <= limits::LEAVES_STUDIED => {
-                format!("No other branch has a plan either; --head shows why: {others}.")
-            }
-            false => format!(
-                "Only the best {} branches were tried; --head tries another: {others}.",
-                limits::LEAVES_STUDIED
-            ),
+            true => PlanNote::OtherBranches { others },
+            false if heads.len() <= limits::LEAVES_STUDIED => PlanNote::NoOtherPlan { others },
+            false => PlanNote::BranchesUntried { others },
         });
     }
     Ok(chosen)

@@ -95,10 +95,10 @@ impl Written {
             count(contents.links, "link"),
             count(contents.double_voters, "double voter")
         )?;
-        if !contents.complete {
+        if !contents.notes.is_complete() {
             writeln!(out, "It is incomplete, and so is any audit of it.")?;
         }
         let mut notes = contents.notes.iter();
-        notes.try_for_each(|note| writeln!(out, "note: {}", escape::terminal(note)))
+        notes.try_for_each(|note| writeln!(out, "note: {}", escape::terminal(&note.to_string())))
     }
 }

@@ -9,6 +9,7 @@ use super::attestation::{Attestation, Inclusion};
 use super::preset::{Constants, Preset};
 use super::shuffle::shuffle;
 use super::ssz::bitlist_length;
+use crate::model::note::Omitted;
 use crate::model::{
     Aggregate, Check, Checkpoint, Hash, Height, Omissions, Provenance, Registry, Revision, Root,
     Signature, Skeleton, ValidatorId, Verifier,
@@ -16,24 +17,6 @@ use crate::model::{
 
 /// Shuffled lists are kept for a second pass until they hold this many validators in all.
 const CACHED_VALIDATORS: usize = 32 << 20;
-
-type Reason = (&'static str, &'static str);
-const NO_COMMITTEE: Reason = (
-    "attestation",
-    "could not be decoded for lack of a committee, and so accused no one; a state of the same branch from that epoch or later, or that epoch's committees, would decode them",
-);
-const WRONG_LENGTH: Reason = (
-    "attestation",
-    "could not be decoded because the bitfield does not fit the committee, and so accused no one",
-);
-const TWO_COMMITTEES: Reason = (
-    "attestation",
-    "could not be decoded because two different committees are candidates, and so accused no one; a state of each branch would decode them",
-);
-const SETTLED: Reason = (
-    "attestation",
-    "had two different candidate committees, and were decoded with the one whose signature verifies",
-);
 
 /// What one state tells about committees.
 #[derive(Clone, Debug)]
@@ -52,7 +35,7 @@ pub(crate) struct BranchCommittees {
 }
 
 impl BranchCommittees {
-    fn voters(&self, attestation: &Attestation) -> Result<Vec<ValidatorId>, Reason> {
+    fn voters(&self, attestation: &Attestation) -> Result<Vec<ValidatorId>, Omitted> {
         voters(attestation, |index| {
             Some(&self.members.get(&(attestation.data.slot?, index))?[..])
         })
@@ -162,15 +145,15 @@ impl<'a> Decoder<'a> {
         let by_state = self.by_state(attestation);
         let decoded = match by_state {
             Ok(aggregate) => Ok(aggregate),
-            Err(NO_COMMITTEE) => self.by_list(attestation, &mut omit),
+            Err(Omitted::NoCommittee) => self.by_list(attestation, &mut omit),
             Err(reason) => self.by_list(attestation, &mut omit).map_err(|_| reason),
         };
         decoded.map_err(omit).ok()
     }
 
-    fn by_state(&mut self, attestation: &'a Attestation) -> Result<Aggregate, Reason> {
+    fn by_state(&mut self, attestation: &'a Attestation) -> Result<Aggregate, Omitted> {
         let (Some(preset), Some(slot)) = (self.committees.preset, attestation.data.slot) else {
-            return Err(NO_COMMITTEE);
+            return Err(Omitted::NoCommittee);
         };
         let constants = preset.constants();
         let epoch = Height(slot / constants.slots_per_epoch);
@@ -218,7 +201,7 @@ impl<'a> Decoder<'a> {
         });
         let listed = lists.filter_map(|list| list.voters(attestation).ok());
         self.by_signature(attestation, candidates.chain(listed))
-            .ok_or(NO_COMMITTEE)
+            .ok_or(Omitted::NoCommittee)
     }
 
     /// A state with the same dependent root for `epoch` as the branch of `root`.
@@ -273,12 +256,12 @@ impl<'a> Decoder<'a> {
         state: &Shuffler,
         epoch: Height,
         constants: &Constants,
-    ) -> Result<Vec<ValidatorId>, Reason> {
-        let registry = self.registry.ok_or(NO_COMMITTEE)?;
+    ) -> Result<Vec<ValidatorId>, Omitted> {
+        let registry = self.registry.ok_or(Omitted::NoCommittee)?;
         let shuffled =
             self.committees
                 .shuffled(state, epoch, &state.seeds[&epoch], registry, constants);
-        let active = shuffled.get().ok_or(NO_COMMITTEE)?;
+        let active = shuffled.get().ok_or(Omitted::NoCommittee)?;
         let slots = constants.slots_per_epoch as usize;
         let per_slot = (active.len() / slots / constants.target_committee_size)
             .clamp(1, constants.max_committees_per_slot);
@@ -295,8 +278,8 @@ impl<'a> Decoder<'a> {
     fn by_list(
         &self,
         attestation: &Attestation,
-        mut omit: impl FnMut(Reason),
-    ) -> Result<Aggregate, Reason> {
+        mut omit: impl FnMut(Omitted),
+    ) -> Result<Aggregate, Omitted> {
         let candidates = |index| self.committees.listed.get(&(attestation.data.slot?, index));
         let nth = |nth: usize| {
             voters(attestation, |index| {
@@ -312,7 +295,9 @@ impl<'a> Decoder<'a> {
             return nth(0).map(|voters| aggregate(attestation, voters, true));
         }
         let settled = self.by_signature(attestation, (0..rivals).filter_map(|n| nth(n).ok()));
-        settled.inspect(|_| omit(SETTLED)).ok_or(TWO_COMMITTEES)
+        settled
+            .inspect(|_| omit(Omitted::CommitteeBySignature))
+            .ok_or(Omitted::TwoCommittees)
     }
 
     fn by_signature(
@@ -366,16 +351,16 @@ fn committee_indices(attestation: &Attestation) -> impl Iterator<Item = u64> {
 fn voters<'c>(
     attestation: &Attestation,
     committee: impl Fn(u64) -> Option<&'c [ValidatorId]>,
-) -> Result<Vec<ValidatorId>, Reason> {
+) -> Result<Vec<ValidatorId>, Omitted> {
     let committees: Vec<_> = committee_indices(attestation)
         .map(committee)
         .collect::<Option<_>>()
-        .ok_or(NO_COMMITTEE)?;
+        .ok_or(Omitted::NoCommittee)?;
     let bits = &attestation.aggregation_bits;
     if committees.is_empty()
         || bitlist_length(bits) != Some(committees.iter().map(|members| members.len()).sum())
     {
-        return Err(WRONG_LENGTH);
+        return Err(Omitted::WrongLength);
     }
     let members = committees.into_iter().flatten().enumerate();
     Ok(members

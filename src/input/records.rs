@@ -12,13 +12,13 @@ use crate::ethereum::block::{Body, SignedHeader};
 use crate::ethereum::committees::BranchCommittees;
 use crate::ethereum::network::Network;
 use crate::ethereum::state::Prefix;
+use crate::model::note::InputNote;
+use crate::model::note::Omitted;
 use crate::model::{
     Aggregate, Block, Change, Checkpoint, Height, Omissions, Origin, Proposal, PublicKey, Record,
     Recorded, Root, Spans, ValidatorId, Validators,
 };
 use crate::summary::Summary;
-
-const BAD_ROW: (&str, &str) = ("bad row", "skipped");
 
 /// What the readers of all files share.
 pub(crate) struct Context<'a> {
@@ -52,7 +52,7 @@ impl<'a> Context<'a> {
                 format!("{cause}; correct it, or pass --skip-bad-rows to go on without it"),
             ));
         }
-        omitted.add(BAD_ROW, origin, cause.to_string());
+        omitted.add(Omitted::BadRow, origin, cause.to_string());
         Ok(())
     }
 
@@ -171,7 +171,7 @@ pub(crate) struct Records {
     /// Taken out before any records are merged.
     pub(crate) summary: Option<Box<Summary>>,
     /// Assumptions, each noted once however many files share it.
-    pub(crate) notes: BTreeSet<&'static str>,
+    pub(crate) notes: BTreeSet<InputNote>,
     /// Stakes are in Gwei, and heights are epochs.
     pub(crate) ethereum: bool,
 }

@@ -3,7 +3,7 @@
 mod checkpoint;
 mod input_file;
 mod ledger;
-mod notes;
+pub(crate) mod note;
 mod paged;
 mod proposal;
 mod registry;
@@ -22,7 +22,7 @@ pub use checkpoint::Checkpoint;
 pub(crate) use checkpoint::{Hash, Height, Recorded, RecordedAs, Root, hex_array};
 pub(crate) use input_file::InputFile;
 pub(crate) use ledger::{Citation, ClosedHeight, Doubt, Ledger, LinkVotes, Pair};
-pub(crate) use notes::{Note, Notes, Omissions};
+pub(crate) use note::{Note, Notes, Omissions};
 pub(crate) use paged::Paged;
 pub(crate) use proposal::{Header, Proposal, Proposed};
 pub(crate) use registry::{Record, Registry, Revision};

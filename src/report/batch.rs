@@ -46,7 +46,7 @@ impl Summary {
         let weakest = report.forks.iter().min_by_key(|fork| fork.culprit_stake);
         Self {
             verdict: report.verdict,
-            complete: report.complete,
+            complete: report.is_complete(),
             finalized_height: report.finalized().map(|at| at.height.0).max(),
             forks: report.forks.len(),
             offenders: report.offenders.len(),

@@ -11,7 +11,7 @@ use crate::analysis::chain::{self, Agreement};
 use crate::analysis::finality::{Finality, Graph};
 use crate::analysis::findings::Findings;
 use crate::analysis::{forks, links};
-use crate::base::words;
+use crate::model::note::FinalityNote;
 use crate::model::{
     Check, CheckpointId, InputFile, Notes, Pair, Recorded, Stake, StakeBook, Stakes, Tree,
     ValidatorId, Validators,
@@ -45,9 +45,8 @@ pub(crate) fn build(
         } else {
             Verdict::Slashable
         },
-        complete: true,
         finality_checked: false,
-        notes: Vec::new(),
+        notes: Notes::default(),
         anchors: Vec::new(),
         justified: Vec::new(),
         finalized: Vec::new(),
@@ -88,9 +87,7 @@ pub(crate) fn build(
         report.chain = chain::compare(&finality.graph, stakes, ledger, recorded);
         note_flagged(&report, &mut notes);
     }
-    notes.0.sort_by_key(|note| !note.incomplete);
-    report.complete = notes.0.iter().all(|note| !note.incomplete);
-    report.notes = notes.0;
+    report.notes = notes.lacks_first();
     report
 }
 
@@ -101,10 +98,9 @@ fn note_flagged(report: &Report, notes: &mut Notes) {
         .filter(|comparison| comparison.agreement == Agreement::Flagged);
     let flagged: Vec<_> = flagged.map(|comparison| &comparison.checkpoint).collect();
     if !flagged.is_empty() {
-        notes.incomplete(format!(
-            "A node recorded {} as justified or finalized, but the votes fall short by the chain's own rules; either the node is wrong or the dump lacks votes.",
-            words::some_of(flagged, 5)
-        ));
+        notes.add(FinalityNote::RecordUnsupported {
+            checkpoints: flagged.into_iter().cloned().collect(),
+        });
     }
 }
 

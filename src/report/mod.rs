@@ -17,7 +17,7 @@ pub(crate) mod what_if;
 use std::io::{self, Write};
 use std::sync::Arc;
 
-use serde::{Serialize, Serializer};
+use serde::Serialize;
 
 pub(crate) use build::{About, build};
 
@@ -26,7 +26,7 @@ use crate::analysis::forks::Case;
 use crate::base::output::Format;
 pub(crate) use crate::model::Verdict;
 use crate::model::{
-    Check, Checkpoint, Height, InputFile, Note, Origin, Root, Stake, ValidatorName, VoteData,
+    Check, Checkpoint, Height, InputFile, Notes, Origin, Root, Stake, ValidatorName, VoteData,
 };
 
 /// What an audit found. It serializes to the JSON report, which has every detail.
@@ -34,10 +34,9 @@ use crate::model::{
 pub struct Report {
     pub(crate) format: u32,
     pub(crate) verdict: Verdict,
-    pub(crate) complete: bool,
     pub(crate) finality_checked: bool,
-    #[serde(serialize_with = "note_texts")]
-    pub(crate) notes: Vec<Note>,
+    #[serde(flatten)]
+    pub(crate) notes: Notes,
     pub(crate) anchors: Vec<Checkpoint>,
     pub(crate) justified: Vec<Checkpoint>,
     pub(crate) finalized: Vec<Finalized>,
@@ -61,10 +60,6 @@ pub struct Report {
     /// Stakes are in Gwei, and heights are epochs.
     #[serde(skip)]
     pub(crate) ethereum: bool,
-}
-
-fn note_texts<S: Serializer>(notes: &[Note], serializer: S) -> Result<S::Ok, S::Error> {
-    serializer.collect_seq(notes.iter().map(|note| &note.text))
 }
 
 /// A validator with a double vote, a surround vote or both.
@@ -204,12 +199,12 @@ impl Report {
     /// False if input was skipped or is missing, so that something may have been missed. The
     /// [`Self::notes`] say what.
     pub fn is_complete(&self) -> bool {
-        self.complete
+        self.notes.is_complete()
     }
 
     /// Every assumption made and every check not made, a sentence each.
     pub fn notes(&self) -> impl Iterator<Item = &str> {
-        self.notes.iter().map(|note| note.text.as_str())
+        self.notes.sentences()
     }
 
     /// Ascending by height.

@@ -153,7 +153,7 @@ impl Report {
                     count(self.undecided.len(), "pair")
                 ),
             ),
-            (!self.complete, "the data is INCOMPLETE".into()),
+            (!self.is_complete(), "the data is INCOMPLETE".into()),
         ];
         for (_, caveat) in caveats.iter().filter(|(applies, _)| *applies) {
             sentence += "; ";

@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, BinaryHeap};
 use serde_json::{Value, json};
 
 use crate::analysis::findings::Findings;
-use crate::base::words::{count, some_of};
+use crate::model::note::ExportNote;
 use crate::model::{
     Aggregate, Check, Checkpoint, Pair, Proposal, Proposed, Registry, Root, ValidatorId,
     ValidatorName, Validators,
@@ -19,7 +19,7 @@ pub(crate) struct Export {
     /// Each a `ProposerSlashing`, with a name for its file.
     pub proposer: Vec<(String, Value)>,
     /// Who was left out and why, a sentence each.
-    pub remarks: Vec<String>,
+    pub remarks: Vec<ExportNote>,
 }
 
 struct Candidate {
@@ -80,30 +80,24 @@ pub(crate) fn export(
     let left = names(&mut uncovered.iter().chain(proposers_left.difference(&done)));
     let slashed = names(&mut Vec::from_iter(findings.slashable.iter().filter(is_slashed)).iter());
     let mut remarks = Vec::new();
-    for (group, why) in [
-        (
-            left,
-            "could not be covered, because the evidence is not two whole signed messages",
-        ),
-        (slashed, "left out as already slashed"),
-    ] {
-        if !group.is_empty() {
-            remarks.push(format!(
-                "{} {why}: {}.",
-                count(group.len(), "validator"),
-                some_of(&group, 20)
-            ));
-        }
+    if !left.is_empty() {
+        remarks.push(ExportNote::OffendersNotExported {
+            names: Vec::from_iter(left),
+        });
+    }
+    if !slashed.is_empty() {
+        remarks.push(ExportNote::AlreadySlashed {
+            names: Vec::from_iter(slashed),
+        });
     }
     let unverified = chosen
         .iter()
         .filter(|candidate| !candidate.verified)
         .count();
     if unverified > 0 {
-        remarks.push(format!(
-            "The signatures in {} were not checked here; a node will check them.",
-            count(unverified, "exported slashing")
-        ));
+        remarks.push(ExportNote::ExportsUnverified {
+            slashings: unverified,
+        });
     }
     Export {
         attester: chosen.into_iter().map(|candidate| candidate.body).collect(),

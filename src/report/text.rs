@@ -11,7 +11,8 @@ use crate::model::{Check, Note};
 
 pub(super) fn write(report: &Report, out: &mut dyn Write, colour: bool) -> io::Result<()> {
     let mut page = Page::new(out, colour);
-    let untroubled = report.complete && report.stalls.is_empty() && report.undecided.is_empty();
+    let untroubled =
+        report.is_complete() && report.stalls.is_empty() && report.undecided.is_empty();
     let tone = match report.verdict {
         Verdict::Clean if untroubled => Tone::Good,
         Verdict::Clean => Tone::Warning,
@@ -71,14 +72,19 @@ pub(super) fn write(report: &Report, out: &mut dyn Write, colour: bool) -> io::R
     )?;
     page.section("Chain", chain(report))?;
     let (missing, assumed): (Vec<&Note>, Vec<&Note>) =
-        report.notes.iter().partition(|note| note.incomplete);
+        report.notes.iter().partition(|note| note.is_lack());
     page.section(
         "Incomplete",
-        capped(missing.into_iter().map(|note| note.text.clone()), 5),
+        capped(missing.into_iter().map(|note| note.to_string()), 5),
     )?;
     page.section(
         "Notes",
-        capped(assumed.into_iter().map(|note| shorten_roots(&note.text)), 8),
+        capped(
+            assumed
+                .into_iter()
+                .map(|note| shorten_roots(&note.to_string())),
+            8,
+        ),
     )
 }
 

@@ -9,10 +9,10 @@ use super::stakes::{self, Dated, Keys, Lists, Seen, States};
 use super::{Summaries, Summary, coverage, heights};
 use crate::base::error::Result;
 use crate::base::source::Source;
-use crate::base::words;
 use crate::input::assemble::FromStates;
 use crate::input::records::{Context, Reading};
 use crate::input::{Dump, Records};
+use crate::model::note::SummaryNote;
 use crate::model::{Notes, Registry, ValidatorId, Validators, VoterSet};
 
 /// Takes the summaries out of `files`, refuses what could hide an offence, and leaves each one's
@@ -125,11 +125,11 @@ pub(crate) fn finish(dump: &mut Dump) -> Result<()> {
     let results: Vec<_> = summaries.all.par_iter_mut().map(read).collect();
     results.into_iter().collect::<Result<()>>()?;
 
-    let mut said: HashSet<_> = dump.notes.0.iter().map(|note| note.text.clone()).collect();
+    let mut said: HashSet<_> = dump.notes.iter().map(ToString::to_string).collect();
     for summary in &summaries.all {
         let notes = summary.about.notes.iter();
-        let new = notes.filter(|note| said.insert(note.text.clone()));
-        dump.notes.0.extend(new.cloned());
+        let new = notes.filter(|note| said.insert(note.to_string()));
+        dump.notes.extend(new.cloned());
         if !aliases.is_empty() {
             note_two_names(summary, real, validators, &mut dump.notes);
         }
@@ -155,12 +155,10 @@ fn note_two_names(
     let mut twice: Vec<_> = twice.map(|id| validators.name(real(id))).collect();
     twice.sort();
     if !twice.is_empty() {
-        notes.incomplete(format!(
-            "{} names {} both by key and by index ({}), and was made without a list that joins the two, so a double vote may be missed; summarize heights {} again with the validator list or a state.",
-            summary.name(),
-            words::count(twice.len(), "validator"),
-            words::some_of(&twice, 3),
-            summary.range()
-        ));
+        notes.add(SummaryNote::SummaryNamesTwice {
+            file: summary.name().clone(),
+            names: twice,
+            range: summary.range(),
+        });
     }
 }

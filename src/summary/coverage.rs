@@ -10,8 +10,8 @@ use rayon::prelude::*;
 use super::{Summaries, Summary, frame};
 use crate::base::error::{Error, Result};
 use crate::base::source::Source;
-use crate::base::words::{count, some_of};
 use crate::input::Records;
+use crate::model::note::SummaryNote;
 use crate::model::{Hash, Height, HeightRange, Notes, Spans};
 
 const NAMED: usize = 50;
@@ -93,10 +93,10 @@ pub(super) fn admit_raw(
 
 pub(super) fn note(summaries: &Summaries, notes: &mut Notes) {
     let ranges = summaries.ranges();
-    notes.add(format!(
-        "The votes for heights {ranges} were taken from {}.",
-        count(summaries.all.len(), "summary file")
-    ));
+    notes.add(SummaryNote::VotesFromSummaries {
+        ranges: ranges.clone(),
+        files: summaries.all.len(),
+    });
     let audited: Spans = ranges.iter().chain(summaries.raw.iter()).collect();
     note_gaps(&ranges, &audited, notes);
     note_files_left_out(summaries, notes);
@@ -116,14 +116,10 @@ fn note_gaps(ranges: &Spans, audited: &Spans, notes: &mut Notes) {
     }
     let [between, beside] = [between, beside].map(Spans::from_iter);
     if !between.is_empty() {
-        notes.incomplete(format!(
-            "There is a gap between the summaries: none covers heights {between}, so an offence with a vote there is missed; summarize those heights."
-        ));
+        notes.add(SummaryNote::GapBetweenSummaries { between });
     }
     if !beside.is_empty() {
-        notes.add(format!(
-            "There is a gap between the summaries and the other votes: nothing was read for heights {beside}."
-        ));
+        notes.add(SummaryNote::GapBesideSummaries { beside });
     }
 }
 
@@ -141,16 +137,16 @@ fn note_files_left_out(summaries: &Summaries, notes: &mut Notes) {
     }
     for (position, files) in left_out.iter().take(NAMED) {
         let summary = &summaries.all[*position];
-        notes.incomplete(format!(
-            "{} was made without {}, in which another summary saw votes or proposals for its range; summarize heights {} again with every file that touches them.",
-            summary.name(),
-            some_of(files, 3),
-            summary.range()
-        ));
+        notes.add(SummaryNote::SummaryLacksFiles {
+            file: summary.name().clone(),
+            others: files.iter().map(ToString::to_string).collect(),
+            range: summary.range(),
+        });
     }
     if left_out.len() > NAMED {
-        let more = count(left_out.len() - NAMED, "more summary file");
-        notes.incomplete(format!("The same holds for {more}."));
+        notes.add(SummaryNote::MoreSummariesLackFiles {
+            more: left_out.len() - NAMED,
+        });
     }
 }
 
@@ -172,14 +168,12 @@ fn note_unread(summaries: &Summaries, ranges: &Spans, audited: &Spans, notes: &m
     }
     let [within, beyond] = [within, beyond].map(Spans::from_iter);
     if !within.is_empty() {
-        notes.incomplete(format!(
-            "No summary covers heights {within}, for which {} had votes or proposals; add the file to the audit, or summarize those heights.",
-            some_of(files, 3)
-        ));
+        notes.add(SummaryNote::HeightsUnsummarized {
+            within,
+            files: files.into_iter().cloned().collect(),
+        });
     }
     if !beyond.is_empty() {
-        notes.add(format!(
-            "The summarized files also had votes or proposals for heights {beyond}, which lie outside every range and were not audited."
-        ));
+        notes.add(SummaryNote::HeightsBeyondSummaries { beyond });
     }
 }

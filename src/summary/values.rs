@@ -6,6 +6,7 @@ use super::codec::{Decoded, Decoder, Encoder, UNKNOWN_CODE, Wire, codes, ensure,
 use crate::base::error::Place;
 use crate::ethereum::network::Network;
 use crate::ethereum::preset::Preset;
+use crate::model::note::{Omission, Omitted};
 use crate::model::{
     Block, Change, Check, Checkpoint, DoubleVoteRule, Doubt, Header, Height, Note, Omissions,
     Origin, Proposal, Proposed, Provenance, Record, Recorded, RecordedAs, Root, Spans,
@@ -17,7 +18,6 @@ pub(super) const LAST_LINE: u64 = 1 << 62;
 
 fields!(Checkpoint { root, height });
 fields!(Origin { file, place });
-fields!(Note { text, incomplete });
 fields!(Provenance {
     included,
     unknown_branch
@@ -201,12 +201,28 @@ impl Wire for Spans {
     }
 }
 
+impl Wire for Note {
+    fn put(&self, out: &mut Encoder) {
+        out.put(&(self.to_string(), self.is_lack()));
+    }
+
+    fn take(from: &mut Decoder) -> Decoded<Self> {
+        from.take().map(|(text, lack)| Self::Stored { text, lack })
+    }
+}
+
 impl Wire for Omissions {
     fn put(&self, out: &mut Encoder) {
         out.count(self.iter().count());
-        for ((noun, rest), count, first) in self.iter() {
+        for Omission {
+            reason,
+            count,
+            first,
+        } in self.iter()
+        {
+            let (noun, rest) = reason.words();
             out.put(&(noun.to_owned(), rest.to_owned()));
-            out.put(&u32::try_from(count).unwrap_or(u32::MAX));
+            out.put(&u32::try_from(*count).unwrap_or(u32::MAX));
             out.put(first);
         }
     }
@@ -214,8 +230,12 @@ impl Wire for Omissions {
     fn take(from: &mut Decoder) -> Decoded<Self> {
         let mut omissions = Self::default();
         for _ in 0..from.count()? {
-            let (what, count, first) = from.take::<(_, u32, _)>()?;
-            omissions.add_counted(what, count.into(), first);
+            let ((noun, rest), count, first) = from.take::<(_, u32, _)>()?;
+            omissions.add_counted(Omission {
+                reason: Omitted::from_words(noun, rest),
+                count: count.into(),
+                first,
+            });
         }
         Ok(omissions)
     }

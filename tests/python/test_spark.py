@@ -78,7 +78,7 @@ def submit(folder, *arguments):
 
 
 def findings(report):
-    return {key: value for key, value in report.items() if key not in ["notes", "inputs"]}
+    return {key: value for key, value in report.items() if key not in ["notes", "note_codes", "inputs"]}
 
 
 def test_a_cluster_agrees_with_one_process_retries_a_task_and_skips_finished_ranges(tmp_path, dump):

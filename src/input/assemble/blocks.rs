@@ -4,10 +4,10 @@ use foldhash::{HashMap, HashSet};
 
 use super::Dump;
 use crate::base::error::{Error, Result};
-use crate::base::words;
 use crate::ethereum::block::{SignedHeader, header_root};
 use crate::ethereum::preset::{Fork, Preset};
 use crate::input::records::{BeaconBlock, Records};
+use crate::model::note::InputNote;
 use crate::model::{Block, Hash, Header, Height, Proposal, Proposed, Root};
 
 /// The root of each hashed block by its slot, parent and body, which a state's last header gives too.
@@ -106,7 +106,11 @@ pub(in crate::input) fn place(dump: &mut Dump, records: &mut Records) -> Result<
         } else {
             "the network is unknown; --network or its config.yaml would give them"
         };
-        dump.notes.add(format!("The roots of {} were not computed, so they are not in the tree (first: {first}): {cause}.", words::count(unhashed.len(), "block")));
+        dump.notes.add(InputNote::BlockRootsUnknown {
+            blocks: unhashed.len(),
+            first: first.clone(),
+            cause,
+        });
     }
 
     records.blocks.sort_by(|a, b| a.1.origin.cmp(&b.1.origin));

@@ -14,6 +14,7 @@ use crate::base::source::Source;
 use crate::base::words;
 use crate::ethereum::committees::Committees;
 use crate::ethereum::network::Network;
+use crate::model::note::InputNote;
 use crate::model::{
     Height, InputFile, Notes, Omissions, Proposal, Recorded, Registry, Skeleton, StakeBook,
     Validators, VoterSet,
@@ -101,7 +102,7 @@ pub(crate) fn assemble(
         omitted: std::mem::take(&mut records.omitted),
         notes,
     };
-    records.notes.iter().for_each(|note| dump.notes.add(*note));
+    dump.notes.extend(records.notes.iter().cloned());
 
     let headers = blocks::place(&mut dump, &mut records)?;
     let from_states = states::read(&mut dump, &mut records, &headers)?;
@@ -170,13 +171,12 @@ fn gather(
         )));
     }
     for file in unrecognised {
-        notes.incomplete(format!("Not recognised, and so not read: {file}."));
+        notes.add(InputNote::FileUnrecognised { file });
     }
     if !not_found.is_empty() {
-        notes.add(format!(
-            "Passed over {}, as a missed slot leaves behind.",
-            words::count(not_found.len(), "saved 404 answer")
-        ));
+        notes.add(InputNote::MissedSlotAnswers {
+            answers: not_found.len(),
+        });
     }
     Ok((files, records))
 }

@@ -4,8 +4,9 @@ use std::collections::BTreeSet;
 
 use super::Dump;
 use crate::base::error::{Error, Result};
-use crate::base::{number, words};
+use crate::base::number;
 use crate::input::records::{DatedRow, Records};
+use crate::model::note::InputNote;
 use crate::model::{ValidatorId, ValidatorName};
 
 pub(super) fn settle(dump: &mut Dump, records: &mut Records, dated: &mut [DatedRow]) -> Result<()> {
@@ -98,11 +99,10 @@ fn note_lookalikes(dump: &mut Dump, records: &Records) {
     if !padded.is_empty() {
         let both: BTreeSet<_> = indices().filter(|id| padded.contains_key(id)).collect();
         if let Some(first) = both.first() {
-            dump.notes.incomplete(format!(
-                "The input has {} both with and without leading zeros (such as {}), and they were taken as different validators; if they are the same, spell them alike.",
-                words::count(both.len(), "validator number"),
-                first.0
-            ));
+            dump.notes.add(InputNote::NumbersPadded {
+                numbers: both.len(),
+                first: first.0,
+            });
         }
     }
     let is_bare_key = |(id, name): &(_, ValidatorName)| {
@@ -110,6 +110,6 @@ fn note_lookalikes(dump: &mut Dump, records: &Records) {
     };
     let by_index = indices().next().is_some() || !records.attestations.is_empty();
     if by_index && named.iter().any(is_bare_key) {
-        dump.notes.add("Some validators are named by a key whose index is unknown, so their votes were not compared with votes given by index; a state or validator list would join them.");
+        dump.notes.add(InputNote::KeysNotJoined);
     }
 }

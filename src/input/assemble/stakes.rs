@@ -6,6 +6,7 @@ use super::Dump;
 use super::states::FromStates;
 use crate::base::error::{Error, Result};
 use crate::input::records::{DatedRow, Records, StakeList};
+use crate::model::note::InputNote;
 use crate::model::{
     Change, Dating, Origin, Record, Registry, StakeBook, ValidatorId, ValidatorName, Validators,
     VoterSet,
@@ -28,7 +29,7 @@ pub(super) fn settle(
     }) = from_states
     {
         if has_rows {
-            dump.notes.add("Stakes come from the states; the validator lists and tables beside them gave only keys and labels.");
+            dump.notes.add(InputNote::StakesFromStates);
         }
         dump.stakes = Some(StakeBook {
             registry,

@@ -8,13 +8,13 @@ use super::Dump;
 use super::blocks::Headers;
 use crate::base::error::{Error, Result};
 use crate::base::progress::Progress;
-use crate::base::words;
 use crate::ethereum::block::SignedHeader;
 use crate::ethereum::committees::Shuffler;
 use crate::ethereum::error::DecodeError;
 use crate::ethereum::state::State;
 use crate::input::parquet::ParquetFile;
 use crate::input::records::Records;
+use crate::model::note::InputNote;
 use crate::model::{
     Block, Checkpoint, Hash, Height, Origin, Record, Recorded, Registry, Revision, Root,
     ValidatorId,
@@ -56,7 +56,9 @@ pub(crate) fn read(
         .preset(&dump.network)
         .map_err(|cause| Error::input(&first.origin, cause))?;
     if dump.network.preset.replace(preset).is_none() {
-        dump.notes.add(format!("The states' layout fits the {} preset, which was assumed; the network's config.yaml would settle it.", preset.name()));
+        dump.notes.add(InputNote::PresetAssumed {
+            preset: preset.name(),
+        });
     }
     dump.committees.preset = Some(preset);
     let slots = records
@@ -274,10 +276,9 @@ impl Reader<'_> {
         }
         skeleton.imply_genesis();
         if !hollow.is_empty() {
-            self.dump.notes.incomplete(format!(
-                "Block {} is missing: only a state shows it, so the votes in it were not read.",
-                words::some_of(hollow, 10)
-            ));
+            self.dump.notes.add(InputNote::BlocksOnlyInStates {
+                roots: hollow.into_iter().collect(),
+            });
         }
         self.dump.committees.learn_ancestry(skeleton);
         self.result.revisions.sort();

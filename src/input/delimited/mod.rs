@@ -15,14 +15,13 @@ use crate::base::error::{Error, Place, Result};
 use crate::base::source::{Source, Stream};
 use crate::base::{number, text};
 use crate::model::ValidatorId;
+use crate::model::note::InputNote;
 use blocks::{Block, Blocks};
 use fields::Fields;
 
 const DELIMITERS: [u8; 4] = [b',', b'\t', b';', b'|'];
 /// Lines that are searched for the header, below any title.
 const TITLE_LINES: usize = 40;
-const LEGACY_TEXT: &str = "A table is not in UTF-8, and was read as Windows-1252; if its names look wrong, save it as UTF-8.";
-
 struct Header {
     layout: Arc<Layout>,
     delimiter: u8,
@@ -213,7 +212,7 @@ impl Parser<'_> {
         *spare = cells.into_iter().map(|_| Cell::Missing).collect();
         let Err(cause) = outcome else {
             if std::str::from_utf8(row).is_err() {
-                self.table.records.notes.insert(LEGACY_TEXT);
+                self.table.records.notes.insert(InputNote::LegacyEncoding);
             }
             return Ok(true);
         };

@@ -8,8 +8,7 @@ use crate::ethereum::attestation::checkpoint_from_json;
 use crate::ethereum::committees::BranchCommittees;
 use crate::input::records::BranchValidators;
 use crate::model::ValidatorId;
-
-const GAP: (&str, &str) = ("gap", "in what was recorded from a node may hide votes");
+use crate::model::note::Omitted;
 
 pub(super) fn is_own(object: &Object) -> bool {
     object.has("recorded_gap")
@@ -25,7 +24,10 @@ pub(super) fn read(
 ) -> Result<(), Fault> {
     if let Some(gap) = object.get("recorded_gap") {
         let origin = reader.origin(object.whole, lines);
-        reader.records.omitted.add(GAP, origin, gap.text().into());
+        reader
+            .records
+            .omitted
+            .add(Omitted::RecordingGap, origin, gap.text().into());
         reader.records.count("gap", 1);
         return Ok(());
     }

@@ -1,6 +1,7 @@
 //! From a header to a table and its columns.
 
 use crate::input::records::Records;
+use crate::model::note::InputNote;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::input) enum Table {
@@ -326,13 +327,13 @@ impl Layout {
             || self.table == Table::Slashings
             || stake.as_deref() == Some("effectivebalance");
         if stake.as_deref() == Some("balance") {
-            records.notes.insert("A `balance` column was taken as the stake; Ethereum weighs votes by `effective_balance`.");
+            records.notes.insert(InputNote::BalanceAsStake);
         }
         if self.table == Table::Votes
             && (self.included || self.observed)
             && self.position(Index).is_none()
         {
-            records.notes.insert("Xatu's committee_index is not the signed index and was not compared, so two of its votes that differ only in index would not be seen as a double vote.");
+            records.notes.insert(InputNote::IndexNotCompared);
         }
     }
 }

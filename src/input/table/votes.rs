@@ -12,12 +12,8 @@ use crate::ethereum::network;
 use crate::ethereum::preset::Fork;
 use crate::input::error::RecordError;
 use crate::input::records::Records;
+use crate::model::note::Omitted;
 use crate::model::{self, Aggregate, Origin, Places, Provenance, ValidatorId, VoteData};
-
-const NO_VALIDATOR: (&str, &str) = (
-    "Xatu event or gossip row",
-    "named no validator, and so could not be decoded and accused no one",
-);
 
 /// All that decides which aggregate a row belongs to, but for its aggregation bits.
 const CONTENT: [Column; 10] = [
@@ -55,9 +51,11 @@ impl VoteRows {
         let previous = self.last.take();
         let row_each = row.layout.position(Validator).is_some();
         if row.layout.observed && row.cell(Validator).present().is_none() {
-            records
-                .omitted
-                .add(NO_VALIDATOR, Origin::new(file, place), String::new());
+            records.omitted.add(
+                Omitted::NoValidator,
+                Origin::new(file, place),
+                String::new(),
+            );
             return Ok(());
         }
         if !row_each && row.cell(Signature).present().is_some() {

@@ -9,14 +9,14 @@ use serde::Serialize;
 
 pub(crate) use observed::Observed;
 
+use super::json;
 use super::sheet::write_csv;
-use super::{json, note_texts};
 use crate::analysis::churn::{Decay, Policy};
 use crate::base::limits;
 use crate::base::output::Format;
-use crate::base::words::grouped;
 use crate::ethereum::churn::{ActiveSet, Limits, MAX_EFFECTIVE_BALANCE, Rules};
-use crate::model::{Note, Notes, Stake};
+use crate::model::note::ChurnNote;
+use crate::model::{Notes, Stake};
 
 /// How far to draw curves that never reach zero.
 const FLAT_EPOCHS: u64 = 100;
@@ -44,9 +44,8 @@ pub(crate) struct Forecast {
     epochs: u64,
     pub policies: Vec<Curve>,
     pub dump: Option<Observed>,
-    complete: bool,
-    #[serde(serialize_with = "note_texts")]
-    pub notes: Vec<Note>,
+    #[serde(flatten)]
+    pub notes: Notes,
 }
 
 #[derive(Serialize)]
@@ -127,8 +126,7 @@ impl Forecast {
                     .map(|decay| Curve::of(decay, safety_decay, epochs, step)),
             ),
             dump: None,
-            complete: notes.0.iter().all(|note| !note.incomplete),
-            notes: notes.0,
+            notes,
         }
     }
 
@@ -199,33 +197,27 @@ impl Curve {
 }
 
 fn remark(question: &Question, limits: Limits, step: u64, notes: &mut Notes) {
-    notes.add("This is the worst case: both branches churn at the full rate, each with different validators. Shares are of the stake at the split. An inactivity leak is not counted; the what-if command estimates it.");
+    notes.add(ChurnNote::WorstCase);
     let defaults = [question.exits, question.activations].map(<[_]>::is_empty);
     if defaults.contains(&true) && limits.consolidation > Stake::ZERO {
-        notes.add(format!(
-            "The rules' rates include {} of consolidation, which lowers one stake and raises another, and so counts as both exit and activation.",
-            limits.consolidation.display(true)
-        ));
+        notes.add(ChurnNote::ConsolidationCounted {
+            rate: limits.consolidation,
+        });
     }
     if defaults.contains(&false) {
-        notes.add(format!(
-            "The weak subjectivity period is that of {}'s own limits, whatever rates are tried.",
-            question.rules.title()
-        ));
+        notes.add(ChurnNote::PeriodOfRules {
+            rules: question.rules.title(),
+        });
     }
     if question.rules == Rules::Phase0 {
-        notes.add("Phase 0's period also allows for balance top-ups, which the curve leaves out.");
+        notes.add(ChurnNote::TopUpsLeftOut);
         if question.set.average() > MAX_EFFECTIVE_BALANCE {
-            notes.add(format!(
-                "The average stake is {}, more than the 32 ETH that Phase 0 allows.",
-                Stake(question.set.average()).display(true)
-            ));
+            notes.add(ChurnNote::AverageAboveMaximum {
+                average: Stake(question.set.average()),
+            });
         }
     }
     if step > 1 {
-        notes.add(format!(
-            "JSON and CSV give one epoch in {}; a lower --epochs gives them all.",
-            grouped(step)
-        ));
+        notes.add(ChurnNote::CurveThinned { step });
     }
 }

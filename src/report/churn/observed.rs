@@ -6,6 +6,7 @@ use crate::analysis::branch_churn;
 use crate::analysis::finality::Finality;
 use crate::base::limits;
 use crate::base::words::{grouped, percent};
+use crate::model::note::ChurnNote;
 use crate::model::{Checkpoint, CheckpointId, Height, Notes, Stake, StakeBook, Stakes};
 use crate::report::sheet::{Section, Table};
 
@@ -97,13 +98,12 @@ impl Observed {
             });
         }
         if assumed {
-            notes.add("Some checkpoints were weighed with another epoch's stakes, so the real churn may be greater; a state or dated validator list for each would settle it.");
+            notes.add(ChurnNote::ChurnUnderstated);
         }
         if finality.forks.is_empty() && self.branches.len() > limits::LEAVES_STUDIED {
-            notes.add(format!(
-                "Bounds are given between the {} highest leaves only.",
-                limits::LEAVES_STUDIED
-            ));
+            notes.add(ChurnNote::LeavesLimited {
+                leaves: limits::LEAVES_STUDIED,
+            });
         }
     }
 

@@ -76,7 +76,7 @@ impl Forecast {
             ),
             _ => format!("starts at {start} and never reaches zero"),
         };
-        let caveat = if self.complete {
+        let caveat = if self.notes.is_complete() {
             ""
         } else {
             "; the data is INCOMPLETE"

@@ -54,8 +54,7 @@ struct Page<'a> {
 pub(super) fn write(report: &Report, out: &mut dyn Write) -> io::Result<()> {
     let forks = Excerpt::of(&report.forks, FORKS);
     let branches = Branches::of(report, &forks.shown);
-    let (missing, assumed): (Vec<_>, Vec<_>) =
-        report.notes.iter().partition(|note| note.incomplete);
+    let (missing, assumed): (Vec<_>, Vec<_>) = report.notes.iter().partition(|note| note.is_lack());
     let mut page = Page {
         report,
         summary: summary::Summary::of(report),

@@ -34,8 +34,10 @@ impl Summary {
         let (verdict, finding) = headline.split_once(": ").unwrap_or_default();
         let leaves = &report.liveness;
         let stuck = !leaves.is_empty() && leaves.iter().all(|leaf| !leaf.can_recover);
-        let untroubled =
-            report.complete && !stuck && report.stalls.is_empty() && report.undecided.is_empty();
+        let untroubled = report.is_complete()
+            && !stuck
+            && report.stalls.is_empty()
+            && report.undecided.is_empty();
         let figures = [
             Some(finalized(report)),
             Some(slashable(report)),
@@ -142,7 +144,7 @@ fn recovery(report: &Report) -> Option<Figure> {
         ),
     };
     // A leaf may only be where the dump breaks off.
-    let doubt = if report.complete {
+    let doubt = if report.is_complete() {
         ""
     } else {
         ", on incomplete data"

@@ -8,24 +8,22 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use serde::Serialize;
 
+use super::json;
 use super::sheet::{shown, write_csv};
-use super::{json, note_texts};
 use crate::analysis::findings::Findings;
 use crate::analysis::recovery::{Attempt, Lock, Member};
 use crate::base::output::Format;
-use crate::base::words::count;
+use crate::model::note::PlanNote;
 use crate::model::{
-    Checkpoint, Citation, Note, Notes, Origin, Stake, ValidatorId, ValidatorName, Validators,
-    VoteData,
+    Checkpoint, Citation, Notes, Origin, Stake, ValidatorId, ValidatorName, Validators, VoteData,
 };
 
 #[derive(Serialize)]
 pub(crate) struct Recovery {
     format: u32,
     pub can_recover: bool,
-    complete: bool,
-    #[serde(serialize_with = "note_texts")]
-    pub notes: Vec<Note>,
+    #[serde(flatten)]
+    pub notes: Notes,
     head: Checkpoint,
     justified: Checkpoint,
     /// At the link that lacks more.
@@ -181,21 +179,19 @@ impl Recovery {
             missing_stake: step.missing(),
         });
         if attempt.works() {
-            notes.add("The plan knows only the votes in the dump. A validator that signed others may be slashed for following it, so keep slashing protection on.");
-            notes.add("Placeholders stand for blocks yet to be made, with the head's stakes and any scheduled exits and activations. The votes are unsigned.");
+            notes.add(PlanNote::KeepProtectionOn);
+            notes.add(PlanNote::Placeholders);
         }
         if attempt.wait > 0 {
-            notes.add(format!(
-                "The plan waits {} more, until scheduled exits and activations give the free validators two thirds.",
-                count(attempt.wait, "height")
-            ));
+            notes.add(PlanNote::PlanWaits {
+                heights: attempt.wait,
+            });
         }
         notes.extend(&evidence.findings.notes);
         Self {
             format: 1,
             can_recover: attempt.works(),
-            complete: notes.0.iter().all(|note| !note.incomplete),
-            notes: notes.0,
+            notes,
             head: attempt.head.clone(),
             justified: links[0].source.clone(),
             missing_stake: links[0].missing_stake.max(links[1].missing_stake),

@@ -70,7 +70,7 @@ impl Recovery {
         ];
         sections.extend(Section::notes(&self.notes, format));
         let tone = match self.can_recover && self.conflicts_with.is_none() {
-            true if self.complete => Tone::Good,
+            true if self.notes.is_complete() => Tone::Good,
             true => Tone::Warning,
             false => Tone::Bad,
         };
@@ -107,7 +107,7 @@ impl Recovery {
             );
         }
         sentence
-            + if self.complete {
+            + if self.notes.is_complete() {
                 "."
             } else {
                 "; the data is INCOMPLETE."

@@ -14,7 +14,7 @@ use crate::base::escape::{csv_cell, terminal};
 use crate::base::output::{Format, csv_error};
 use crate::base::page::Tone;
 use crate::base::words::grouped;
-use crate::model::Note;
+use crate::model::Notes;
 
 /// Rows of one table. With these the page stays far under 10 MiB.
 const PAGE_ROWS: usize = 1000;
@@ -120,12 +120,12 @@ impl Section {
     }
 
     /// What is missing from the data, and then what was assumed.
-    pub(super) fn notes(notes: &[Note], format: Format) -> [Self; 2] {
+    pub(super) fn notes(notes: &Notes, format: Format) -> [Self; 2] {
         [("Incomplete", true), ("Notes", false)].map(|(label, incomplete)| {
-            let own = notes.iter().filter(|note| note.incomplete == incomplete);
+            let own = notes.iter().filter(|note| note.is_lack() == incomplete);
             let own = own.map(|note| match incomplete {
-                true => note.text.clone(),
-                false => super::text::shorten_roots(&note.text),
+                true => note.to_string(),
+                false => super::text::shorten_roots(&note.to_string()),
             });
             let lines = crate::base::page::capped(Vec::from_iter(own).into_iter(), room(format));
             Self::of(label, lines)

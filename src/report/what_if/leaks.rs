@@ -4,8 +4,9 @@ use serde::Serialize;
 
 use crate::analysis::finality::Graph;
 use crate::analysis::participation::{Outage, members, outages};
-use crate::base::words::{grouped, percent};
+use crate::base::words::percent;
 use crate::ethereum::leak::{Clock, Leak, MODEL_VALIDATORS};
+use crate::model::note::PlanNote;
 use crate::model::{Checkpoint, CheckpointId, Height, Notes, Stake, Stakes};
 use crate::report::sheet::duration;
 
@@ -74,13 +75,12 @@ pub(super) fn estimate(graph: &Graph, stakes: &Stakes, from: Height) -> Vec<Esti
 
 pub(super) fn remark(estimates: &[Estimate], notes: &mut Notes) {
     if !estimates.is_empty() {
-        notes.add("The leak is an estimate under Electra's rules and mainnet's constants: the latest voters keep voting, the rest stay away, and each balance starts at its effective balance.");
+        notes.add(PlanNote::LeakEstimated);
     }
     if estimates.iter().any(|estimate| estimate.scaled) {
-        notes.add(format!(
-            "The stakes are not Ethereum's balances in Gwei, so the leak was run for the same shares of {} validators of 32 ETH.",
-            grouped(MODEL_VALIDATORS)
-        ));
+        notes.add(PlanNote::LeakScaled {
+            validators: MODEL_VALIDATORS as u64,
+        });
     }
 }
 

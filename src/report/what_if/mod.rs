@@ -9,13 +9,14 @@ use std::sync::Arc;
 
 use serde::{Serialize, Serializer};
 
+use super::json;
 use super::sheet::write_csv;
-use super::{json, note_texts};
 use crate::analysis::finality::{Finality, Graph};
 use crate::analysis::what_if::{Scenario, margin};
 use crate::analysis::{labels, links};
 use crate::base::output::Format;
-use crate::model::{Checkpoint, CheckpointId, Height, Note, Notes, Stake, Stakes, VoterSet};
+use crate::model::note::PlanNote;
+use crate::model::{Checkpoint, CheckpointId, Height, Notes, Stake, Stakes, VoterSet};
 use leaks::Estimate;
 
 /// Branches that get a chart.
@@ -37,9 +38,8 @@ pub(crate) struct Comparison {
     format: u32,
     /// No checkpoint loses finality, and no new fork arises.
     finality_held: bool,
-    complete: bool,
-    #[serde(serialize_with = "note_texts")]
-    pub notes: Vec<Note>,
+    #[serde(flatten)]
+    pub notes: Notes,
     scenario: Premise,
     before: World,
     after: World,
@@ -249,20 +249,19 @@ impl Comparison {
         let leaks = leaks::estimate(new, &worlds.stakes[1], worlds.scenario.from);
 
         let mut all = Notes::default();
-        all.add("All other votes are kept as cast. Once a checkpoint loses justification, later votes from it justify nothing, though real validators would have chosen an older source.");
+        all.add(PlanNote::OtherVotesKept);
         leaks::remark(&leaks, &mut all);
         notes.extend(&worlds.finality[1].notes);
-        for note in notes.0 {
-            if !all.0.contains(&note) {
-                all.0.push(note);
+        for note in &notes {
+            if !all.iter().any(|known| known == note) {
+                all.add(note.clone());
             }
         }
         let lost_finality = only_in(&before.finalized, &after.finalized);
         Self {
             format: 1,
             finality_held: lost_finality.is_empty() && after.forks.len() <= before.forks.len(),
-            complete: all.0.iter().all(|note| !note.incomplete),
-            notes: all.0,
+            notes: all,
             scenario: Premise::of(worlds),
             lost_justification: only_in(&before.justified, &after.justified),
             lost_finality,

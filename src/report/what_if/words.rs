@@ -55,7 +55,7 @@ impl Link {
 impl Comparison {
     pub(super) fn sheet(&self, format: Format) -> Sheet {
         let (tone, verdict) = self.verdict();
-        let caveat = if self.complete {
+        let caveat = if self.notes.is_complete() {
             ""
         } else {
             "; the data is INCOMPLETE"
@@ -162,7 +162,7 @@ impl Comparison {
                 "; a branch ends short of two thirds or stalled".into(),
             ),
         ];
-        let mut is_plain = self.complete && !self.after.finalized.is_empty();
+        let mut is_plain = self.notes.is_complete() && !self.after.finalized.is_empty();
         for (_, caveat) in caveats.iter().filter(|(applies, _)| *applies) {
             sentence += caveat;
             is_plain = false;

@@ -32,7 +32,7 @@ fn cut_up(arguments: &[&str], cuts: &[u64]) -> Folder {
 pub fn findings(report: &Value) -> Value {
     let mut findings = report.clone();
     let entries = findings.as_object_mut().unwrap();
-    entries.retain(|key, _| !["notes", "inputs"].contains(&key.as_str()));
+    entries.retain(|key, _| !["notes", "note_codes", "inputs"].contains(&key.as_str()));
     for offender in entries["offenders"].as_array_mut().unwrap() {
         offender["surround"] = offender["surround"].is_null().into();
     }

@@ -1,0 +1,61 @@
+//! What reading the files assumed or left out.
+
+use super::table::notes;
+use crate::base::words::{count, some_of};
+use crate::model::{Origin, Root};
+
+notes! {
+    #[derive(PartialOrd, Ord)]
+    enum InputNote {
+        Assumption("epoch-length-assumed") EpochLengthAssumed { slots: u64 } => (
+            "Assumed {slots} slots an epoch; a spec answer, a config.yaml or --network would \
+             settle it."
+        ),
+        Assumption("block-roots-unknown") BlockRootsUnknown { blocks: usize, first: Origin, cause: &'static str } => (
+            "The roots of {} were not computed, so they are not in the tree (first: {first}): \
+             {cause}.",
+            count(blocks, "block")
+        ),
+        Lack("file-unrecognised") FileUnrecognised { file: String } => (
+            "Not recognised, and so not read: {file}."
+        ),
+        Assumption("missed-slot-answers") MissedSlotAnswers { answers: usize } => (
+            "Passed over {}, as a missed slot leaves behind.",
+            count(answers, "saved 404 answer")
+        ),
+        Lack("numbers-padded") NumbersPadded { numbers: usize, first: u32 } => (
+            "The input has {} both with and without leading zeros (such as {}), and they were \
+             taken as different validators; if they are the same, spell them alike.",
+            count(numbers, "validator number"), first
+        ),
+        Assumption("keys-not-joined") KeysNotJoined => (
+            "Some validators are named by a key whose index is unknown, so their votes were not \
+             compared with votes given by index; a state or validator list would join them."
+        ),
+        Assumption("stakes-from-states") StakesFromStates => (
+            "Stakes come from the states; the validator lists and tables beside them gave only \
+             keys and labels."
+        ),
+        Assumption("preset-assumed") PresetAssumed { preset: &'static str } => (
+            "The states' layout fits the {} preset, which was assumed; the network's config.yaml \
+             would settle it.",
+            preset
+        ),
+        Lack("blocks-only-in-states") BlocksOnlyInStates { roots: Vec<Root> } => (
+            "Block {} is missing: only a state shows it, so the votes in it were not read.",
+            some_of(roots, 10)
+        ),
+        Assumption("balance-as-stake") BalanceAsStake => (
+            "A `balance` column was taken as the stake; Ethereum weighs votes by \
+             `effective_balance`."
+        ),
+        Assumption("index-not-compared") IndexNotCompared => (
+            "Xatu's committee_index is not the signed index and was not compared, so two of its \
+             votes that differ only in index would not be seen as a double vote."
+        ),
+        Assumption("legacy-encoding") LegacyEncoding => (
+            "A table is not in UTF-8, and was read as Windows-1252; if its names look wrong, \
+             save it as UTF-8."
+        ),
+    }
+}
