@@ -15,7 +15,7 @@ use crate::base::error::{Error, Result};
 use crate::base::output::Format;
 use crate::base::words::{count, grouped};
 use crate::base::{escape, limits};
-use crate::node::fetch::{Epochs, Request, Summary, fetch};
+use crate::node::fetch::{Epochs, Fetched, Request, fetch};
 use crate::report::json;
 
 const GAPS_SHOWN: usize = 10;
@@ -82,53 +82,53 @@ pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
         jobs: arguments.jobs.into(),
         dry_run: arguments.dry_run,
     };
-    let summary = fetch(&arguments.nodes.nodes()?, &request, tell)?;
+    let fetched = fetch(&arguments.nodes.nodes()?, &request, tell)?;
     output.write(|out, _| match output.format {
-        Format::Json => json::write(&summary, out),
-        _ => describe(&summary, &request, out),
+        Format::Json => json::write(&fetched, out),
+        _ => describe(&fetched, &request, out),
     })?;
-    summary.refusal.map_or(Ok(Exit::Done), |why| {
+    fetched.refusal.map_or(Ok(Exit::Done), |why| {
         Err(Error::usage(format!("the dump is incomplete: {why}")))
     })
 }
 
-fn describe(summary: &Summary, request: &Request, out: &mut dyn Write) -> io::Result<()> {
-    let Range { start, end } = summary.epochs;
-    let branches = match summary.branches {
+fn describe(fetched: &Fetched, request: &Request, out: &mut dyn Write) -> io::Result<()> {
+    let Range { start, end } = fetched.epochs;
+    let branches = match fetched.branches {
         1 => "1 branch".into(),
         many => format!("{many} branches"),
     };
     let what = format!(
         "epochs {start}..{end}: {} on {branches}",
-        count(summary.blocks, "block")
+        count(fetched.blocks, "block")
     );
     if request.dry_run {
         return writeln!(
             out,
             "Would save {what}, about {}.",
-            HumanBytes(summary.estimated_bytes)
+            HumanBytes(fetched.estimated_bytes)
         );
     }
-    let kept = match summary.blocks_kept {
+    let kept = match fetched.blocks_kept {
         0 => String::new(),
         kept => format!(" ({} from an earlier run)", grouped(kept)),
     };
     let (stakes, received) = (
-        count(summary.states, "checkpoint"),
-        HumanBytes(summary.received_bytes),
+        count(fetched.states, "checkpoint"),
+        HumanBytes(fetched.received_bytes),
     );
     writeln!(
         out,
         "Saved {what}{kept}, and the stakes of {stakes}; {received} received."
     )?;
-    if !summary.complete {
+    if !fetched.complete {
         writeln!(
             out,
             "INCOMPLETE: the dump has {}.",
-            count(summary.gaps.len(), "gap")
+            count(fetched.gaps.len(), "gap")
         )?;
     }
-    for gap in summary.gaps.iter().take(GAPS_SHOWN) {
+    for gap in fetched.gaps.iter().take(GAPS_SHOWN) {
         writeln!(out, "  gap: {}", escape::terminal(gap))?;
     }
     let folder = request.out.display().to_string();

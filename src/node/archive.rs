@@ -64,9 +64,9 @@ impl Archive {
         )
     }
 
-    pub(super) fn record_missing(&self, root: &Hash, why: &str) -> Result<()> {
+    pub(super) fn note_missing(&self, root: &Hash, why: &str) -> Result<()> {
         let text = format!("block {} {why}", hex(root));
-        self.store.record_gap(&gap_name(root), &text)
+        self.store.open_gap(&gap_name(root), &text)
     }
 
     /// Asks each of `nodes` in turn.
@@ -94,7 +94,7 @@ impl Archive {
                             "has a header, but the node does not serve its body, and may have pruned it"
                         }
                     };
-                    self.record_missing(&block.root, &format!("at slot {slot} {why}"))?;
+                    self.note_missing(&block.root, &format!("at slot {slot} {why}"))?;
                     // The key `finalized` marks attestations as included in a block.
                     let votes = attestations
                         .map(|list| format!("{{\"finalized\":false,\"data\":{list}}}\n"));

@@ -67,6 +67,11 @@ impl Chain {
     }
 }
 
+/// All nodes, starting with the one at `position`.
+pub(super) fn own_first(nodes: &[Node], position: usize) -> Vec<&Node> {
+    nodes[position..].iter().chain(&nodes[..position]).collect()
+}
+
 /// The node's latest canonical block at or before `slot`, looking no lower than `lowest`.
 pub(super) fn canonical_at(node: &Node, slot: u64, lowest: u64) -> Result<Option<BlockRef>> {
     let lowest = lowest.max(slot.saturating_sub(PROBED_SLOTS));

@@ -1,5 +1,5 @@
 //! The folder of a recorded dump. Every file appears whole, under a name that says what it holds,
-//! so the folder is its own record of what is done.
+//! so the folder is its own list of what is done.
 
 use std::fs::{self, File, TryLockError};
 use std::io::{self, Write};
@@ -118,9 +118,9 @@ impl Store {
     }
 
     /// Makes a later audit incomplete, until the gap is closed.
-    pub(super) fn record_gap(&self, name: &str, text: &str) -> Result<()> {
-        let record = serde_json::json!({ "recorded_gap": text }).to_string();
-        write(&self.gap(name), &[record.as_bytes(), b"\n"])
+    pub(super) fn open_gap(&self, name: &str, text: &str) -> Result<()> {
+        let line = serde_json::json!({ "recorded_gap": text }).to_string();
+        write(&self.gap(name), &[line.as_bytes(), b"\n"])
     }
 
     pub(super) fn close_gap(&self, name: &str) -> Result<()> {

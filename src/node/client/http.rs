@@ -1,7 +1,6 @@
-//! GET with bounds on time and size, and retries. No error quotes what the node sent, because a
-//! node or a proxy may echo a credential.
+//! GET with bounds on time and size, and retries.
 
-use std::io::{self, Read};
+use std::io::Read;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -12,6 +11,7 @@ use ureq::http::{Response, header};
 use ureq::tls::{PemItem, RootCerts, TlsConfig, parse_pem};
 
 use super::address::{Address, Header};
+use super::fault::{Fault, REDIRECTS};
 use crate::base::error::{Error, Result};
 use crate::base::limits;
 
@@ -19,10 +19,8 @@ pub(super) const JSON: &str = "application/json";
 pub(super) const SSZ: &str = "application/octet-stream";
 pub(super) const SSZ_OR_JSON: &str = "application/octet-stream;q=1.0,application/json;q=0.9";
 
-const REDIRECTS: usize = 3;
 const FIRST_PAUSE: Duration = Duration::from_millis(250);
 const LONGEST_PAUSE: Duration = Duration::from_secs(16);
-const LONGEST_RETRY_AFTER: Duration = Duration::from_secs(300);
 /// Retries after a timeout, or of a node that has never answered: waiting longer seldom helps.
 const FEW_RETRIES: u32 = 2;
 
@@ -97,19 +95,9 @@ pub(super) struct Payload {
     pub is_json: bool,
 }
 
-enum Outlook {
-    Final,
-    Passing,
-    TimedOut,
-    RetryAfter(Duration),
-}
-
-struct Failure(Outlook, String);
-
 pub(super) struct GaveUp {
     pub error: Error,
-    /// The node failed or sent nonsense, which it may not do in another encoding.
-    pub may_be_encoding: bool,
+    pub fault: Fault,
 }
 
 impl From<GaveUp> for Error {
@@ -183,10 +171,8 @@ impl Client {
                 Reply::Found(response) => response,
                 Reply::Absent(status) => return Ok(Reply::Absent(status)),
             };
-            let malformed =
-                "gave a reply that is cut short, or is not what the Beacon API describes";
             let parsed = parse(self.read(response, budget)?).map(Reply::Found);
-            parsed.ok_or_else(|| Failure(Outlook::Passing, malformed.into()))
+            parsed.ok_or(Fault::Malformed)
         })
     }
 
@@ -201,7 +187,7 @@ impl Client {
     fn retrying<T>(
         &self,
         route: &str,
-        attempt: impl Fn() -> Result<T, Failure>,
+        attempt: impl Fn() -> Result<T, Fault>,
     ) -> Result<T, GaveUp> {
         let quiet_until = || {
             self.quiet_until
@@ -215,26 +201,26 @@ impl Client {
                 std::thread::sleep(wait);
                 continue;
             }
-            let Failure(outlook, cause) = match attempt() {
+            let fault = match attempt() {
                 Ok(done) => return Ok(done),
-                Err(failure) => failure,
+                Err(fault) => fault,
             };
             tries += 1;
-            let give_up = |cause| GaveUp {
-                error: self.error(route, cause),
-                may_be_encoding: matches!(outlook, Outlook::Passing),
-            };
-            let retries = match outlook {
-                Outlook::Final => return Err(give_up(cause)),
-                Outlook::TimedOut => FEW_RETRIES,
+            let retries = match fault {
+                _ if !fault.may_pass() => {
+                    let error = self.error(route, &fault);
+                    return Err(GaveUp { error, fault });
+                }
+                Fault::TimedOut => FEW_RETRIES,
                 _ if !self.has_answered.load(Relaxed) => FEW_RETRIES,
                 _ => u32::MAX,
             };
             if tries > retries.min(self.access.retries) {
                 let tries = crate::base::words::count(tries, "attempt");
-                return Err(give_up(format!("{cause} ({tries})")));
+                let error = self.error(route, format!("{fault} ({tries})"));
+                return Err(GaveUp { error, fault });
             }
-            if let Outlook::RetryAfter(asked) = outlook {
+            if let Fault::Status(_, Some(asked)) = fault {
                 let mut until = quiet_until();
                 *until = (Instant::now() + asked).max(*until);
             }
@@ -248,7 +234,7 @@ impl Client {
         route: &str,
         accept: &str,
         budget: Budget,
-    ) -> Result<Reply<Response<Body>>, Failure> {
+    ) -> Result<Reply<Response<Body>>, Fault> {
         let (mut url, timeout) = (self.address.url(route), self.access.timeout);
         for _ in 0..=REDIRECTS {
             let mut request = self.agent.get(&url).header(header::ACCEPT, accept);
@@ -260,68 +246,35 @@ impl Client {
                 .timeout_per_read(Some(timeout * budget.silence))
                 .timeout_recv_response(Some(timeout * budget.silence))
                 .timeout_global(budget.whole.map(|times| timeout * times));
-            let response = bounded.build().call().map_err(transport_failure)?;
+            let response = bounded.build().call()?;
             self.has_answered.store(true, Relaxed);
             let status = response.status();
-            let refused =
-                |outlook, advice: &str| Err(Failure(outlook, format!("answered {status}{advice}")));
-            return match status.as_u16() {
-                200..=299 => Ok(Reply::Found(response)),
-                code @ (400 | 403..=406 | 410 | 415 | 501) => Ok(Reply::Absent(code)),
-                300..=399 => {
-                    let location = text_of(&response, header::LOCATION);
-                    if let Some(next) = location.and_then(|to| self.address.follow(to)) {
-                        url = next;
-                        continue;
-                    }
-                    refused(
-                        Outlook::Final,
-                        ", a redirect to another host, port or scheme, which is never followed; give --node the address that it leads to",
-                    )
-                }
-                401 => refused(Outlook::Final, "; pass a valid token with --header"),
-                code @ (408 | 429 | 500..=599) => {
-                    let advice = match code {
-                        429 => "; try fewer --jobs",
-                        503 => "; the node may be syncing or overloaded",
-                        _ => "",
-                    };
-                    match retry_after(&response) {
-                        Some(asked) if asked > LONGEST_RETRY_AFTER => refused(
-                            Outlook::Final,
-                            &format!(
-                                " with a Retry-After of {} s; try again then",
-                                asked.as_secs()
-                            ),
-                        ),
-                        Some(asked) => refused(Outlook::RetryAfter(asked), advice),
-                        None => refused(Outlook::Passing, advice),
-                    }
-                }
-                _ => refused(Outlook::Final, ""),
-            };
+            let location = text_of(&response, header::LOCATION);
+            match (
+                status.as_u16(),
+                location.and_then(|to| self.address.follow(to)),
+            ) {
+                (200..=299, _) => return Ok(Reply::Found(response)),
+                (code @ (400 | 403..=406 | 410 | 415 | 501), _) => return Ok(Reply::Absent(code)),
+                (300..=399, Some(next)) => url = next,
+                _ => return Err(Fault::of_status(status, retry_after(&response))),
+            }
         }
-        let cause = format!("was redirected more than {REDIRECTS} times");
-        Err(Failure(Outlook::Final, cause))
+        Err(Fault::Redirects)
     }
 
-    fn read(&self, response: Response<Body>, budget: Budget) -> Result<Payload, Failure> {
-        let too_large = || {
-            let limit = limits::in_mib(budget.bytes);
-            let cause = format!("gave a reply larger than the limit of {limit}");
-            Err(Failure(Outlook::Final, cause))
-        };
+    fn read(&self, response: Response<Body>, budget: Budget) -> Result<Payload, Fault> {
         if response.body().content_length() > Some(budget.bytes as u64) {
-            return too_large();
+            return Err(Fault::TooLarge(budget.bytes));
         }
         let is_ssz = text_of(&response, header::CONTENT_TYPE).is_some_and(|t| t.starts_with(SSZ));
         let mut bytes = Vec::new();
         let body = response.into_body().into_reader();
         let read = body.take(budget.bytes as u64 + 1).read_to_end(&mut bytes);
         self.received.fetch_add(bytes.len() as u64, Relaxed);
-        read.map_err(|error| transport_failure(error.into()))?;
+        read.map_err(ureq::Error::from)?;
         if bytes.len() > budget.bytes {
-            return too_large();
+            return Err(Fault::TooLarge(budget.bytes));
         }
         let is_json = !is_ssz && bytes.trim_ascii_start().starts_with(b"{");
         Ok(Payload { bytes, is_json })
@@ -339,30 +292,4 @@ fn retry_after(response: &Response<Body>) -> Option<Duration> {
         let date = httpdate::parse_http_date(text).ok()?;
         date.duration_since(SystemTime::now()).ok()
     })
-}
-
-fn transport_failure(error: ureq::Error) -> Failure {
-    let tls = |error: &dyn std::fmt::Display| {
-        let cause = format!("failed in TLS: {error}; for a private authority, pass --ca-file");
-        Failure(Outlook::Final, cause)
-    };
-    let passing = |cause: &str| Failure(Outlook::Passing, cause.into());
-    match error {
-        ureq::Error::Timeout(_) => Failure(
-            Outlook::TimedOut,
-            "timed out; a longer --timeout may help".into(),
-        ),
-        ureq::Error::Rustls(error) => tls(&error),
-        ureq::Error::Io(error) if error.get_ref().is_some_and(|e| e.is::<rustls::Error>()) => {
-            tls(&error)
-        }
-        ureq::Error::Io(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
-            passing("gave a reply that is cut short")
-        }
-        ureq::Error::Io(error) => passing(&format!("failed: {error}")),
-        ureq::Error::HostNotFound => passing("failed: the host's name is unknown"),
-        ureq::Error::ConnectionFailed => passing("failed: there is no connection"),
-        // These may quote the URL.
-        _ => passing("failed: the reply is not valid HTTP"),
-    }
 }

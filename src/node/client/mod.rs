@@ -3,6 +3,7 @@
 mod address;
 pub(crate) mod answers;
 mod events;
+mod fault;
 mod http;
 
 use std::fmt;
@@ -130,7 +131,7 @@ impl Node {
                 }
                 Ok(Reply::Absent(400 | 406 | 415 | 501)) => {}
                 Ok(Reply::Absent(_)) => break,
-                Err(gave_up) if gave_up.may_be_encoding && accept == SSZ_OR_JSON => {
+                Err(gave_up) if gave_up.fault.may_be_encoding() && accept == SSZ_OR_JSON => {
                     failure = Some(gave_up.error)
                 }
                 Err(gave_up) => return Err(gave_up.error),

@@ -2,18 +2,20 @@
 
 mod plan;
 mod refine;
+mod request;
 mod trace;
 
 use std::collections::BTreeSet;
 use std::ops::Range;
-use std::path::PathBuf;
 use std::sync::Arc;
 
 use rayon::ThreadPool;
 use rayon::prelude::*;
-use serde::Serialize;
+
+pub(crate) use request::{Epochs, Fetched, Request};
 
 use super::archive::{Archive, Saved};
+use super::chain::own_first;
 use super::contact::Contact;
 use super::snapshots::{self, Snapshots};
 use super::store::Shelf;
@@ -28,46 +30,7 @@ use trace::Branch;
 
 const NO_STAKES: &str = "no-stakes";
 
-#[derive(Clone, Debug)]
-pub(crate) enum Epochs {
-    Range(Range<u64>),
-    /// Up to and with the head's.
-    Last(u64),
-}
-
-pub(crate) struct Request {
-    pub epochs: Epochs,
-    pub out: PathBuf,
-    pub every_state: bool,
-    pub jobs: usize,
-    pub dry_run: bool,
-}
-
-#[derive(Default, Serialize)]
-pub(crate) struct Summary {
-    /// The range, without its end.
-    pub epochs: Range<u64>,
-    pub branches: usize,
-    pub blocks: usize,
-    /// Those of `blocks` that an earlier run had saved.
-    pub blocks_kept: usize,
-    /// States and validator lists in the folder.
-    pub states: usize,
-    pub estimated_bytes: u64,
-    pub received_bytes: u64,
-    pub complete: bool,
-    pub gaps: Vec<String>,
-    /// Why the nodes cannot serve the range. What they had is saved all the same.
-    #[serde(skip)]
-    pub refusal: Option<String>,
-}
-
-/// All nodes, starting with the one at `position`.
-fn own_first(nodes: &[Node], position: usize) -> Vec<&Node> {
-    nodes[position..].iter().chain(&nodes[..position]).collect()
-}
-
-pub(crate) fn fetch(nodes: &[Node], request: &Request, tell: Tell) -> Result<Summary> {
+pub(crate) fn fetch(nodes: &[Node], request: &Request, tell: Tell) -> Result<Fetched> {
     let contacts = Contact::with_all(nodes, tell)?;
     let store = (!request.dry_run).then(|| contacts[0].open_store(&nodes[0], &request.out));
     let store = store.transpose()?;
@@ -107,7 +70,7 @@ pub(crate) fn fetch(nodes: &[Node], request: &Request, tell: Tell) -> Result<Sum
     let pool = pool.map_err(|error| Error::usage(format!("cannot start the threads: {error}")))?;
     // Votes are included until the end of the next epoch.
     let trace = pool.install(|| trace::trace(nodes, &contacts, start..end + 1, tell))?;
-    let mut summary = Summary {
+    let mut fetched = Fetched {
         epochs: trace.first..end,
         branches: trace.branches.len(),
         blocks: trace
@@ -117,11 +80,11 @@ pub(crate) fn fetch(nodes: &[Node], request: &Request, tell: Tell) -> Result<Sum
             .filter(|block| block.slot > 0)
             .count(),
         complete: trace.holes.is_empty(),
-        ..Summary::default()
+        ..Fetched::default()
     };
-    tell(&plan::cost(nodes, &trace, request, &mut summary)?);
+    tell(&plan::cost(nodes, &trace, request, &mut fetched)?);
     let Some(store) = store.map(Arc::new) else {
-        return Ok(summary);
+        return Ok(fetched);
     };
 
     let mark = |branch: &Branch| Unfinished {
@@ -130,13 +93,17 @@ pub(crate) fn fetch(nodes: &[Node], request: &Request, tell: Tell) -> Result<Sum
     };
     for branch in &trace.branches {
         let text = format!("the fetch of epochs {start}..{end} did not finish; run it again");
-        store.record_gap(&mark(branch).name(), &text)?;
+        store.open_gap(&mark(branch).name(), &text)?;
     }
     let archive = Archive::new(store.clone(), trace.chain);
     for hole in &trace.holes {
-        archive.record_missing(&hole.missing, &hole.why)?;
+        archive.note_missing(&hole.missing, &hole.why)?;
         if hole.is_pruned {
-            summary.refusal = Some(format!("block {} {}", hex(&hole.missing), hole.why));
+            fetched.refusal = Some(Error::usage(format!(
+                "block {} {}",
+                hex(&hole.missing),
+                hole.why
+            )));
         }
     }
     let mut job = Job {
@@ -145,7 +112,7 @@ pub(crate) fn fetch(nodes: &[Node], request: &Request, tell: Tell) -> Result<Sum
         nodes,
         contacts: &contacts,
         branches: &trace.branches,
-        summary,
+        fetched,
         tell,
     };
     job.save_blocks(&pool)?;
@@ -153,7 +120,7 @@ pub(crate) fn fetch(nodes: &[Node], request: &Request, tell: Tell) -> Result<Sum
     job.save_finality(&pool)?;
     job.refine()?;
 
-    let mut summary = job.summary;
+    let mut fetched = job.fetched;
     let is_done = |run: &Unfinished| {
         let within = start <= run.epochs.start && run.epochs.end <= end;
         within && archive.chain.blocks.contains_key(&run.tip)
@@ -169,19 +136,19 @@ pub(crate) fn fetch(nodes: &[Node], request: &Request, tell: Tell) -> Result<Sum
             .find(|branch| mark(branch).name() == run.name());
         match open.and_then(|branch| branch.open_end.as_ref()) {
             Some(why) => {
-                store.record_gap(&run.name(), why)?;
-                summary.refusal = Some(why.clone());
+                store.open_gap(&run.name(), why)?;
+                fetched.refusal = Some(Error::usage(why));
             }
             None => store.close_gap(&run.name())?,
         }
     }
-    summary
+    fetched
         .gaps
         .extend(store.gaps()?.into_iter().map(|(_, text)| text));
-    summary.complete = summary.gaps.is_empty();
-    summary.states = store.files(&[Shelf::States, Shelf::Validators])?.len();
-    summary.received_bytes = nodes.iter().map(Node::received).sum();
-    Ok(summary)
+    fetched.complete = fetched.gaps.is_empty();
+    fetched.states = store.files(&[Shelf::States, Shelf::Validators])?.len();
+    fetched.received_bytes = nodes.iter().map(Node::received).sum();
+    Ok(fetched)
 }
 
 struct Job<'a> {
@@ -190,14 +157,14 @@ struct Job<'a> {
     contacts: &'a [Contact],
     branches: &'a [Branch],
     snapshots: Snapshots,
-    summary: Summary,
+    fetched: Fetched,
     tell: Tell,
 }
 
 impl<'a> Job<'a> {
     fn save_blocks(&mut self, pool: &ThreadPool) -> Result<()> {
         (self.tell)("Fetching blocks.");
-        let progress = Progress::new(true, "Blocks", self.summary.blocks as u64);
+        let progress = Progress::new(true, "Blocks", self.fetched.blocks as u64);
         for branch in self.branches {
             let (archive, nodes) = (self.archive, own_first(self.nodes, branch.node));
             let save = |block| {
@@ -207,7 +174,7 @@ impl<'a> Job<'a> {
             };
             let saved: Vec<_> =
                 pool.install(|| branch.blocks.par_iter().map(save).collect::<Result<_>>())?;
-            self.summary.blocks_kept += saved
+            self.fetched.blocks_kept += saved
                 .iter()
                 .filter(|saved| **saved == Saved::Before)
                 .count();
@@ -224,13 +191,13 @@ impl<'a> Job<'a> {
         let first = parent
             .map_or(bottom.slot, |parent| parent.slot + 1)
             .div_ceil(chain.first_slot(1));
-        first.max(self.summary.epochs.start)..chain.epoch_of(&tip) + 1
+        first.max(self.fetched.epochs.start)..chain.epoch_of(&tip) + 1
     }
 
     /// States are large, so they come one at a time, and from the top: one serves all epochs below.
     fn save_snapshots(&mut self, every_state: bool) -> Result<()> {
         (self.tell)("Fetching keys, stakes and committees.");
-        let (archive, first) = (self.archive, self.summary.epochs.start);
+        let (archive, first) = (self.archive, self.fetched.epochs.start);
         for branch in self.branches {
             let (nodes, tip) = (own_first(self.nodes, branch.node), branch.blocks[0]);
             let top = archive.chain.epoch_of(&tip).max(first);
@@ -278,11 +245,11 @@ impl<'a> Job<'a> {
             };
             // The audit sees by itself that committees are missing, but takes a lack of stakes as meant.
             match self.snapshots.latest {
-                None => archive.store.record_gap(NO_STAKES, &text)?,
-                Some(_) => self.summary.gaps.push(text.clone()),
+                None => archive.store.open_gap(NO_STAKES, &text)?,
+                Some(_) => self.fetched.gaps.push(text.clone()),
             }
             if branch.is_canonical {
-                self.summary.refusal = Some(text);
+                self.fetched.refusal = Some(Error::usage(text));
             }
         }
         match self.snapshots.latest {
@@ -362,7 +329,7 @@ impl<'a> Job<'a> {
             let text = format!(
                 "the link to {at} is too close to two thirds for another epoch's stakes, and the node has pruned that state; ask an archive node"
             );
-            store.record_gap(&gap_name(&at), &text)?;
+            store.open_gap(&gap_name(&at), &text)?;
         }
         Ok(())
     }

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use indicatif::HumanBytes;
 
+use super::request::{Epochs, Fetched, Request};
 use super::trace::Trace;
-use super::{Epochs, Request, Summary};
 use crate::base::error::{Error, Result};
 use crate::base::{limits, words};
 use crate::ethereum::preset::Preset;
@@ -15,7 +15,7 @@ use crate::node::contact::Contact;
 use crate::node::hex;
 use crate::node::snapshots::EPOCHS_FOR_A_STATE;
 
-/// A validator's record, balance, two participation flags and inactivity score.
+/// A validator's entry, balance, two participation flags and inactivity score.
 const STATE_BYTES_FOR_A_VALIDATOR: u64 = 121 + 8 + 2 + 8;
 
 /// A gap that stands for one branch of one range, from before its first file until after its last.
@@ -83,12 +83,12 @@ pub(super) fn epochs(
     Ok(epochs)
 }
 
-/// Enters the estimate into `summary`, and gives it as a sentence.
+/// Enters the estimate into `fetched`, and gives it as a sentence.
 pub(super) fn cost(
     nodes: &[Node],
     trace: &Trace,
     request: &Request,
-    summary: &mut Summary,
+    fetched: &mut Fetched,
 ) -> Result<String> {
     let (chain, mut states) = (&trace.chain, 0);
     for branch in trace
@@ -110,7 +110,7 @@ pub(super) fn cost(
         .first()
         .map(|first| nodes[first.node].block(Id::Slot(first.blocks[0].slot), chain.preset));
     let sample = sample.transpose()?.flatten().and_then(|block| block.whole);
-    let block_bytes = sample.map_or(0, |(_, bytes)| bytes.len() as u64) * summary.blocks as u64;
+    let block_bytes = sample.map_or(0, |(_, bytes)| bytes.len() as u64) * fetched.blocks as u64;
     // Proposers are drawn from the whole registry, so the highest one tells its size.
     let validators = chain
         .blocks
@@ -120,7 +120,7 @@ pub(super) fn cost(
         .unwrap_or(0);
     let state_bytes =
         vector_bytes(chain.preset) + STATE_BYTES_FOR_A_VALIDATOR * validators.min(1 << 32);
-    summary.estimated_bytes = block_bytes + states * state_bytes;
+    fetched.estimated_bytes = block_bytes + states * state_bytes;
     let more = if request.every_state {
         ""
     } else {
@@ -128,8 +128,8 @@ pub(super) fn cost(
     };
     Ok(format!(
         "Cost: about {} as SSZ, for {} and {} of about {}{more}. Files already saved are not fetched again.",
-        HumanBytes(summary.estimated_bytes),
-        words::count(summary.blocks, "block"),
+        HumanBytes(fetched.estimated_bytes),
+        words::count(fetched.blocks, "block"),
         words::count(states, "state"),
         HumanBytes(state_bytes)
     ))

@@ -7,13 +7,12 @@ use std::ops::Range;
 use foldhash::HashMap;
 use rayon::prelude::*;
 
-use super::own_first;
 use crate::base::error::{Error, Result};
 use crate::base::limits;
 use crate::base::progress::Progress;
 use crate::model::Hash;
 use crate::node::Tell;
-use crate::node::chain::{self, Chain, PROBED_SLOTS};
+use crate::node::chain::{self, Chain, PROBED_SLOTS, own_first};
 use crate::node::client::{BlockRef, Id, Node};
 use crate::node::contact::Contact;
 

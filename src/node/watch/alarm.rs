@@ -7,7 +7,6 @@ use std::path::PathBuf;
 
 use serde::Serialize;
 
-use super::Raise;
 use crate::base::error::{Error, Result};
 use crate::model::{Check, Stake, ValidatorName};
 use crate::report::prose::contrast;
@@ -15,6 +14,9 @@ use crate::report::{CitedVote, Finalized, Fork, Proposer, Report, Stall};
 
 pub(super) const DOUBLE: &str = "double";
 pub(super) const SURROUND: &str = "surround";
+
+/// Shows an alarm. Returns whether anyone is still reading.
+pub(crate) type Raise<'a> = &'a mut dyn FnMut(&Alarm) -> Result<bool>;
 
 /// One line of output.
 #[derive(Serialize)]

@@ -1,6 +1,7 @@
 //! Saves the blocks that events speak of, with their ancestors, stakes and committees.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender};
@@ -8,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use foldhash::HashSet;
 
-use super::{News, TICK};
+use super::clock::TICK;
 use crate::base::error::{Error, Result};
 use crate::base::limits;
 use crate::model::{Checkpoint, Hash};
@@ -26,6 +27,9 @@ const STAKES_EVERY: u64 = 32;
 /// A node may announce a block a moment before it serves it.
 const ATTEMPTS: u32 = 4;
 const BETWEEN_ATTEMPTS: Duration = Duration::from_millis(750);
+
+/// New files in the dump, or the error that ends the watch.
+pub(super) type News = Result<Vec<PathBuf>>;
 
 #[derive(Clone)]
 pub(super) enum Want {
@@ -144,7 +148,7 @@ impl Follower {
 
     fn gap(&self, root: &Hash, why: &str) -> Result<()> {
         (self.tell)(&format!("gap: block {} {why}.", hex(root)));
-        self.archive.record_missing(root, why)
+        self.archive.note_missing(root, why)
     }
 
     /// Returns whether there is no reason to try again.

@@ -8,15 +8,17 @@ use std::time::{Duration, Instant};
 
 use foldhash::HashSet;
 
-use super::follow::Want;
+use super::clock::{TICK, stamp};
+use super::follow::{News, Want};
 use super::listen::{Heard, Message};
-use super::{News, TICK, stamp};
 use crate::base::error::Result;
 use crate::base::interrupt;
 use crate::model::{Checkpoint, Height};
 use crate::node::client::Event;
 use crate::node::store::{self, Shelf, Store};
 
+/// Events that wait to be written. When they are more, the streams wait.
+pub(super) const QUEUED_EVENTS: usize = 1 << 14;
 /// A steady stream is written this often. After a quiet time, [`BURST`] writes may come sooner.
 const STEADY: Duration = Duration::from_secs(1);
 const BURST: u32 = 64;
@@ -61,7 +63,7 @@ impl Journal {
                 last = now;
             }
         }
-        for heard in queue.try_iter().take(super::QUEUED_EVENTS) {
+        for heard in queue.try_iter().take(QUEUED_EVENTS) {
             self.add(heard)?;
         }
         self.write(news)

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::mpsc::SyncSender;
 use std::time::{Duration, Instant};
 
-use super::{now, stamp};
+use super::clock::{now, stamp};
 use crate::base::error::{Error, Result};
 use crate::base::interrupt;
 use crate::model::Hash;
@@ -67,7 +67,7 @@ impl Listener {
                             "there was no event stream from {node} between {since} and {}",
                             now()
                         );
-                        self.store.record_gap(&name, &text)?;
+                        self.store.open_gap(&name, &text)?;
                     }
                     let opened = Instant::now();
                     self.relay(events, &refused)?;
@@ -132,7 +132,7 @@ impl Listener {
     /// Returns its name.
     fn gap(&self, text: &str) -> Result<String> {
         let name = format!("stream-{}-{}", stamp(), self.position);
-        self.store.record_gap(&name, text)?;
+        self.store.open_gap(&name, text)?;
         (self.tell)(&format!("gap: {text}."));
         Ok(name)
     }

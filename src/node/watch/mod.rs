@@ -6,6 +6,7 @@
 //! ```
 
 mod alarm;
+mod clock;
 mod follow;
 mod heights;
 mod journal;
@@ -15,7 +16,7 @@ mod monitor;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, Instant};
 
 pub(crate) use alarm::Alarm;
 
@@ -27,13 +28,13 @@ use super::store::{self, Shelf, Store};
 use crate::base::error::Result;
 use crate::base::interrupt;
 use crate::node::client::Node;
-use follow::Follower;
+use alarm::Raise;
+use clock::{TICK, now, stamp};
+use follow::{Follower, News};
+use journal::QUEUED_EVENTS;
 use listen::Listener;
 use monitor::Monitor;
 
-const TICK: Duration = Duration::from_millis(50);
-/// Events that wait to be written. When they are more, the streams wait.
-const QUEUED_EVENTS: usize = 1 << 14;
 /// How long blocks that were announced before an interrupt are still waited for.
 const GRACE: Duration = Duration::from_secs(4);
 
@@ -43,12 +44,6 @@ pub(crate) struct Request {
     pub history: usize,
     pub duration: Option<Duration>,
 }
-
-/// New files in the dump, or the error that ends the watch.
-type News = Result<Vec<PathBuf>>;
-
-/// Shows an alarm. Returns whether anyone is still reading.
-pub(crate) type Raise<'a> = &'a mut dyn FnMut(&Alarm) -> Result<bool>;
 
 /// Runs until an interrupt. Threads that wait on a node are left behind.
 pub(crate) fn watch(nodes: Vec<Node>, request: &Request, raise: Raise, tell: Tell) -> Result<()> {
@@ -118,7 +113,7 @@ pub(crate) fn watch(nodes: Vec<Node>, request: &Request, raise: Raise, tell: Tel
             "watch was stopped at {} before it had saved every announced block",
             now()
         );
-        store.record_gap(&format!("stopped-{}", stamp()), &text)?;
+        store.open_gap(&format!("stopped-{}", stamp()), &text)?;
     }
     monitor.take_in(files, true)?;
     monitor.finish()
@@ -137,20 +132,8 @@ fn note_restart(store: &Store, tell: Tell) -> Result<()> {
             "watch was not running until {}, so it missed the votes that no block includes",
             now()
         );
-        store.record_gap(&format!("restart-{}", stamp()), &text)?;
+        store.open_gap(&format!("restart-{}", stamp()), &text)?;
         tell(&format!("gap: {text}."));
     }
     store::write(&mark, &[now().as_bytes()])
-}
-
-fn now() -> String {
-    httpdate::fmt_http_date(SystemTime::now())
-}
-
-/// Microseconds, for names that sort by time.
-fn stamp() -> u128 {
-    SystemTime::UNIX_EPOCH
-        .elapsed()
-        .unwrap_or_default()
-        .as_micros()
 }
