@@ -2,9 +2,8 @@
 
 use std::sync::Arc;
 
-use super::Reader;
-use super::api::Envelope;
 use super::documents::Lines;
+use super::found::{Envelope, Found};
 use crate::base::json::{Fault, Json, Object};
 use crate::ethereum::network::Network;
 use crate::model::{
@@ -29,7 +28,7 @@ fn signing_root(record: &Object) -> Result<Option<Root>, Fault> {
 }
 
 pub(super) fn read(
-    reader: &mut Reader,
+    found: &mut Found,
     export: &Object,
     _: &Envelope,
     lines: &Lines,
@@ -43,16 +42,16 @@ pub(super) fn read(
         )));
     }
     let genesis_root = metadata.need("genesis_validators_root")?.hex_array()?;
-    reader
+    found
         .records
-        .add_network(reader.file, Network::with_genesis_root(genesis_root));
-    reader.records.count("slashing-protection record", 0);
+        .add_network(found.file, Network::with_genesis_root(genesis_root));
+    found.records.count("slashing-protection record", 0);
 
     for entry in export.need("data")?.items()? {
         let entry = entry.object()?;
         let key = entry.need("pubkey")?;
         let name = ValidatorName::Key(Arc::new(key.hex_array()?));
-        let validator = reader
+        let validator = found
             .context
             .validators
             .intern(name)
@@ -60,10 +59,10 @@ pub(super) fn read(
         let list = |key| entry.get(key).map_or(Ok(Vec::new()), Json::items);
         for item in list("signed_blocks")? {
             let record = item.object()?;
-            let (slot, origin) = (record.need("slot")?.whole()?, reader.origin(item, lines));
+            let (slot, origin) = (record.need("slot")?.whole()?, found.origin(item, lines));
             let proposed =
                 signing_root(&record)?.map(|signing_root| Proposed::Record { signing_root });
-            reader
+            found
                 .records
                 .proposals
                 .extend(proposed.map(|proposed| Proposal {
@@ -72,7 +71,7 @@ pub(super) fn read(
                     proposed,
                     origin,
                 }));
-            reader.records.count("slashing-protection record", 1);
+            found.records.count("slashing-protection record", 1);
         }
         for item in list("signed_attestations")? {
             let record = item.object()?;
@@ -86,12 +85,12 @@ pub(super) fn read(
                 signing_root: signing_root(&record)?,
                 ..VoteData::link(checkpoint("source_epoch")?, checkpoint("target_epoch")?)
             };
-            let origin = reader.origin(item, lines);
-            reader
+            let origin = found.origin(item, lines);
+            found
                 .records
                 .aggregates
                 .push(Aggregate::new(Arc::new(data), vec![validator], origin));
-            reader.records.count("slashing-protection record", 1);
+            found.records.count("slashing-protection record", 1);
         }
     }
     Ok(())

@@ -2,22 +2,24 @@
 
 mod api;
 mod documents;
+mod found;
 mod interchange;
+mod kinds;
 mod recording;
 
 use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::records::{Context, DatedRow, Reading, Records};
+use super::records::{Context, Reading};
 use super::table::{Cell, Layout, Misfit, TableReader, normalise};
 use crate::base::error::{Error, Place, Result};
 use crate::base::json::{Fault, Json, Object};
 use crate::base::limits;
 use crate::base::source::{Source, Stream};
 use crate::model::Origin;
-use api::Envelope;
 use documents::{Documents, Lines, Piece};
+use found::{Envelope, Found};
 
 /// A file that starts with this many values of no known kind is given up on.
 const PATIENCE: usize = 100;
@@ -57,8 +59,8 @@ pub(super) fn read(source: &Source, stream: Stream, context: &Context) -> Result
             Some((origin, cause)) => Reading::Unrecognised(format!("at {}, {cause}", origin.place)),
         });
     }
-    context.add_dated(reader.dated);
-    let mut records = reader.records;
+    context.add_dated(reader.found.dated);
+    let mut records = reader.found.records;
     reader
         .tables
         .into_iter()
@@ -67,11 +69,9 @@ pub(super) fn read(source: &Source, stream: Stream, context: &Context) -> Result
 }
 
 struct Reader<'a> {
-    file: &'a Arc<str>,
-    context: &'a Context<'a>,
-    records: Records,
+    found: Found<'a>,
     tables: Vec<TableReader<'a>>,
-    dated: Vec<DatedRow>,
+
     /// For each list of keys met, its position in `tables`, or why it is no table.
     layouts: HashMap<String, Result<usize, Misfit>>,
     /// Something in the file was of a known kind. What is not is then a bad row.
@@ -83,19 +83,17 @@ impl<'a> Reader<'a> {
     fn new(file: &'a Arc<str>, context: &'a Context<'a>) -> Self {
         let (records, tables, dated, layouts, rejected) = Default::default();
         Self {
-            file,
-            context,
-            records,
+            found: Found {
+                file,
+                context,
+                records,
+                dated,
+            },
             tables,
-            dated,
             layouts,
             recognised: false,
             rejected,
         }
-    }
-
-    fn origin(&self, value: Json, lines: &Lines) -> Origin {
-        Origin::new(self.file, Place::Line(lines.of(value.address())))
     }
 
     fn read_piece(&mut self, piece: Piece, lines: &Lines) -> Result<()> {
@@ -106,7 +104,7 @@ impl<'a> Reader<'a> {
             Piece::Value { value, .. } => self.read_value(value, &Envelope::default(), lines)?,
             Piece::Malformed { line, cause } => self
                 .rejected
-                .push((Origin::new(self.file, Place::Line(line)), cause)),
+                .push((Origin::new(self.found.file, Place::Line(line)), cause)),
         }
         self.settle()
     }
@@ -114,8 +112,9 @@ impl<'a> Reader<'a> {
     fn settle(&mut self) -> Result<()> {
         if self.recognised {
             for (origin, cause) in std::mem::take(&mut self.rejected) {
-                self.context
-                    .bad_row(origin, cause, &mut self.records.omitted)?;
+                self.found
+                    .context
+                    .bad_row(origin, cause, &mut self.found.records.omitted)?;
             }
         }
         Ok(())
@@ -127,7 +126,7 @@ impl<'a> Reader<'a> {
                 "the JSON is nested more than {} deep, which is the limit",
                 limits::NESTING
             );
-            return Err(Error::input(self.origin(value, lines), cause));
+            return Err(Error::input(self.found.origin(value, lines), cause));
         }
         let outcome = if value.is_array() {
             let items = value.items().unwrap_or_default();
@@ -142,7 +141,7 @@ impl<'a> Reader<'a> {
             Ok(())
         } else {
             match value.object() {
-                Ok(object) => match api::unwrap(&object, envelope) {
+                Ok(object) => match kinds::unwrap(&object, envelope) {
                     Some((inner, envelope)) => return self.read_value(inner, &envelope, lines),
                     None => self.read_object(&object, envelope, lines),
                 },
@@ -151,7 +150,7 @@ impl<'a> Reader<'a> {
         };
         if let Err(Fault { address, cause }) = outcome {
             self.rejected.push((
-                Origin::new(self.file, Place::Line(lines.of(address))),
+                Origin::new(self.found.file, Place::Line(lines.of(address))),
                 cause,
             ));
         }
@@ -172,10 +171,10 @@ impl<'a> Reader<'a> {
                 ))),
             };
         }
-        if let Some(read) = api::reader_for(object) {
+        if let Some(read) = kinds::reader_for(object) {
             self.recognised = true;
-            self.records.ethereum = true;
-            return read(self, object, envelope, lines);
+            self.found.records.ethereum = true;
+            return read(&mut self.found, object, envelope, lines);
         }
         self.read_row(object, lines)
     }
@@ -199,8 +198,8 @@ impl<'a> Reader<'a> {
             }
             self.tables.push(TableReader::new(
                 Arc::new(Layout::of(&header)?),
-                self.file,
-                self.context,
+                self.found.file,
+                self.found.context,
             ));
             Ok(self.tables.len() - 1)
         });
@@ -228,7 +227,7 @@ object.refusal(format!("the object is no Beacon API answer, slashing-protection 
                     .map_or(Cell::Missing, |text| Cell::Text(text.trim().as_bytes()))
             })
             .collect();
-        let place = self.origin(object.whole, lines).place;
+        let place = self.found.origin(object.whole, lines).place;
         self.tables[table]
             .try_read(&cells, place)
             .map_err(|cause| object.refusal(cause))

@@ -1,8 +1,8 @@
 //! What `fetch` and `watch` write beside a node's own answers: lists tied to a branch, and gaps.
 
-use super::Reader;
-use super::api::{Envelope, record_of};
+use super::api::record_of;
 use super::documents::Lines;
+use super::found::{Envelope, Found};
 use crate::base::json::{Fault, Json, Object};
 use crate::ethereum::attestation::checkpoint_from_json;
 use crate::ethereum::committees::BranchCommittees;
@@ -17,18 +17,18 @@ pub(super) fn is_own(object: &Object) -> bool {
 }
 
 pub(super) fn read(
-    reader: &mut Reader,
+    found: &mut Found,
     object: &Object,
     _: &Envelope,
     lines: &Lines,
 ) -> Result<(), Fault> {
     if let Some(gap) = object.get("recorded_gap") {
-        let origin = reader.origin(object.whole, lines);
-        reader
+        let origin = found.origin(object.whole, lines);
+        found
             .records
             .omitted
             .add(Omitted::RecordingGap, origin, gap.text().into());
-        reader.records.count("gap", 1);
+        found.records.count("gap", 1);
         return Ok(());
     }
     let checkpoint = checkpoint_from_json(object.need("checkpoint")?)?;
@@ -45,15 +45,15 @@ pub(super) fn read(
             Ok((index(row.need("index")?)?, key, record_of(&fields)?))
         };
         let rows = items.into_iter().map(row).collect::<Result<Vec<_>, _>>()?;
-        reader.records.count("validator row", rows.len() as u64);
+        found.records.count("validator row", rows.len() as u64);
         let checkpoint = checkpoint.clone();
-        reader
+        found
             .records
             .branch_validators
             .push(BranchValidators { checkpoint, rows });
     }
     if let Some(items) = items_of("committees_answer").transpose()? {
-        reader.records.count("committee", items.len() as u64);
+        found.records.count("committee", items.len() as u64);
         let committee = |item: Json| {
             let row = item.object()?;
             let members = row.need("validators")?.items()?.into_iter().map(index);
@@ -61,7 +61,7 @@ pub(super) fn read(
             Ok((place, members.collect::<Result<_, _>>()?))
         };
         let members = items.into_iter().map(committee).collect::<Result<_, _>>()?;
-        reader.records.branch_committees.push(BranchCommittees {
+        found.records.branch_committees.push(BranchCommittees {
             checkpoint,
             members,
         });
