@@ -75,8 +75,8 @@ pub(crate) fn in_mib(bytes: usize) -> String {
 
 /// Nodes in the header of a protocol log or trace.
 pub(crate) const PROTOCOL_NODES: usize = 1 << 20;
-/// Records in one protocol log or trace. A certificate counts once.
-pub(crate) const PROTOCOL_RECORDS: u64 = 1 << 28;
+/// Lines in one protocol log or trace.
+pub(crate) const PROTOCOL_LINES: usize = 1 << 28;
 /// Names of one kind (blocks and transactions, or certificates) in one protocol file.
 pub(crate) const PROTOCOL_NAMES: usize = 1 << 25;
 /// Nodes times block names, where each node has its own view of the tree.

@@ -1,5 +1,6 @@
 //! What every other module may use, and that knows nothing of consensus.
 
+pub(crate) mod documents;
 pub(crate) mod error;
 pub(crate) mod escape;
 pub(crate) mod interrupt;

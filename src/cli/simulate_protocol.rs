@@ -10,7 +10,7 @@ use super::settlement::share;
 use crate::base::error::Result;
 use crate::base::output;
 use crate::protocols::Protocol;
-use crate::protocols::simulation::{self, Settings};
+use crate::protocols::simulation::Settings;
 
 #[derive(Args, Debug)]
 #[command(next_help_heading = "Options for streamlet, jolteon, toychain and pos-nsb")]
@@ -89,7 +89,7 @@ impl ProtocolOptions {
             formal_timeouts: self.formal_timeouts,
         };
         output::create_empty_folder(out)?;
-        if !simulation::simulate(protocol, &settings, out)? {
+        if !crate::protocols::simulate(protocol, &settings, out)? {
             super::tell(
                 "note: the model has no partitions, so the trace stops before the first step that this one made illegal; the log is whole",
             );

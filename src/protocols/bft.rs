@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::Protocol;
 use super::format::{Block, Header, Id, Node};
+use super::protocol::Protocol;
 use super::report::{
     Audit, Bound, Finality, Findings, Fork, Offender, Quorum, Stake, Standing, WithQuorum,
 };

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-use super::Protocol;
+use super::chains::Chains;
 use super::format::{Block, Header, Line, Model, Node, Parsed, Trace, located};
-use super::ledgers::Chains;
+use super::protocol::Protocol;
 use super::report::{Paint, write_json};
 use super::tree::Tree;
 use crate::base::error::Result;

@@ -4,17 +4,16 @@
 use std::collections::BTreeMap;
 use std::io::{self, Write};
 use std::ops::Range;
-use std::path::Path;
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde_json::{Value, json};
 
-use super::format::{Header, Kind, Model, Record};
+use super::format::{Fields, Header, Kind, Model, Parsed};
+use super::protocol::Protocol;
 use super::replay::{Machine, Step};
-use super::{Protocol, jolteon, pos_nsb, streamlet, toychain};
 use crate::base::error::{Error, Result};
-use crate::base::{limits, output, words};
+use crate::base::{limits, words};
 
 /// Nodes are named `n0`, `n1`, …, and the last `byzantine` of them are the adversary's.
 #[derive(Clone, Debug)]
@@ -53,7 +52,7 @@ impl Settings {
         (from % 2 != to % 2).then_some(partition.end)
     }
 
-    fn check(&self, protocol: Protocol) -> Result<()> {
+    pub(super) fn check(&self, protocol: Protocol) -> Result<()> {
         let (nodes, rounds) = (self.nodes as u128, u128::from(self.rounds));
         let per_node = if protocol == Protocol::PosNsb {
             1
@@ -92,41 +91,28 @@ impl Settings {
     }
 }
 
-/// Writes `log.jsonl` and `trace.jsonl` into `folder`, which exists. False if the run left the
-/// formal model, so that the trace stops early.
-pub(crate) fn simulate(protocol: Protocol, settings: &Settings, folder: &Path) -> Result<bool> {
-    settings.check(protocol)?;
-    let run = match protocol {
-        Protocol::Streamlet => streamlet::simulate,
-        Protocol::Jolteon => jolteon::simulate,
-        Protocol::Toychain => toychain::simulate,
-        Protocol::PosNsb => pos_nsb::simulate,
-    };
-    let mut is_whole = true;
-    output::write_file(&folder.join("log.jsonl"), |log| {
-        let written = output::write_file(&folder.join("trace.jsonl"), |trace| {
-            let random = ChaCha8Rng::seed_from_u64(settings.seed);
-            run(
-                settings,
-                Stage {
-                    protocol,
-                    log,
-                    trace,
-                    random,
-                },
-            )
-            .map(|whole| is_whole = whole)
-        });
-        written.map_err(io::Error::other)
-    })?;
-    Ok(is_whole)
-}
-
 pub(super) struct Stage<'a> {
     protocol: Protocol,
     log: &'a mut dyn Write,
     trace: &'a mut dyn Write,
     pub random: ChaCha8Rng,
+}
+
+impl<'a> Stage<'a> {
+    pub(super) fn new(
+        protocol: Protocol,
+        seed: u64,
+        log: &'a mut dyn Write,
+        trace: &'a mut dyn Write,
+    ) -> Self {
+        let random = ChaCha8Rng::seed_from_u64(seed);
+        Self {
+            protocol,
+            log,
+            trace,
+            random,
+        }
+    }
 }
 
 /// A run in progress.
@@ -154,8 +140,8 @@ impl<'a, S: Machine> Driver<'a, S> {
             json!(names),
             &rest[1..]
         );
-        let model = Record::parse(&line, 1)
-            .and_then(|record| S::Model::new(Header::read(&record)?, &record, Kind::Trace));
+        let model = Fields::parse(&line, 1)
+            .and_then(|fields| S::Model::new(Header::read(&fields)?, &fields, Kind::Trace));
         let model = model.map_err(io::Error::other)?;
         writeln!(stage.log, "{line}")?;
         writeln!(stage.trace, "{line}")?;
@@ -169,10 +155,10 @@ impl<'a, S: Machine> Driver<'a, S> {
     fn read<T>(
         &mut self,
         line: &str,
-        read: fn(&mut S::Model, &str, &Record) -> Result<T, String>,
+        read: fn(&mut S::Model, &str, &Fields) -> Parsed<T>,
     ) -> io::Result<T> {
-        let value = Record::parse(line, 1)
-            .and_then(|record| read(&mut self.model, &record.get("type")?.name()?, &record));
+        let value = Fields::parse(line, 1)
+            .and_then(|fields| read(&mut self.model, &fields.get("type")?.name()?, &fields));
         value.map_err(io::Error::other)
     }
 

@@ -5,8 +5,10 @@ use std::sync::Arc;
 use fixedbitset::FixedBitSet;
 use foldhash::HashMap;
 
-use super::format::{Block, Checked, Header, Id, Line, Names, Parsed, Record, Value, quoted};
-use crate::base::{limits, words};
+use super::format::{
+    Block, Checked, Fault, Fields, Header, Id, Line, Names, Parsed, Value, quoted,
+};
+use crate::base::limits;
 
 #[derive(Debug)]
 pub(super) struct Tree {
@@ -46,14 +48,11 @@ impl Tree {
         })
     }
 
-    /// Declares the block that `record` gives an `id`.
-    pub(super) fn declare(&mut self, record: &Record) -> Parsed<Block> {
-        let name = record.get("id")?.name()?;
-        match self.names.declare(&name, record.line)? {
-            Block::GENESIS => Err(format!(
-                "{} is genesis, which is never declared",
-                quoted(&name)
-            )),
+    /// Declares the block that `fields` gives an `id`.
+    pub(super) fn declare(&mut self, fields: &Fields) -> Parsed<Block> {
+        let name = fields.get("id")?.name()?;
+        match self.names.declare(&name, fields.line)? {
+            Block::GENESIS => Err(Fault::GenesisDeclared(quoted(&name))),
             block => Ok(block),
         }
     }
@@ -61,10 +60,7 @@ impl Tree {
     /// A block that must be declared, which rules genesis out.
     pub(super) fn require(&mut self, value: Value, line: Line) -> Parsed<Block> {
         match self.names.require(value, line)? {
-            Block::GENESIS => Err(format!(
-                "{} is genesis, which counts as undeclared: it cannot be proposed, received or finalized",
-                quoted(self.name(Block::GENESIS))
-            )),
+            Block::GENESIS => Err(Fault::GenesisUsed(quoted(self.name(Block::GENESIS)))),
             block => Ok(block),
         }
     }
@@ -107,14 +103,9 @@ impl Tree {
 
     /// Refuses a run in which one view of the tree for each node would be too large.
     pub(super) fn check_views(&self, header: &Header) -> Checked {
-        if header.size().saturating_mul(self.len()) <= limits::PROTOCOL_VIEWS {
-            return Ok(());
-        }
-        let limit = words::grouped(limits::PROTOCOL_VIEWS);
-        Err((
-            1,
-            format!("nodes times blocks is over the limit of {limit}"),
-        ))
+        let views = header.size().saturating_mul(self.len());
+        Fault::unless_within(views, limits::PROTOCOL_VIEWS, "nodes times blocks")
+            .map_err(|fault| (1, fault))
     }
 
     fn entry(&self, block: Block) -> Entry {

@@ -2,12 +2,11 @@
 
 use std::sync::Arc;
 
-use super::{Id, Names, Node, Parsed, Record, Value, quoted};
-use crate::base::{limits, words};
-use crate::protocols::Protocol;
-
-pub(super) const EXPECTED: &str =
-    r#"line 1 must be a header such as {"protocol":"streamlet","nodes":["A","B","C"]}"#;
+use super::fault::{Fault, Parsed, quoted};
+use super::fields::{Fields, Value};
+use super::names::{Id, Names, Node};
+use crate::base::limits;
+use crate::protocols::protocol::Protocol;
 
 #[derive(Debug)]
 pub(crate) struct Header {
@@ -23,18 +22,19 @@ pub(crate) struct Header {
 }
 
 impl Header {
-    pub(crate) fn read(fields: &Record) -> Parsed<Self> {
-        let name = fields.get("protocol");
-        let name = name
-            .map_err(|cause| format!("{cause}; {EXPECTED}"))?
-            .name()?;
-        let protocol = Protocol::named(&name).ok_or_else(|| {
-            let known = Protocol::ALL.map(Protocol::name).join(", ");
-            format!(
-                "unknown protocol {}; expected one of {known}",
-                quoted(&name)
-            )
-        })?;
+    pub(super) fn protocol(fields: &Fields) -> Parsed<Protocol> {
+        let name = fields
+            .maybe("protocol", Value::name)?
+            .ok_or(Fault::NoHeader)?;
+        Protocol::named(&name).ok_or_else(|| Fault::Unknown {
+            what: "protocol",
+            found: quoted(&name),
+            known: Protocol::ALL.map(Protocol::name).into(),
+        })
+    }
+
+    pub(crate) fn read(fields: &Fields) -> Parsed<Self> {
+        let protocol = Self::protocol(fields)?;
         let names = node_names(fields.get("nodes")?)?;
         let genesis = fields.maybe("genesis", Value::name)?;
         let mut header = Self {
@@ -60,10 +60,10 @@ impl Header {
         Ok(header)
     }
 
-    fn read_bft(&mut self, fields: &Record) -> Parsed<()> {
+    fn read_bft(&mut self, fields: &Fields) -> Parsed<()> {
         if let Some(leaders) = fields.maybe("leaders", |list| self.node_list(list))? {
             if leaders.is_empty() {
-                return Err("`leaders` is empty; leave it out to let all nodes lead".into());
+                return Err(Fault::NoLeaders);
             }
             self.leaders = leaders;
         }
@@ -72,7 +72,7 @@ impl Header {
         for (name, stake) in weights.into_iter().flatten() {
             let (node, stake) = (self.node_named(&name)?.index(), stake.number()?);
             if std::mem::replace(&mut given[node], true) && self.weights[node] != stake {
-                return Err(format!("`weights` gives {} two stakes", quoted(&name)));
+                return Err(Fault::TwoStakes(quoted(&name)));
             }
             self.weights[node] = stake;
         }
@@ -106,7 +106,7 @@ impl Header {
     }
 
     pub(crate) fn node_named(&self, name: &str) -> Parsed<Node> {
-        let unknown = || format!("unknown node {}: not in the header's `nodes`", quoted(name));
+        let unknown = || Fault::UnknownNode(quoted(name));
         self.names.find(name).ok_or_else(unknown)
     }
 
@@ -147,13 +147,13 @@ impl Header {
 fn node_names(list: Value) -> Parsed<Names<Node>> {
     let mut names = Names::new("node");
     let listed = list.list(Value::name)?;
-    if listed.is_empty() || listed.len() > limits::PROTOCOL_NODES {
-        let limit = words::grouped(limits::PROTOCOL_NODES);
-        return Err(format!("`nodes` must list from 1 to {limit} nodes"));
+    if listed.is_empty() {
+        return Err(Fault::NoNodes);
     }
+    Fault::unless_within(listed.len(), limits::PROTOCOL_NODES, "nodes")?;
     for name in listed {
         if names.find(&name).is_some() {
-            return Err(format!("`nodes` lists {} twice", quoted(&name)));
+            return Err(Fault::NodeTwice(quoted(&name)));
         }
         names.intern(&name)?;
     }

@@ -5,8 +5,9 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::{Checked, Line, Parsed, Value, quoted};
-use crate::base::{limits, words};
+use super::fault::{Checked, Fault, Line, Parsed, quoted};
+use super::fields::Value;
+use crate::base::limits;
 
 pub(crate) trait Id: Copy + Eq + Hash {
     fn at(index: usize) -> Self;
@@ -91,10 +92,7 @@ impl<I: Id> Names<I> {
         if let Some(id) = self.find(name) {
             return Ok(id);
         }
-        if self.len() == limits::PROTOCOL_NAMES {
-            let limit = words::grouped(limits::PROTOCOL_NAMES);
-            return Err(format!("more than {limit} names, which is the limit"));
-        }
+        Fault::unless_within(self.len() + 1, limits::PROTOCOL_NAMES, "names")?;
         let (id, name) = (I::at(self.len()), Arc::<str>::from(name));
         self.ids.insert(name.clone(), id);
         self.names.push((name, None));
@@ -138,15 +136,15 @@ impl<I: Id> Names<I> {
             .find(|use_| self.declared_on(use_.0).is_none());
         missing.map_or(Ok(()), |&(id, line)| {
             let (kind, name) = (self.kind, quoted(self.name(id)));
-            let cause = format!("the {kind} {name} is undeclared; add a `{kind}` line for it");
-            Err((line, cause))
+            Err((line, Fault::Undeclared { kind, name }))
         })
     }
 }
 
-fn declared_twice(name: &str, first: Line) -> String {
+fn declared_twice(name: &str, first: Line) -> Fault {
+    let name = quoted(name);
     match first {
-        0 => format!("{} is predefined, and is never declared", quoted(name)),
-        _ => format!("{} is declared twice, first on line {first}", quoted(name)),
+        0 => Fault::Predefined(name),
+        _ => Fault::DeclaredTwice { name, first },
     }
 }

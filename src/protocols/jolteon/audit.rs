@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::declarations::{Certificates, committed_by};
-use super::{Jolteon, Message};
+use super::certificates::{Certificates, committed_by};
+use super::model::{Jolteon, Message};
 use crate::base::words;
 use crate::protocols::bft::{Commit, Conflict, Tally};
 use crate::protocols::evidence::{self, Level, Offenders, Signed};

@@ -2,7 +2,7 @@
 
 use foldhash::HashSet;
 
-use super::{Jolteon, Message};
+use super::model::{Jolteon, Message};
 use crate::protocols::format::{Block, Qc, Tc};
 
 #[derive(Default)]

@@ -3,8 +3,8 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::declarations::committed_by;
-use super::{Jolteon, Message};
+use super::certificates::committed_by;
+use super::model::{Jolteon, Message};
 use crate::protocols::format::{Block, Node, Qc, Tc};
 
 #[derive(Clone, Default)]

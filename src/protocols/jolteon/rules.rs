@@ -1,12 +1,71 @@
-//! Jolteon's local rules. Each `require!` is one precondition, in the specification's order.
+//! Jolteon's steps and its local rules. Each `require!` is one precondition, in the specification's order.
 
+use super::knowledge::Database;
+use super::model::{Action, Jolteon, LocalRule, Message};
 use super::state::{Global, Local, Phase};
-use super::{Jolteon, LocalRule, Message};
-use crate::protocols::format::{Block, Node, Qc, Tc};
-use crate::protocols::replay::{Step, honest, require};
+use crate::protocols::format::{Block, Id, Node, Qc, Tc};
+use crate::protocols::replay::{Machine, Step, honest, require};
+
+pub(crate) struct State {
+    global: Global,
+    pub(super) nodes: Vec<Local>,
+}
+
+impl Machine for State {
+    type Model = Jolteon;
+
+    fn new(model: &Jolteon) -> Self {
+        let local = Local {
+            r_cur: 1,
+            r_vote: 0,
+            qc_high: Qc::ZERO,
+            tc_last: None,
+            phase: Phase::EnteringRound,
+            timer: None,
+            advanced: true,
+            db: Database::default(),
+            final_tip: Block::GENESIS,
+        };
+        let size = model.header.size();
+        let global = Global::new(size);
+        Self {
+            global,
+            nodes: vec![local; size],
+        }
+    }
+
+    fn step(&mut self, model: &Jolteon, action: &Action) -> Step {
+        let global = &mut self.global;
+        match *action {
+            Action::Local(node, rule) => {
+                let (local, name) = (&mut self.nodes[node.index()], model.header.name(node));
+                Turn {
+                    model,
+                    global,
+                    local,
+                    node,
+                    name,
+                }
+                .step(rule)
+            }
+            Action::DishonestStep(node, message, to) => {
+                global.dishonest_step(model, node, message, to)
+            }
+            Action::Deliver(node, message) => global.deliver(model, node, message),
+            Action::WaitUntil(time) => global.wait_until(model, time),
+        }
+    }
+
+    fn tips(&self, model: &Jolteon) -> Vec<(Node, Block)> {
+        let nodes = model.header.honest_nodes();
+        nodes
+            .map(|node| (node, self.nodes[node.index()].final_tip))
+            .collect()
+    }
+}
 
 /// One node about to take a local step.
-pub(super) struct Turn<'a> {
+struct Turn<'a> {
     pub model: &'a Jolteon,
     pub global: &'a mut Global,
     pub local: &'a mut Local,

@@ -3,16 +3,11 @@
 
 use super::history::History;
 use super::knowledge::Database;
-use super::rules::Turn;
-use super::{Action, Jolteon, Message};
-use crate::protocols::format::{Block, Id, Node, Qc, Tc};
-use crate::protocols::network::Network;
-use crate::protocols::replay::{Machine, Step, dishonest, require};
 
-pub(crate) struct State {
-    global: Global,
-    pub(super) nodes: Vec<Local>,
-}
+use super::model::{Jolteon, Message};
+use crate::protocols::format::{Block, Node, Qc, Tc};
+use crate::protocols::network::Network;
+use crate::protocols::replay::{Step, dishonest, require};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Phase {
@@ -38,63 +33,6 @@ pub(super) struct Local {
     pub final_tip: Block,
 }
 
-impl Machine for State {
-    type Model = Jolteon;
-
-    fn new(model: &Jolteon) -> Self {
-        let local = Local {
-            r_cur: 1,
-            r_vote: 0,
-            qc_high: Qc::ZERO,
-            tc_last: None,
-            phase: Phase::EnteringRound,
-            timer: None,
-            advanced: true,
-            db: Database::default(),
-            final_tip: Block::GENESIS,
-        };
-        let size = model.header.size();
-        let global = Global {
-            now: 0,
-            network: Network::new(size),
-            history: History::default(),
-        };
-        Self {
-            global,
-            nodes: vec![local; size],
-        }
-    }
-
-    fn step(&mut self, model: &Jolteon, action: &Action) -> Step {
-        let global = &mut self.global;
-        match *action {
-            Action::Local(node, rule) => {
-                let (local, name) = (&mut self.nodes[node.index()], model.header.name(node));
-                Turn {
-                    model,
-                    global,
-                    local,
-                    node,
-                    name,
-                }
-                .step(rule)
-            }
-            Action::DishonestStep(node, message, to) => {
-                global.dishonest_step(model, node, message, to)
-            }
-            Action::Deliver(node, message) => global.deliver(model, node, message),
-            Action::WaitUntil(time) => global.wait_until(model, time),
-        }
-    }
-
-    fn tips(&self, model: &Jolteon) -> Vec<(Node, Block)> {
-        let nodes = model.header.honest_nodes();
-        nodes
-            .map(|node| (node, self.nodes[node.index()].final_tip))
-            .collect()
-    }
-}
-
 pub(super) struct Global {
     pub now: u64,
     pub network: Network<Message>,
@@ -102,7 +40,15 @@ pub(super) struct Global {
 }
 
 impl Global {
-    fn dishonest_step(
+    pub(super) fn new(nodes: usize) -> Self {
+        Self {
+            now: 0,
+            network: Network::new(nodes),
+            history: History::default(),
+        }
+    }
+
+    pub(super) fn dishonest_step(
         &mut self,
         model: &Jolteon,
         node: Node,
@@ -121,7 +67,7 @@ impl Global {
         Ok(())
     }
 
-    fn deliver(&mut self, model: &Jolteon, node: Node, message: Message) -> Step {
+    pub(super) fn deliver(&mut self, model: &Jolteon, node: Node, message: Message) -> Step {
         let was_buffered = self
             .network
             .take(node, message, model.header.is_honest(node));
@@ -135,7 +81,7 @@ impl Global {
         Ok(())
     }
 
-    fn wait_until(&mut self, model: &Jolteon, time: u64) -> Step {
+    pub(super) fn wait_until(&mut self, model: &Jolteon, time: u64) -> Step {
         let (now, delta) = (self.now, model.delta);
         require!(
             "time",

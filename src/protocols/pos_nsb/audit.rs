@@ -2,49 +2,16 @@
 
 use std::sync::Arc;
 
-use super::lottery::{Lottery, Slots};
-use super::{PosNsb, common_prefix, growth, quality};
+use super::lottery::Slots;
+use super::model::PosNsb;
+use super::setting::{Setting, Timeline};
+use super::{common_prefix, growth, quality};
 use crate::protocols::evidence::{self, Offenders, Signed};
-use crate::protocols::format::{Block, Header, Id, Log, Node};
+use crate::protocols::format::{Block, Id, Log};
 use crate::protocols::ledgers::Observer;
 use crate::protocols::report::{Audit, Moment, Offender, Theorems, Theory, Violation};
-use crate::protocols::tree::Tree;
 
-/// A node's chain from each slot at which it changes. The first is genesis, from slot 1.
-pub(super) type Timeline = Vec<(u64, Block)>;
-
-/// What the checks of the theorems share.
-pub(super) struct Record<'a> {
-    pub header: &'a Header,
-    pub tree: &'a Tree,
-    pub lottery: &'a Lottery,
-    pub bakers: &'a [Node],
-    pub last_slot: u64,
-    pub honest: Vec<Node>,
-}
-
-impl Record<'_> {
-    /// `nodes` are positions in `honest`.
-    pub(super) fn violation(
-        &self,
-        property: &'static str,
-        nodes: &[usize],
-        slots: [u64; 2],
-        detail: String,
-    ) -> Violation {
-        let nodes = nodes.iter().map(|node| self.name(*node).clone()).collect();
-        Violation {
-            property,
-            nodes,
-            slots,
-            detail,
-        }
-    }
-
-    pub(super) fn name(&self, honest: usize) -> &Arc<str> {
-        self.header.name(self.honest[honest])
-    }
-
+impl Setting<'_> {
     /// D(p, ·) and R(p, ·), from one node's first receipts with parents first. `complete` is
     /// scratch space: the slot in which a block's whole chain has arrived, or 0.
     fn timelines(&self, receipts: &[(Block, u64)], complete: &mut [u64]) -> (Timeline, Timeline) {
@@ -182,7 +149,7 @@ pub(crate) fn audit(log: Log<PosNsb>) -> Audit {
         slots,
     } = log.model;
     let (tree, last_slot) = (Arc::new(tree), slots.unwrap_or(1));
-    let record = Record {
+    let setting = Setting {
         header: &header,
         tree: &tree,
         lottery: &lottery,
@@ -190,9 +157,9 @@ pub(crate) fn audit(log: Log<PosNsb>) -> Audit {
         last_slot,
         honest: header.honest_nodes().collect(),
     };
-    let mut receipts = vec![Vec::new(); record.honest.len()];
+    let mut receipts = vec![Vec::new(); setting.honest.len()];
     for (_, receipt) in log.entries {
-        if let Ok(node) = record.honest.binary_search(&receipt.node) {
+        if let Ok(node) = setting.honest.binary_search(&receipt.node) {
             receipts[node].push((receipt.block, receipt.slot));
         }
     }
@@ -201,25 +168,25 @@ pub(crate) fn audit(log: Log<PosNsb>) -> Audit {
     let timelines = receipts.iter_mut().map(|own| {
         own.sort_unstable_by_key(|&(block, slot)| (tree.height(block), block, slot));
         own.dedup_by_key(|receipt| receipt.0);
-        record.timelines(own, &mut complete)
+        setting.timelines(own, &mut complete)
     });
     let (delivered, ready): (Vec<_>, Vec<_>) = timelines.unzip();
     let mut observer = Observer::new(&header, &tree);
-    for (node, timeline) in record.honest.iter().zip(&delivered) {
+    for (node, timeline) in setting.honest.iter().zip(&delivered) {
         timeline
             .iter()
             .for_each(|&(slot, tip)| observer.observe(*node, Moment::Slot(slot), tip));
     }
-    let last: Vec<_> = record
+    let last: Vec<_> = setting
         .honest
         .iter()
         .map(|node| observer.ledger(*node))
         .collect();
-    let (safe_slots, prefix) = common_prefix::check(&record, &delivered);
+    let (safe_slots, prefix) = common_prefix::check(&setting, &delivered);
     let (late, growth, quality) = (
-        record.synchrony(&receipts),
-        growth::check(&record, &ready),
-        quality::check(&record, &last),
+        setting.synchrony(&receipts),
+        growth::check(&setting, &ready),
+        quality::check(&setting, &last),
     );
     let count = |slots: &Slots| slots.through(last_slot);
     let theory = Theory {
@@ -242,7 +209,7 @@ pub(crate) fn audit(log: Log<PosNsb>) -> Audit {
     let mut audit = observer.conclude(
         log.file,
         header.honest_nodes(),
-        record.offenders(),
+        setting.offenders(),
         Some(theory),
     );
     if receipts.iter().all(Vec::is_empty) {
@@ -251,7 +218,7 @@ pub(crate) fn audit(log: Log<PosNsb>) -> Audit {
     let unreceived = |block: &Block| {
         let (key, baker) = (
             (tree.height(*block), *block),
-            record.honest.binary_search(&bakers[block.index()]),
+            setting.honest.binary_search(&bakers[block.index()]),
         );
         baker.is_ok_and(|node| {
             tree.rank(*block) <= last_slot

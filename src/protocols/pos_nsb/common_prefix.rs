@@ -4,7 +4,7 @@
 //! is a slot in which only some ledgers have it, or a last slot in which all do. That is the harder
 //! case, so only pairs with s2 = s1 or s2 = s1 + 1 need testing.
 
-use super::audit::{Record, Timeline};
+use super::setting::{Setting, Timeline};
 use crate::protocols::format::Block;
 use crate::protocols::report::Violation;
 use crate::protocols::tree::Tree;
@@ -27,11 +27,11 @@ fn join(tree: &Tree, left: Shared, right: Shared) -> Shared {
     Some((common, disputed.min_by_key(|block| tree.rank(*block))))
 }
 
-pub(super) fn check(record: &Record, delivered: &[Timeline]) -> (u64, Option<Violation>) {
+pub(super) fn check(setting: &Setting, delivered: &[Timeline]) -> (u64, Option<Violation>) {
     let (tree, supers, adversarial) = (
-        record.tree,
-        &record.lottery.supers,
-        &record.lottery.adversarial,
+        setting.tree,
+        &setting.lottery.supers,
+        &setting.lottery.adversarial,
     );
     // The theorem's inequality reads late(t2) ≤ early(t1), and t1 is free up to x.
     let late = |t2: u64| supers.through(t2 - 2) - 2 * adversarial.through(t2);
@@ -58,7 +58,7 @@ pub(super) fn check(record: &Record, delivered: &[Timeline]) -> (u64, Option<Vio
     while let Some(changes) = slots.next() {
         let (from, to) = (
             changes[0].0,
-            slots.peek().map_or(record.last_slot, |next| next[0].0 - 1),
+            slots.peek().map_or(setting.last_slot, |next| next[0].0 - 1),
         );
         stale.clear();
         for &(_, node, tip) in changes {
@@ -103,9 +103,9 @@ pub(super) fn check(record: &Record, delivered: &[Timeline]) -> (u64, Option<Vio
         let q = delivered.iter().position(|timeline| !holds(timeline, s2)).unwrap_or(0);
         let detail = format!(
             "{} of slot {} was in the ledger of {} in slot {s1} and not in that of {} in slot {s2}, and the adversary won too few slots to explain it.",
-            tree.name(block), tree.rank(block), record.name(p), record.name(q)
+            tree.name(block), tree.rank(block), setting.name(p), setting.name(q)
         );
-        record.violation("common_prefix", &[p, q], [s1, s2], detail)
+        setting.violation("common_prefix", &[p, q], [s1, s2], detail)
     });
     (safe_slots, violation)
 }

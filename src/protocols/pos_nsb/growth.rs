@@ -3,11 +3,11 @@
 //! The slots separate: only the greatest len R(p, s1) − lucky[1, s1) so far matters, and it can
 //! rise only when some node first reaches a length. A chain is tested just before it changes.
 
-use super::audit::{Record, Timeline};
+use super::setting::{Setting, Timeline};
 use crate::protocols::report::Violation;
 
-pub(super) fn check(record: &Record, ready: &[Timeline]) -> Option<Violation> {
-    let (tree, lucky) = (record.tree, &record.lottery.lucky);
+pub(super) fn check(setting: &Setting, ready: &[Timeline]) -> Option<Violation> {
+    let (tree, lucky) = (setting.tree, &setting.lottery.lucky);
     let mut first = vec![(u64::MAX, 0); tree.len()];
     for (p, timeline) in ready.iter().enumerate() {
         for &(s1, tip) in timeline {
@@ -33,7 +33,7 @@ pub(super) fn check(record: &Record, ready: &[Timeline]) -> Option<Violation> {
                 let (mut to, height) = (
                     timeline
                         .get(step + 1)
-                        .map_or(record.last_slot, |next| next.0 - 1),
+                        .map_or(setting.last_slot, |next| next.0 - 1),
                     tree.height(tip),
                 );
                 failure(to, height)?;
@@ -52,11 +52,11 @@ pub(super) fn check(record: &Record, ready: &[Timeline]) -> Option<Violation> {
     let between = lucky.through(s2 - 2) - lucky.through(s1 - 1);
     let detail = format!(
         "{} had a chain of length {} in slot {s1}, and lucky[{s1}, {}) = {between}, but in slot {s2} the chain of {} had length {}.",
-        record.name(p),
+        setting.name(p),
         long + 1,
         s2 - 1,
-        record.name(q),
+        setting.name(q),
         short + 1
     );
-    Some(record.violation("growth", &[p, q], [s1, s2], detail))
+    Some(setting.violation("growth", &[p, q], [s1, s2], detail))
 }

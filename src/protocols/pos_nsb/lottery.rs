@@ -1,6 +1,6 @@
 //! Who won each slot. Only slots with a winner are stored, so a far-future slot costs nothing.
 
-use crate::protocols::format::{Header, Node, Parsed, Value, quoted};
+use crate::protocols::format::{Fault, Header, Node, Parsed, Value, quoted};
 
 #[derive(Default)]
 pub(super) struct Lottery {
@@ -25,12 +25,7 @@ impl Lottery {
     pub(super) fn read(header: &Header, winners: Value) -> Parsed<Self> {
         let mut lottery = Self::default();
         for (slot, nodes) in winners.entries()? {
-            let slot = slot.parse().map_err(|_| {
-                format!(
-                    "`winners` has the key {}, which is not a slot",
-                    quoted(&slot)
-                )
-            })?;
+            let slot = slot.parse().map_err(|_| Fault::NotASlot(quoted(&slot)))?;
             lottery.wins.extend(
                 header
                     .node_list(nodes)?

@@ -3,24 +3,24 @@
 
 use foldhash::HashSet;
 
-use super::audit::Record;
+use super::setting::Setting;
 use crate::protocols::format::{Block, Id};
 use crate::protocols::report::Violation;
 
-pub(super) fn check(record: &Record, ledgers: &[Block]) -> Option<Violation> {
-    let (windows, mut seen) = (windows(record), HashSet::default());
+pub(super) fn check(setting: &Setting, ledgers: &[Block]) -> Option<Violation> {
+    let (windows, mut seen) = (windows(setting), HashSet::default());
     let mut different = ledgers
         .iter()
         .enumerate()
         .filter(|(_, tip)| seen.insert(**tip));
     let (p, (honest, [i, j])) =
-        different.find_map(|(p, tip)| Some((p, poor_run(record, &windows, *tip)?)))?;
+        different.find_map(|(p, tip)| Some((p, poor_run(setting, &windows, *tip)?)))?;
     let detail = format!(
         "In the last ledger of {}, {honest} of the blocks from slot {i} to slot {j} are honest, and the lottery promises at least {}.",
-        record.name(p),
+        setting.name(p),
         honest + 1
     );
-    Some(record.violation("quality", &[p], [i, j], detail))
+    Some(setting.violation("quality", &[p], [i, j], detail))
 }
 
 /// Two ascending lists of one length, for the greatest `ends[u + gap] − starts[u]`.
@@ -55,12 +55,16 @@ impl Spans {
 }
 
 /// For each level of lucky[1, s) − adv[1, s): the first s that reaches it, and the last not above it.
-fn windows(record: &Record) -> Spans {
-    let (lucky, adversarial) = (&record.lottery.lucky, &record.lottery.adversarial);
+fn windows(setting: &Setting) -> Spans {
+    let (lucky, adversarial) = (&setting.lottery.lucky, &setting.lottery.adversarial);
     let level = |slot| lucky.through(slot) - adversarial.through(slot);
-    let end = i128::from(record.last_slot) + 1;
+    let end = i128::from(setting.last_slot) + 1;
     let (mut starts, mut ends) = (vec![1], vec![end]);
-    for &slot in lucky.0.iter().take_while(|slot| **slot <= record.last_slot) {
+    for &slot in lucky
+        .0
+        .iter()
+        .take_while(|slot| **slot <= setting.last_slot)
+    {
         let reached = level(slot);
         if reached > level(slot - 1).max(0) {
             if reached as usize == starts.len() {
@@ -70,15 +74,15 @@ fn windows(record: &Record) -> Spans {
             ends[reached as usize - 1] = slot.into();
         }
     }
-    ends[level(record.last_slot).max(0) as usize..].fill(end);
+    ends[level(setting.last_slot).max(0) as usize..].fill(end);
     Spans::new(starts, ends)
 }
 
 /// The number of honest blocks, and the first and last slots, of a run with too few.
-fn poor_run(record: &Record, windows: &Spans, tip: Block) -> Option<(usize, [u64; 2])> {
-    let (tree, lottery, chain) = (record.tree, record.lottery, record.tree.chain(tip));
+fn poor_run(setting: &Setting, windows: &Spans, tip: Block) -> Option<(usize, [u64; 2])> {
+    let (tree, lottery, chain) = (setting.tree, setting.lottery, setting.tree.chain(tip));
     let is_honest =
-        |at: &usize| *at == 0 || record.header.is_honest(record.bakers[chain[*at].index()]);
+        |at: &usize| *at == 0 || setting.header.is_honest(setting.bakers[chain[*at].index()]);
     let honest: Vec<_> = (0..chain.len()).filter(is_honest).collect();
     let slots: Vec<_> = honest.iter().map(|at| tree.rank(chain[*at])).collect();
     // A run lies inside the window between the honest blocks around it. On a legal run that window
@@ -91,7 +95,7 @@ fn poor_run(record: &Record, windows: &Spans, tip: Block) -> Option<(usize, [u64
         level(
             slots
                 .get(before + 1)
-                .map_or(record.last_slot, |next| next - 1),
+                .map_or(setting.last_slot, |next| next - 1),
         ) - count
             - lowest
             >= 2

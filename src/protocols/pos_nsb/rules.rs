@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use foldhash::HashSet;
 
-use super::{Action, PosNsb};
+use super::model::{Action, PosNsb};
 use crate::base::words;
 use crate::protocols::format::{Block, Id, Node};
 use crate::protocols::replay::{Machine, Step, dishonest, require};

@@ -6,7 +6,7 @@ use std::io;
 
 use serde_json::json;
 
-use super::State;
+use super::rules::State;
 use super::rules::Trees;
 use crate::protocols::format::{Block, Id, Node};
 use crate::protocols::simulation::{Agenda, Driver, Settings, Stage, action};

@@ -6,8 +6,8 @@ use foldhash::{HashMap, HashSet};
 
 use super::{Audit, Findings, Standing};
 use crate::base::{escape, words};
-use crate::protocols::Protocol;
 use crate::protocols::format::{Block, Id};
+use crate::protocols::protocol::Protocol;
 
 pub(super) struct Drawn {
     pub block: Block,

@@ -9,12 +9,12 @@ use std::sync::Arc;
 
 use serde::{Serialize, Serializer};
 
-use super::Protocol;
+use super::chains::Chains;
 use super::format::{Block, Header, Id, Line};
-use super::ledgers::Chains;
 use super::tree::Tree;
 use crate::base::output::Format;
 use crate::base::{escape, words};
+use crate::protocols::protocol::Protocol;
 pub(super) use text::Paint;
 
 type Name = Arc<str>;

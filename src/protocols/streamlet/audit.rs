@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Streamlet, ends_consecutively};
+use super::model::{Streamlet, ends_consecutively};
 use crate::protocols::bft::{Commit, Conflict, Tally};
 use crate::protocols::evidence::{self, Level, Offenders, Signed};
 use crate::protocols::format::{Id, Log, Node};

@@ -2,7 +2,7 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::{Action, Message, Streamlet, ends_consecutively};
+use super::model::{Action, Message, Streamlet, ends_consecutively};
 use crate::protocols::format::{Block, Id, Node};
 use crate::protocols::network::Network;
 use crate::protocols::replay::{Machine, Step, dishonest, honest, require};

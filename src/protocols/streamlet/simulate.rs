@@ -4,7 +4,7 @@ use std::io;
 
 use serde_json::json;
 
-use super::State;
+use super::rules::State;
 use crate::protocols::format::{Id, Node};
 use crate::protocols::simulation::{
     Agenda, Driver, Settings, Stage, action, with_block, with_message,
@@ -131,7 +131,7 @@ impl Run<'_> {
                 &self.driver.model.tree,
                 self.driver.state.longest(Node::at(node)),
             );
-            if super::ends_consecutively(tree, child) {
+            if super::model::ends_consecutively(tree, child) {
                 let fields = format!(
                     r#","block":"{}","child":"{}""#,
                     tree.name(tree.parent(child)),

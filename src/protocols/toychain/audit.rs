@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::Toychain;
 use super::forest::Forest;
+use super::model::Toychain;
 use crate::protocols::format::{Id, Log};
 use crate::protocols::ledgers::Observer;
 use crate::protocols::report::{Audit, Moment};

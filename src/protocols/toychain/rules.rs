@@ -6,11 +6,12 @@ use std::collections::BTreeSet;
 use fixedbitset::FixedBitSet;
 use foldhash::HashMap;
 
-use super::forest::{Forest, Transactions, beats};
-use super::names::Digest;
-use super::{Action, Message, Name, Toychain};
+use super::body::{Name, Transactions};
+use super::digest::Digest;
+use super::forest::{Forest, beats};
+use super::model::{Action, Message, Toychain};
 use crate::base::{limits, words};
-use crate::protocols::format::{Block, Id, Node, Parsed};
+use crate::protocols::format::{Block, Fault, Id, Node, Parsed};
 use crate::protocols::replay::{Machine, Step, require};
 
 pub(crate) struct State {
@@ -144,13 +145,11 @@ impl Machine for State {
     }
 
     fn check_limits(&self) -> Parsed<()> {
-        if self.network.0.len() > limits::TOYCHAIN_PACKETS {
-            return Err(format!(
-                "more than {} packets in flight, which is the limit",
-                words::grouped(limits::TOYCHAIN_PACKETS)
-            ));
-        }
-        Ok(())
+        Fault::unless_within(
+            self.network.0.len(),
+            limits::TOYCHAIN_PACKETS,
+            "packets in flight",
+        )
     }
 
     fn clique_invariant(&self) -> Option<bool> {

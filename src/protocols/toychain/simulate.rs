@@ -6,7 +6,7 @@ use std::io;
 use foldhash::HashSet;
 use serde_json::json;
 
-use super::State;
+use super::rules::State;
 use crate::protocols::simulation::{Agenda, Driver, Settings, Stage, action, with_block};
 
 /// Inventories list every block, so only those of the first rounds are delivered.

@@ -2,8 +2,9 @@
 
 use std::io;
 
-use super::{Message, Run};
+use super::run::Run;
 use crate::protocols::format::{Id, Node, Qc, Tc};
+use crate::protocols::jolteon::model::Message;
 
 impl Run<'_> {
     /// Proposes to each of `sides`, if the adversary leads `round` and has not yet.

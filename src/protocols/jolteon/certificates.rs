@@ -4,9 +4,8 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::Jolteon;
 use crate::protocols::format::{
-    Block, Checked, Id, Kind, Line, Names, Node, Parsed, Qc, Record, Tc, quoted,
+    Block, Checked, Fault, Fields, Header, Id, Line, Names, Node, Parsed, Qc, Tc, quoted,
 };
 use crate::protocols::tree::Tree;
 
@@ -107,131 +106,116 @@ impl Certificates {
         let (name, round, q) = (tree.name(block), tree.rank(block), self.qc_round(block));
         format!("{name} has round {round}, a QC of round {q} and {tc}")
     }
-}
 
-impl Jolteon {
-    pub(super) fn declare_block(&mut self, record: &Record) -> Parsed<()> {
-        let (block, round) = (self.tree.declare(record)?, record.get("round")?.number()?);
-        let carried = (self.qc(record)?, self.optional_tc(record)?);
-        store(&mut self.certificates.of_blocks, block, carried);
-        self.certificates.unresolved_blocks.push((block, round));
+    pub(super) fn declare_block(&mut self, tree: &mut Tree, fields: &Fields) -> Parsed<()> {
+        let (block, round) = (tree.declare(fields)?, fields.get("round")?.number()?);
+        let qc = self.qc_names.require(fields.get("qc")?, fields.line)?;
+        let tc = fields.maybe("tc", |tc| self.tc_names.require(tc, fields.line))?;
+        store(&mut self.of_blocks, block, (qc, tc));
+        self.unresolved_blocks.push((block, round));
         Ok(())
     }
 
-    pub(super) fn declare_qc(&mut self, id: &str, record: &Record) -> Parsed<()> {
-        let mut signers = self.header.node_list(record.get("signers")?)?;
+    pub(super) fn declare_qc(
+        &mut self,
+        header: &Header,
+        tree: &mut Tree,
+        id: &str,
+        round: u64,
+        fields: &Fields,
+    ) -> Parsed<()> {
+        let mut signers = header.node_list(fields.get("signers")?)?;
         signers.sort_unstable();
+        check_signers(header, &signers)?;
+        let (block, signers) = (tree.names.mention(fields.get("block")?)?, signers.into());
         let content = QuorumCertificate {
-            block: self.tree.names.mention(record.get("block")?)?,
-            round: self.certificate_round(record)?,
-            signers: signers.into(),
+            block,
+            round,
+            signers,
         };
-        self.check_signers(&content.signers)?;
-        let certificates = &mut self.certificates;
-        refuse_twin(
-            id,
-            certificates.qc_lines.insert(content.clone(), record.line),
-        )?;
-        let qc = certificates.qc_names.declare(id, record.line)?;
-        store(&mut certificates.qcs, qc, content);
+        refuse_twin(id, self.qc_lines.insert(content.clone(), fields.line))?;
+        let qc = self.qc_names.declare(id, fields.line)?;
+        store(&mut self.qcs, qc, content);
         Ok(())
     }
 
-    pub(super) fn declare_tc(&mut self, id: &str, record: &Record) -> Parsed<()> {
-        let mut timeouts = record.get("timeouts")?.list(|entry| {
-            let entry = entry.record(record.line)?;
-            Ok((self.header.node(entry.get("node")?)?, self.qc(&entry)?))
+    pub(super) fn declare_tc(
+        &mut self,
+        header: &Header,
+        id: &str,
+        round: u64,
+        fields: &Fields,
+    ) -> Parsed<()> {
+        let mut timeouts = fields.get("timeouts")?.list(|entry| {
+            let entry = entry.object(fields.line)?;
+            let node = header.node(entry.get("node")?)?;
+            Ok((node, self.qc_names.require(entry.get("qc")?, entry.line)?))
         })?;
         timeouts.sort_unstable();
-        self.check_signers(&timeouts.iter().map(|entry| entry.0).collect::<Vec<_>>())?;
-        let (round, timeouts) = (self.certificate_round(record)?, timeouts.into());
-        let content = TimeoutCertificate { round, timeouts };
-        let certificates = &mut self.certificates;
-        refuse_twin(
-            id,
-            certificates.tc_lines.insert(content.clone(), record.line),
+        check_signers(
+            header,
+            &Vec::from_iter(timeouts.iter().map(|entry| entry.0)),
         )?;
-        let tc = certificates.tc_names.declare(id, record.line)?;
-        store(&mut certificates.tcs, tc, (content, 0));
-        certificates.unresolved_tcs.push((tc, record.line));
+        let timeouts = timeouts.into();
+        let content = TimeoutCertificate { round, timeouts };
+        refuse_twin(id, self.tc_lines.insert(content.clone(), fields.line))?;
+        let tc = self.tc_names.declare(id, fields.line)?;
+        store(&mut self.tcs, tc, (content, 0));
+        self.unresolved_tcs.push((tc, fields.line));
         Ok(())
     }
 
-    /// A node that advances by a certificate and then times out counts two rounds past it.
-    fn certificate_round(&self, record: &Record) -> Parsed<u64> {
-        let round = record.get("round")?.number()?;
-        if self.kind == Kind::Trace && round > u64::MAX - 2 {
-            return Err("in a trace, a certificate's round is limited to 2^64 − 3".into());
-        }
-        Ok(round)
-    }
-
-    fn check_signers(&self, sorted: &[Node]) -> Parsed<()> {
-        let header = &self.header;
-        if let Some(pair) = sorted.windows(2).find(|pair| pair[0] == pair[1]) {
-            return Err(format!(
-                "the signer {} is repeated",
-                quoted(header.name(pair[0]))
-            ));
-        }
-        let (stake, total) = (header.stake(sorted.iter().copied()), header.total_stake());
-        if !header.is_quorum(stake) {
-            return Err(format!(
-                "the signers are not a quorum: they hold {stake} of {total}, and two thirds are needed"
-            ));
-        }
-        Ok(())
-    }
-
-    pub(super) fn resolve_declarations(&mut self) -> Checked {
-        let (tree, certificates) = (&mut self.tree, &mut self.certificates);
+    pub(super) fn resolve(&mut self, header: &Header, tree: &mut Tree) -> Checked {
         let checks = [
             tree.names.check_declared(),
-            certificates.qc_names.check_declared(),
-            certificates.tc_names.check_declared(),
+            self.qc_names.check_declared(),
+            self.tc_names.check_declared(),
         ];
         checks
             .into_iter()
             .filter_map(Result::err)
-            .min()
+            .min_by_key(|fault| fault.0)
             .map_or(Ok(()), Err)?;
-        for (tc, line) in std::mem::take(&mut certificates.unresolved_tcs) {
-            let TimeoutCertificate { round, timeouts } = certificates.tc(tc).clone();
+        for (tc, line) in std::mem::take(&mut self.unresolved_tcs) {
+            let TimeoutCertificate { round, timeouts } = self.tc(tc).clone();
             for (node, qc) in timeouts.iter() {
-                let inner = certificates.qc(*qc).round;
+                let inner = self.qc(*qc).round;
                 if inner >= round {
-                    let node = quoted(self.header.name(*node));
-                    return Err((
-                        line,
-                        format!(
-                            "the QC of {node} has round {inner}, which is not below the TC's round {round}"
-                        ),
-                    ));
+                    let node = quoted(header.name(*node));
+                    return Err((line, Fault::QcNotBelow { node, inner, round }));
                 }
-                let highest = &mut certificates.tcs[tc.index()].1;
+                let highest = &mut self.tcs[tc.index()].1;
                 *highest = inner.max(*highest);
             }
         }
-        for (block, round) in std::mem::take(&mut certificates.unresolved_blocks) {
-            tree.place(
-                block,
-                certificates.qc(certificates.of_block(block).0).block,
-                round,
-            );
+        for (block, round) in std::mem::take(&mut self.unresolved_blocks) {
+            tree.place(block, self.qc(self.of_block(block).0).block, round);
         }
         tree.link(|tree, block| {
-            let q = certificates.qc_round(block);
+            let q = self.qc_round(block);
             q == tree.rank(tree.parent(block)) && q < tree.rank(block)
         })
     }
 }
 
+fn check_signers(header: &Header, sorted: &[Node]) -> Parsed<()> {
+    if let Some(pair) = sorted.windows(2).find(|pair| pair[0] == pair[1]) {
+        return Err(Fault::SignerTwice(quoted(header.name(pair[0]))));
+    }
+    let stake = header.stake(sorted.iter().copied());
+    if !header.is_quorum(stake) {
+        let [stake, total] = [stake, header.total_stake()].map(|stake| stake.to_string().into());
+        return Err(Fault::NoQuorum { stake, total });
+    }
+    Ok(())
+}
+
 fn refuse_twin(id: &str, twin: Option<Line>) -> Parsed<()> {
-    twin.map_or(Ok(()), |line| {
-        Err(format!(
-            "{} is a second name for the certificate on line {line}; use one name",
-            quoted(id)
-        ))
+    twin.map_or(Ok(()), |first| {
+        Err(Fault::SecondName {
+            name: quoted(id),
+            first,
+        })
     })
 }
 

@@ -7,16 +7,18 @@ use serde::Deserialize;
 use serde::de::{Deserializer, IgnoredAny, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::{Line, Parsed, quoted};
+use super::fault::{Fault, Line, Parsed, quoted};
 use crate::base::limits;
 
-pub(crate) struct Record<'a> {
+pub(crate) struct Fields<'a> {
     pub line: Line,
-    fields: Vec<(Key<'a>, &'a RawValue)>,
+    pub(super) pairs: Vec<Pair<'a>>,
 }
 
+pub(super) type Pair<'a> = (Key<'a>, &'a RawValue);
+
 #[derive(Deserialize)]
-struct Key<'a>(#[serde(borrow)] Cow<'a, str>);
+pub(super) struct Key<'a>(#[serde(borrow)] Cow<'a, str>);
 
 /// A field's value, or an item within it.
 #[derive(Clone, Copy)]
@@ -25,10 +27,10 @@ pub(crate) struct Value<'a> {
     text: &'a str,
 }
 
-struct Fields;
+pub(super) struct Pairs;
 
-impl<'a> Visitor<'a> for Fields {
-    type Value = Vec<(Key<'a>, &'a RawValue)>;
+impl<'a> Visitor<'a> for Pairs {
+    type Value = Vec<Pair<'a>>;
 
     fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.write_str("an object")
@@ -43,15 +45,16 @@ impl<'a> Visitor<'a> for Fields {
     }
 }
 
-/// The keys of the object that `text` starts with, up to its end or its first fault.
-pub(super) fn leading_keys(text: &str) -> Vec<String> {
+/// The keys of the object that `text` starts with, up to its end or its first fault, and whether
+/// the text ends first.
+pub(super) fn leading_keys(text: &str) -> (Vec<String>, bool) {
     struct Keys<'k>(&'k mut Vec<String>);
 
     impl<'a> Visitor<'a> for Keys<'_> {
         type Value = ();
 
         fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
-            Fields.expecting(f)
+            Pairs.expecting(f)
         }
 
         fn visit_map<A: MapAccess<'a>>(self, mut map: A) -> Result<(), A::Error> {
@@ -64,33 +67,36 @@ pub(super) fn leading_keys(text: &str) -> Vec<String> {
     }
 
     let mut keys = Vec::new();
-    let _ = serde_json::Deserializer::from_str(text).deserialize_map(Keys(&mut keys));
-    keys
+    let read = serde_json::Deserializer::from_str(text).deserialize_map(Keys(&mut keys));
+    (keys, read.is_err_and(|error| error.is_eof()))
 }
 
-impl<'a> Record<'a> {
+impl<'a> Fields<'a> {
     pub(crate) fn parse(text: &'a str, line: Line) -> Parsed<Self> {
-        match serde_json::Deserializer::from_str(text).deserialize_map(Fields) {
-            Ok(fields) => Ok(Self { line, fields }),
-            Err(error) => {
-                // serde counts lines from the start of the object, which would mislead.
-                let cause = error.to_string();
-                let cause = cause.split(" at line ").next().unwrap_or_default();
-                Err(match error.line() as Line {
-                    0 | 1 => format!("bad JSON: {cause} at column {}", error.column()),
-                    later => format!("bad JSON: {cause}, seen on line {}", line + later - 1),
-                })
-            }
-        }
+        let pairs = serde_json::Deserializer::from_str(text).deserialize_map(Pairs);
+        let pairs = pairs.map_err(|_| {
+            Fault::Json(format!("expected an object, found {}", quoted(text)).into())
+        })?;
+        Ok(Self { line, pairs })
+    }
+
+    /// The object again, with its keys sorted and no spaces.
+    pub(crate) fn canonical(&self) -> String {
+        let value = |raw: &RawValue| serde_json::from_str(raw.get()).unwrap_or_default();
+        let pairs = self
+            .pairs
+            .iter()
+            .map(|(key, raw)| (key.0.to_string(), value(raw)));
+        serde_json::Value::Object(pairs.collect()).to_string()
     }
 
     /// `None` if the field is absent or null.
     pub(crate) fn optional(&self, field: &'static str) -> Parsed<Option<Value<'a>>> {
-        let found = self.fields.iter().filter(|(key, _)| key.0 == field);
+        let found = self.pairs.iter().filter(|(key, _)| key.0 == field);
         let mut texts = found.map(|(_, value)| value.get());
         let text = texts.next();
         if texts.any(|other| Some(other) != text) {
-            return Err(format!("`{field}` is given twice, with different values"));
+            return Err(Fault::GivenTwice(field));
         }
         let text = text.filter(|text| *text != "null");
         Ok(text.map(|text| Value { field, text }))
@@ -98,7 +104,7 @@ impl<'a> Record<'a> {
 
     pub(crate) fn get(&self, field: &'static str) -> Parsed<Value<'a>> {
         let value = self.optional(field)?;
-        value.ok_or_else(|| format!("the field `{field}` is missing"))
+        value.ok_or(Fault::Missing(field))
     }
 
     /// Reads an optional field with `read`.
@@ -112,8 +118,9 @@ impl<'a> Record<'a> {
 }
 
 impl<'a> Value<'a> {
-    fn expected(self, what: &str) -> String {
-        format!("`{}` must be {what}, not {}", self.field, quoted(self.text))
+    fn expected(self, what: &'static str) -> Fault {
+        let (field, found) = (self.field, quoted(self.text));
+        Fault::Expected { field, what, found }
     }
 
     fn unquoted(self) -> Option<&'a str> {
@@ -130,9 +137,7 @@ impl<'a> Value<'a> {
             None if self.text.bytes().all(|byte| byte.is_ascii_digit()) => self.text.into(),
             None => return Err(self.expected("a string")),
         };
-        if name.len() > limits::NAME {
-            return Err(self.expected(&format!("at most {} bytes long", limits::NAME)));
-        }
+        Fault::unless_within(name.len(), limits::NAME, "bytes in a name")?;
         Ok(name)
     }
 
@@ -154,13 +159,13 @@ impl<'a> Value<'a> {
         items.map(read).collect()
     }
 
-    pub(crate) fn record(self, line: Line) -> Parsed<Record<'a>> {
-        Record::parse(self.text, line).map_err(|_| self.expected("an object"))
+    pub(crate) fn object(self, line: Line) -> Parsed<Fields<'a>> {
+        Fields::parse(self.text, line).map_err(|_| self.expected("an object"))
     }
 
     /// The keys and values of an object that is used as a map. A null value is left out.
     pub(crate) fn entries(self) -> Parsed<impl Iterator<Item = (Cow<'a, str>, Self)>> {
-        let fields = self.record(0)?.fields.into_iter();
+        let fields = self.object(0)?.pairs.into_iter();
         let given = fields.filter(|(_, value)| value.get() != "null");
         Ok(given.map(move |(key, value)| (key.0, self.within(value))))
     }
