@@ -76,9 +76,10 @@ pub fn audit_logs(inputs: &[PathBuf]) -> Result<()> {
 pub fn verify_traces(inputs: &[PathBuf]) -> Result<()> {
     for source in source::list(inputs)? {
         let result = protocols::verify(&source)?;
-        render(protocols::Verification::FORMATS, |format, out| {
-            result.write(format, out, false)
-        });
+        render(
+            <protocols::Verification as crate::render::Render>::FORMATS,
+            |format, out| crate::render::write(&result, format, out, false),
+        );
     }
     Ok(())
 }

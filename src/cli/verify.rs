@@ -9,6 +9,7 @@ use super::output::Output;
 use crate::base::error::{Error, Result};
 use crate::base::source;
 use crate::protocols::{self, Verification};
+use crate::render::{self, Render};
 
 /// Replay a Streamlet, Jolteon, Toychain or proof-of-stake trace, and name its first illegal step
 #[derive(Args, Debug)]
@@ -40,7 +41,7 @@ impl Verify {
         };
         let result = protocols::verify(source)?;
         self.output
-            .write(|out, colour| result.write(self.output.format, out, colour))?;
+            .write(|out, colour| render::write(&result, self.output.format, out, colour))?;
         Ok(if result.valid {
             Exit::Done
         } else {

@@ -8,7 +8,8 @@ use super::report::{
     Audit, Bound, Finality, Findings, Fork, Offender, Quorum, Stake, Standing, WithQuorum,
 };
 use super::tree::Tree;
-use crate::base::{limits, words};
+use crate::base::limits;
+use crate::model::note::ProtocolNote;
 
 /// A block that the protocol's rule finalizes directly, and the child that does it.
 #[derive(Clone, Copy, Debug)]
@@ -74,7 +75,7 @@ impl<'a> Tally<'a> {
         let order = |block| (tree.rank(block), tree.name(block));
         branches.sort_by_key(|(block, _)| (order(tree.parent(*block)), order(*block)));
         let (mut forks, mut fork_count, mut named) = (Vec::new(), 0, 0);
-        let mut focus = Vec::new();
+        let (mut focus, mut conflicts) = (Vec::new(), Vec::new());
         for split in branches.chunk_by(|a, b| tree.parent(a.0) == tree.parent(b.0)) {
             fork_count += split.len() * (split.len() - 1) / 2;
             let pairs = (0..split.len()).flat_map(|a| (a + 1..split.len()).map(move |b| (a, b)));
@@ -85,6 +86,7 @@ impl<'a> Tally<'a> {
                 let conflict = explain(left.1, right.1);
                 named += conflict.quorums.iter().map(|q| q.1.len()).sum::<usize>();
                 forks.push(self.fork(tree, [left.0, right.0], conflict));
+                conflicts.extend([left.0, right.0]);
                 focus.extend([left.0, right.0, left.1.child, right.1.child]);
             }
         }
@@ -122,19 +124,18 @@ impl<'a> Tally<'a> {
                 audit.standings[block.index()] = Standing::Quorum;
             }
         }
+        audit.conflicts = conflicts;
         audit.focus = highest.into_iter().chain(focus).collect();
         if explained < fork_count {
-            let (explained, all) = (words::grouped(explained), words::grouped(fork_count));
-            audit.notes.push(format!(
-                "Only the first {explained} of {all} forks are explained; every offender is listed."
-            ));
+            let all = fork_count;
+            audit
+                .notes
+                .add(ProtocolNote::ForksNotExplained { explained, all });
         }
         if self.signers.iter().all(Vec::is_empty) {
-            audit.lacks("The log has no vote for any declared block.".into());
+            audit.notes.add(ProtocolNote::NoVotes);
         }
-        audit
-            .notes
-            .push("Signatures are taken as already checked.".into());
+        audit.notes.add(ProtocolNote::SignaturesTaken);
         audit
     }
 

@@ -11,7 +11,7 @@ use crate::base::words;
 
 /// A chain for each of some nodes. Only the tips are held: the chains are spelled out as they are written.
 #[derive(Debug)]
-pub(super) struct Chains {
+pub(crate) struct Chains {
     tree: Arc<Tree>,
     tips: Vec<(Arc<str>, Block)>,
     /// A ledger includes genesis, and a BFT final chain does not.
@@ -19,7 +19,7 @@ pub(super) struct Chains {
 }
 
 impl Chains {
-    pub(super) fn new(header: &Header, tree: Arc<Tree>, tips: &[(Node, Block)]) -> Self {
+    pub(crate) fn new(header: &Header, tree: Arc<Tree>, tips: &[(Node, Block)]) -> Self {
         let named = |&(node, tip)| (header.name(node).clone(), tip);
         Self {
             tree,
@@ -35,7 +35,7 @@ impl Chains {
     }
 
     /// Each different tip, with the nodes that hold it.
-    pub(super) fn by_tip(&self) -> Vec<(Block, Vec<&str>)> {
+    pub(crate) fn by_tip(&self) -> Vec<(Block, Vec<&str>)> {
         let (mut groups, mut positions) = (Vec::new(), HashMap::default());
         for (node, tip) in &self.tips {
             let position = *positions.entry(*tip).or_insert_with(|| {
@@ -47,27 +47,22 @@ impl Chains {
         groups
     }
 
-    /// A line for each different chain, up to a screenful.
-    pub(super) fn in_words(&self) -> Vec<String> {
-        const SHOWN: usize = 20;
+    /// A line for each different chain.
+    pub(crate) fn in_words(&self) -> impl Iterator<Item = String> {
         let groups = self.by_tip();
-        let line = |(tip, nodes): &(Block, Vec<&str>)| {
-            let (nodes, names) = (words::some_of(nodes, 8), self.names(*tip));
-            match names.len() {
+        groups.into_iter().map(|(tip, nodes)| {
+            let (tree, nodes) = (&self.tree, words::some_of(nodes, 8));
+            let length = tree.height(tip) + u64::from(self.with_genesis);
+            let last = (0..length.min(5))
+                .rev()
+                .map(|back| tree.ancestor(tip, tree.height(tip) - back));
+            let last = Vec::from_iter(last.map(|block| &**tree.name(block))).join(" → ");
+            match length {
                 0 => format!("{nodes}: none"),
-                1..=8 => format!("{nodes}: {}", names.join(" → ")),
-                length => {
-                    let (last, length) = (names[length - 5..].join(" → "), words::grouped(length));
-                    format!("{nodes}: {} → … → {last} ({length} blocks)", names[0])
-                }
+                1..=5 => format!("{nodes}: {last}"),
+                _ => format!("{nodes}: … → {last} ({} blocks)", words::grouped(length)),
             }
-        };
-        let mut lines: Vec<_> = groups.iter().take(SHOWN).map(line).collect();
-        if groups.len() > SHOWN {
-            let more = words::grouped(groups.len() - SHOWN);
-            lines.push(format!("and {more} more; --format json has them all"));
-        }
-        lines
+        })
     }
 }
 

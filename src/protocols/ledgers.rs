@@ -151,6 +151,11 @@ impl<'a> Observer<'a> {
             .into_iter()
             .flat_map(|worst| worst.1)
             .map(|side| side.2);
+        if let Some((_, [a, b])) = worst.filter(|worst| worst.0 > self.header.k) {
+            let split = tree.common(a.2, b.2);
+            audit.conflicts = vec![tree.toward(split, a.2), tree.toward(split, b.2)];
+        }
+        let sides = audit.conflicts.iter().copied().chain(sides);
         audit.focus = sides.chain(tips.iter().map(|tip| tip.1)).collect();
         audit
     }

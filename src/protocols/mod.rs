@@ -27,11 +27,11 @@ use std::path::Path;
 use crate::base::error::Result;
 use crate::base::output;
 use crate::base::source::Source;
+pub(crate) use crate::model::Verdict;
 use format::Reader;
 pub(crate) use format::is_log;
 pub(crate) use protocol::Protocol;
-pub(crate) use replay::Verification;
-pub(crate) use report::{Audit, Verdict};
+pub(crate) use report::{Audit, Verification};
 use simulation::{Settings, Stage};
 
 /// Audits a log of whichever protocol its header names.

@@ -1,18 +1,13 @@
-//! The replay loop, and its result.
+//! The replay loop.
 
-use std::io::{self, Write};
 use std::sync::Arc;
 
-use serde::Serialize;
-
 use super::chains::Chains;
-use super::format::{Block, Header, Line, Model, Node, Parsed, Trace, located};
+use super::format::{Block, Header, Model, Node, Parsed, Trace, located};
 use super::protocol::Protocol;
-use super::report::{Paint, write_json};
+use super::report::{LastState, Verification};
 use super::tree::Tree;
 use crate::base::error::Result;
-use crate::base::output::Format;
-use crate::base::{escape, words};
 
 /// The first false precondition of a step.
 #[derive(Debug)]
@@ -76,38 +71,6 @@ pub(super) fn dishonest(header: &Header, node: Node) -> Step {
     Ok(())
 }
 
-#[derive(Debug, Serialize)]
-pub(crate) struct Verification {
-    format: u32,
-    protocol: Protocol,
-    pub valid: bool,
-    line: Option<Line>,
-    rule: Option<&'static str>,
-    failed: Option<&'static str>,
-    reason: Option<String>,
-    /// Legal actions replayed.
-    steps: usize,
-    #[serde(flatten)]
-    state: LastState,
-    #[serde(skip)]
-    file: Arc<str>,
-}
-
-#[derive(Debug, Serialize)]
-#[serde(untagged)]
-enum LastState {
-    Bft {
-        r#final: Chains,
-    },
-    Toychain {
-        ledgers: Chains,
-        clique_invariant: Option<bool>,
-    },
-    PosNsb {
-        ledgers: Chains,
-    },
-}
-
 pub(super) fn replay<S: Machine>(trace: Trace<S::Model>) -> Result<Verification> {
     let mut state = S::new(&trace.model);
     let (mut steps, mut first_illegal) = (0, None);
@@ -143,56 +106,4 @@ pub(super) fn replay<S: Machine>(trace: Trace<S::Model>) -> Result<Verification>
         },
         file: trace.file,
     })
-}
-
-impl Verification {
-    pub(crate) const FORMATS: &[Format] = &[Format::Text, Format::Json];
-
-    pub(crate) fn write(
-        &self,
-        format: Format,
-        out: &mut dyn Write,
-        colour: bool,
-    ) -> io::Result<()> {
-        if format == Format::Json {
-            return write_json(out, self);
-        }
-        let (paint, title) = (Paint(colour), self.protocol.title());
-        let steps = words::count(self.steps, "legal step");
-        if let (Some(line), Some(rule), Some(failed), Some(reason)) =
-            (self.line, self.rule, self.failed, &self.reason)
-        {
-            let (invalid, file) = (paint.bad("INVALID"), escape::terminal(&self.file));
-            writeln!(
-                out,
-                "{invalid}: {file}, line {line}: {rule} fails [{failed}]."
-            )?;
-            writeln!(out, "  Why: {}.", escape::terminal(reason))?;
-            writeln!(out, "  {title} trace, {steps} before it.")?;
-        } else {
-            writeln!(out, "{}: {title} trace, {steps}.", paint.good("VALID"))?;
-        }
-        let (heading, chains) = match &self.state {
-            LastState::Bft { r#final } => ("Final chains", r#final),
-            LastState::Toychain { ledgers, .. } | LastState::PosNsb { ledgers } => {
-                ("Ledgers", ledgers)
-            }
-        };
-        writeln!(out, "\n{}", paint.heading(heading))?;
-        for line in chains.in_words() {
-            writeln!(out, "  {}", escape::terminal(&line))?;
-        }
-        if let LastState::Toychain {
-            clique_invariant, ..
-        } = self.state
-        {
-            let finding = match clique_invariant {
-                Some(true) => "held in every state",
-                Some(false) => "was broken",
-                None => "does not apply: not every node starts with all nodes as peers",
-            };
-            writeln!(out, "\nThe clique invariant {finding}.")?;
-        }
-        Ok(())
-    }
 }

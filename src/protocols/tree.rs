@@ -11,7 +11,7 @@ use super::format::{
 use crate::base::limits;
 
 #[derive(Debug)]
-pub(super) struct Tree {
+pub(crate) struct Tree {
     pub names: Names<Block>,
     entries: Vec<Entry>,
     /// Blocks that have a chain, parents first. One call of `link` adds them depth first.

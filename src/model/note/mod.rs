@@ -7,6 +7,7 @@ mod finality;
 mod input;
 mod omissions;
 mod plan;
+mod protocol;
 mod summary;
 mod table;
 
@@ -21,6 +22,7 @@ pub(crate) use finality::FinalityNote;
 pub(crate) use input::InputNote;
 pub(crate) use omissions::{Omission, Omissions, Omitted};
 pub(crate) use plan::PlanNote;
+pub(crate) use protocol::ProtocolNote;
 pub(crate) use summary::SummaryNote;
 use table::Kind;
 
@@ -70,6 +72,7 @@ tables! {
     Finality(FinalityNote),
     Input(InputNote),
     Plan(PlanNote),
+    Protocol(ProtocolNote),
     Summary(SummaryNote),
 }
 

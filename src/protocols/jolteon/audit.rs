@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use super::certificates::{Certificates, committed_by};
 use super::model::{Jolteon, Message};
-use crate::base::words;
+use crate::model::note::ProtocolNote;
+
 use crate::protocols::bft::{Commit, Conflict, Tally};
 use crate::protocols::evidence::{self, Level, Offenders, Signed};
 use crate::protocols::format::{Block, Id, Line, Log, Node, Qc};
@@ -61,8 +62,8 @@ pub(crate) fn audit(log: Log<Jolteon>) -> Audit {
     undeclared.sort_unstable();
     undeclared.dedup();
     if !undeclared.is_empty() {
-        let names = words::some_of(tree.sorted(undeclared.into_iter(), false), 5);
-        audit.lacks(format!("Votes for undeclared blocks ({names}) were checked only for double votes; declare those blocks to check the rest."));
+        let blocks = tree.sorted(undeclared.into_iter(), false);
+        audit.notes.add(ProtocolNote::UndeclaredVoted { blocks });
     }
     audit
 }

@@ -6,6 +6,7 @@ use super::lottery::Slots;
 use super::model::PosNsb;
 use super::setting::{Setting, Timeline};
 use super::{common_prefix, growth, quality};
+use crate::model::note::ProtocolNote;
 use crate::protocols::evidence::{self, Offenders, Signed};
 use crate::protocols::format::{Block, Id, Log};
 use crate::protocols::ledgers::Observer;
@@ -213,7 +214,7 @@ pub(crate) fn audit(log: Log<PosNsb>) -> Audit {
         Some(theory),
     );
     if receipts.iter().all(Vec::is_empty) {
-        audit.lacks("The log has no `receive` line of an honest node.".into());
+        audit.notes.add(ProtocolNote::NoHonestReceipts);
     }
     let unreceived = |block: &Block| {
         let (key, baker) = (
@@ -228,7 +229,8 @@ pub(crate) fn audit(log: Log<PosNsb>) -> Audit {
         })
     };
     if let Some(block) = tree.declared().find(unreceived) {
-        audit.notes.push(format!("The honest baker of {} has no `receive` line for it; a baker's own block counts only from such a line.", tree.name(block)));
+        let block = tree.name(block).clone();
+        audit.notes.add(ProtocolNote::BakerWithoutReceipt { block });
     }
     audit
 }

@@ -4,7 +4,8 @@ use std::io::{self, Write};
 
 use foldhash::{HashMap, HashSet};
 
-use super::{Audit, Findings, Standing};
+use super::audit::Audit;
+use super::findings::{Findings, Standing};
 use crate::base::{escape, words};
 use crate::protocols::format::{Block, Id};
 use crate::protocols::protocol::Protocol;
@@ -15,6 +16,7 @@ pub(super) struct Drawn {
     pub parent: Option<(Block, u64)>,
     pub standing: Standing,
     pub caption: String,
+    pub in_conflict: bool,
 }
 
 /// About `room` blocks and the points where their chains part, by height; orphans come last.
@@ -71,10 +73,13 @@ pub(super) fn select(audit: &Audit, room: usize) -> Vec<Drawn> {
             tips.get(&block)
                 .map(|nodes| format!("tip of {}", words::some_of(nodes, 4))),
         );
+        let in_conflict = audit.conflicts.contains(&block);
+        facts.extend(in_conflict.then(|| "FORK".into()));
         Drawn {
             block,
             parent,
             standing,
+            in_conflict,
             caption: facts.join(", "),
         }
     };
@@ -96,7 +101,7 @@ pub(super) fn select(audit: &Audit, room: usize) -> Vec<Drawn> {
     drawn
 }
 
-pub(super) fn write_dot(audit: &Audit, out: &mut dyn Write) -> io::Result<()> {
+pub(super) fn write_dot(audit: &Audit, headline: &str, out: &mut dyn Write) -> io::Result<()> {
     let drawn = select(audit, 1000);
     let left_out = audit.tree.declared().count() + 1 - drawn.len();
     let more = if left_out > 0 {
@@ -106,14 +111,14 @@ pub(super) fn write_dot(audit: &Audit, out: &mut dyn Write) -> io::Result<()> {
     };
     writeln!(
         out,
-        "digraph blocks {{\n  rankdir=LR;\n  label=\"{}{more}\";",
-        audit.headline()
+        "digraph blocks {{\n  rankdir=LR;\n  label=\"{headline}.{more}\";"
     )?;
     for Drawn {
         block,
         parent,
         standing,
         caption,
+        in_conflict,
     } in drawn
     {
         let style = match standing {
@@ -122,12 +127,20 @@ pub(super) fn write_dot(audit: &Audit, out: &mut dyn Write) -> io::Result<()> {
             Standing::Plain => "shape=ellipse",
             Standing::Invalid => "shape=octagon, style=dashed, color=red",
         };
+        let mark = if in_conflict {
+            ", color=red, penwidth=3"
+        } else {
+            ""
+        };
         let (id, name, caption) = (
             block.index(),
             escape::dot(audit.tree.name(block)),
             escape::dot(&caption),
         );
-        writeln!(out, "  b{id} [label=\"{name}\\n{caption}\", {style}];")?;
+        writeln!(
+            out,
+            "  b{id} [label=\"{name}\\n{caption}\", {style}{mark}];"
+        )?;
         match parent {
             Some((parent, 0)) => writeln!(out, "  b{} -> b{id};", parent.index())?,
             Some((parent, folded)) => writeln!(

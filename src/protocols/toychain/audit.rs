@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::forest::Forest;
 use super::model::Toychain;
+use crate::model::note::ProtocolNote;
 use crate::protocols::format::{Id, Log};
 use crate::protocols::ledgers::Observer;
 use crate::protocols::report::{Audit, Moment};
@@ -24,7 +25,7 @@ pub(crate) fn audit(log: Log<Toychain>) -> Audit {
     }
     let mut audit = observer.conclude(log.file, header.nodes(), Vec::new(), None);
     if entries.is_empty() {
-        audit.lacks("The log has no `receive` line.".into());
+        audit.notes.add(ProtocolNote::NoReceipts);
     }
     audit
 }

@@ -8,8 +8,20 @@ use rand_chacha::ChaCha8Rng;
 /// Depths past this are given up on: no chain is that long.
 const DEEPEST: u64 = 1 << 40;
 
-/// A depth, or the reason that none is safe.
-pub(crate) type Depth = Result<u64, String>;
+/// Why no depth is safe.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Unbounded {
+    #[error("the share is so near the threshold that no depth up to 2^40 is safe")]
+    TooDeep,
+    #[error("an adversary with half of the work or more catches up from any depth")]
+    Majority,
+    #[error(
+        "the bound needs super slots (chance {p:.5}) to be over twice as likely as adversarial ones ({q:.5})"
+    )]
+    FewSuperSlots { p: f64, q: f64 },
+}
+
+type Depth = Result<u64, Unbounded>;
 
 /// The least depth from `first` on whose risk, which falls with depth, is at most `tolerated`.
 fn least(first: u64, tolerated: f64, risk: impl Fn(u64) -> f64) -> Depth {
@@ -17,9 +29,7 @@ fn least(first: u64, tolerated: f64, risk: impl Fn(u64) -> f64) -> Depth {
     let (mut low, mut high) = (first, first);
     while !is_safe(high) {
         if high >= DEEPEST {
-            return Err(
-                "the share is so near the threshold that no depth up to 2^40 is safe".into(),
-            );
+            return Err(Unbounded::TooDeep);
         }
         (low, high) = (high + 1, 2 * high);
     }
@@ -37,7 +47,7 @@ fn least(first: u64, tolerated: f64, risk: impl Fn(u64) -> f64) -> Depth {
 /// In blocks, by section 11 of the Bitcoin paper.
 pub(crate) fn work(adversary: f64, tolerated: f64) -> Depth {
     if adversary >= 0.5 {
-        return Err("an adversary with half of the work or more catches up from any depth".into());
+        return Err(Unbounded::Majority);
     }
     least(1, tolerated, |z| {
         race_risk(adversary / (1.0 - adversary), z)
@@ -76,9 +86,7 @@ pub(crate) fn stake(adversary: f64, slot_rate: f64, tolerated: f64) -> Depth {
     );
     let p = lambda * (-lambda).exp();
     if p <= 2.0 * q {
-        return Err(format!(
-            "the bound needs super slots (chance {p:.5}) to be over twice as likely as adversarial ones ({q:.5})"
-        ));
+        return Err(Unbounded::FewSuperSlots { p, q });
     }
     // M is convex, and its slope is negative at 1 and positive at the cube root below.
     let (mut low, mut z) = (1.0, (p / (2.0 * (1.0 - p) * q)).cbrt() + 1.0);

@@ -1,0 +1,137 @@
+//! The result of a protocol audit.
+
+use std::sync::Arc;
+
+use serde::Serialize;
+
+use super::findings::{Findings, Name, Offender, Standing};
+use crate::model::note::ProtocolNote;
+use crate::model::{Notes, Verdict};
+use crate::protocols::format::{Block, Header, Id};
+use crate::protocols::protocol::Protocol;
+use crate::protocols::tree::Tree;
+
+#[derive(Debug, Serialize)]
+pub(crate) struct Audit {
+    format: u32,
+    pub(super) protocol: Protocol,
+    pub(super) verdict: Verdict,
+    #[serde(flatten)]
+    pub(super) findings: Findings,
+    pub(super) offenders: Vec<Offender>,
+    #[serde(flatten)]
+    pub notes: Notes,
+    #[serde(skip)]
+    pub(super) file: Name,
+    #[serde(skip)]
+    pub(super) nodes: usize,
+    #[serde(skip)]
+    pub(super) tree: Arc<Tree>,
+    /// How to draw each block, and which to draw first when not all fit.
+    #[serde(skip)]
+    pub standings: Vec<Standing>,
+    #[serde(skip)]
+    pub focus: Vec<Block>,
+    /// The first block of each side of a fork.
+    #[serde(skip)]
+    pub conflicts: Vec<Block>,
+}
+
+/// What a row of `batch` shows. `None` where the protocol or the run gives it no meaning.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Totals {
+    pub complete: bool,
+    pub finalized_height: Option<u64>,
+    pub forks: usize,
+    pub offenders: usize,
+    /// Of the fork with the least culprit stake.
+    pub culprit_stake: Option<u128>,
+    pub bound: Option<u128>,
+}
+
+impl Audit {
+    pub(crate) fn new(
+        file: Name,
+        header: &Header,
+        tree: &Arc<Tree>,
+        offenders: Vec<Offender>,
+        findings: Findings,
+    ) -> Self {
+        let is_fork = match &findings {
+            Findings::Bft(finality) => finality.fork_count > 0,
+            Findings::LongestChain(settlement) => settlement.safe_depth > settlement.k,
+        };
+        let verdict = match (is_fork, offenders.is_empty()) {
+            (true, _) => Verdict::Fork,
+            (false, false) => Verdict::Slashable,
+            (false, true) => Verdict::Clean,
+        };
+        let mut standings = vec![Standing::Invalid; tree.len()];
+        for block in tree
+            .linked()
+            .iter()
+            .filter(|block| tree.has_valid_chain(**block))
+        {
+            standings[block.index()] = Standing::Plain;
+        }
+        standings[Block::GENESIS.index()] = Standing::Genesis;
+        let (protocol, nodes, notes, focus) =
+            (header.protocol, header.size(), Notes::default(), Vec::new());
+        let mut audit = Self {
+            format: 1,
+            protocol,
+            verdict,
+            findings,
+            offenders,
+
+            notes,
+            file,
+            nodes,
+            tree: tree.clone(),
+            standings,
+            focus,
+            conflicts: Vec::new(),
+        };
+        let mut missing = tree.sorted(
+            tree.orphans()
+                .iter()
+                .map(|block| tree.parent(*block))
+                .filter(|parent| !tree.is_declared(*parent)),
+            false,
+        );
+        missing.dedup();
+        if !missing.is_empty() {
+            let genesis = tree.name(Block::GENESIS).clone();
+            audit
+                .notes
+                .add(ProtocolNote::MissingAncestors { genesis, missing });
+        }
+        audit
+    }
+
+    pub(crate) fn verdict(&self) -> Verdict {
+        self.verdict
+    }
+
+    pub(crate) fn summary(&self) -> Totals {
+        let finality = match &self.findings {
+            Findings::Bft(finality) => Some(finality),
+            Findings::LongestChain(_) => None,
+        };
+        let weakest =
+            finality.and_then(|found| found.forks.iter().min_by_key(|fork| fork.culprit_stake.0));
+        Totals {
+            complete: self.notes.is_complete(),
+            finalized_height: finality.and_then(|found| found.finalized_height),
+            forks: finality.map_or(usize::from(self.verdict == Verdict::Fork), |found| {
+                found.fork_count
+            }),
+            offenders: self
+                .offenders
+                .chunk_by(|a, b| a.validator == b.validator)
+                .count(),
+            culprit_stake: weakest.map(|fork| fork.culprit_stake.0),
+            bound: weakest.map(|fork| fork.bound.stake.0),
+        }
+    }
+}
