@@ -50,7 +50,7 @@ pub fn audit_dump(inputs: &[PathBuf]) -> Result<()> {
     slashings::export(findings, &dump.validators, dump.registry());
     let report = study.report();
     render(Format::value_variants(), |format, out| {
-        report.write(format, out, false)
+        crate::render::write(&report, format, out, false)
     });
     Ok(())
 }

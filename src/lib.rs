@@ -48,7 +48,7 @@ mod input;
 mod model;
 mod node;
 mod protocols;
-#[allow(dead_code, unused_imports)]
+#[allow(dead_code)]
 mod render;
 mod report;
 mod simulate;

@@ -8,7 +8,6 @@ pub(crate) mod json;
 pub(crate) mod limits;
 pub(crate) mod number;
 pub(crate) mod output;
-pub(crate) mod page;
 pub(crate) mod progress;
 pub(crate) mod source;
 pub(crate) mod text;

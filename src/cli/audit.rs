@@ -15,7 +15,8 @@ use crate::base::output::{Format, create_folder, protect_inputs, write_file};
 use crate::base::source;
 use crate::model::note::ExportNote;
 use crate::protocols;
-use crate::report::{json, slashings};
+use crate::render::{Render, json};
+use crate::report::slashings;
 
 /// Tell what is final, who is slashable, who caused a fork, and whether finality can resume
 #[derive(Args, Debug)]
@@ -87,11 +88,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
     };
     output.write(|out, colour| audited.write(output.format, out, colour))?;
     if let (Audited::Gasper(report), Format::Csv | Format::Dot) = (&audited, output.format) {
-        // These have no room for notes, and an empty table must not pass for a clean bill.
-        tell(&report.headline());
-        report
-            .notes()
-            .for_each(|note| tell(&format!("note: {note}")));
+        report.remarks().iter().for_each(|line| tell(line));
     }
     Ok(fail_on.exit(audited.outcome()))
 }

@@ -8,9 +8,10 @@ use crate::base::output::Format;
 use crate::base::source::Source;
 use crate::base::text;
 use crate::model::Stake;
+use crate::model::Verdict;
 use crate::protocols;
-use crate::report::batch::Summary;
-use crate::report::{Report, Verdict};
+use crate::report::Report;
+use crate::report::batch::Outline;
 
 /// More files than this are a dump, and a log among them is named as unrecognised.
 const FILES_BESIDE_A_LOG: usize = 64;
@@ -59,18 +60,18 @@ impl Audited {
         colour: bool,
     ) -> io::Result<()> {
         match self {
-            Self::Gasper(report) => report.write(format, out, colour),
+            Self::Gasper(report) => crate::render::write(&**report, format, out, colour),
             Self::Protocol(audit) => audit.write(format, out, colour),
         }
     }
 
-    pub(super) fn summary(&self) -> Summary {
+    pub(super) fn outline(&self) -> Outline {
         let audit = match self {
-            Self::Gasper(report) => return Summary::of(report),
+            Self::Gasper(report) => return Outline::of(report),
             Self::Protocol(audit) => audit,
         };
         let found = audit.summary();
-        Summary {
+        Outline {
             verdict: match audit.verdict() {
                 protocols::Verdict::Clean => Verdict::Clean,
                 protocols::Verdict::Slashable => Verdict::Slashable,

@@ -21,7 +21,7 @@ use crate::base::output::{
 use crate::base::progress::Progress;
 use crate::base::{source, words};
 use crate::protocols;
-use crate::report::batch::{self, Row, Summary};
+use crate::report::batch::{Batch, Outline, Row};
 
 const ENCODED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_');
 
@@ -79,8 +79,10 @@ pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
     done.sort_by_key(|(number, _)| *number);
     let (rows, exits): (Vec<_>, Vec<_>) = done.into_iter().map(|(_, result)| result).unzip();
 
-    output.write(|out, colour| batch::write(&rows, output.format, out, colour))?;
-    let broken: Vec<_> = rows
+    let batch = Batch(rows);
+    output.show(&batch)?;
+    let broken: Vec<_> = batch
+        .0
         .iter()
         .filter(|row| row.error.is_some())
         .map(|row| &row.dump)
@@ -192,13 +194,13 @@ impl Arguments {
                 protect_inputs(path, &[dump.to_owned()])?;
                 write_file(path, |out| audited.write(self.report_format(), out, false))?;
             }
-            Ok((audited.summary(), self.fail_on.exit(audited.outcome())))
+            Ok((audited.outline(), self.fail_on.exit(audited.outcome())))
         });
-        let (summary, error, exit): (Option<Summary>, _, _) = match result {
-            Ok((summary, exit)) => (Some(summary), None, exit),
+        let (outline, error, exit): (Option<Outline>, _, _) = match result {
+            Ok((outline, exit)) => (Some(outline), None, exit),
             Err(error) => (None, Some(error), Exit::BadInput),
         };
-        let is_linked = summary.is_some() && self.output.format == Format::Html;
+        let is_linked = outline.is_some() && self.output.format == Format::Html;
         let link = report.filter(|_| is_linked).map(|path| self.address(&path));
         let dump = dump
             .file_name()
@@ -208,7 +210,7 @@ impl Arguments {
         (
             Row {
                 dump,
-                summary,
+                outline,
                 error,
                 link,
             },

@@ -9,11 +9,12 @@ use super::outcome::Exit;
 use super::output::Output;
 use crate::audit::{Settings, Study};
 use crate::base::error::{Error, Result};
-use crate::base::output::{Format, create_empty_folder, keep_outside};
+use crate::base::output::{create_empty_folder, keep_outside};
 use crate::base::{limits, number, source, words};
 use crate::ethereum::churn::{ActiveSet, MAX_EFFECTIVE_BALANCE, Rules};
 use crate::model::note::ChurnNote;
 use crate::model::{Checkpoint, Notes, Stake};
+use crate::render::Render;
 use crate::report::churn::{Forecast, Observed, Question, Witnessed};
 use crate::simulate::witness::Witness;
 
@@ -101,10 +102,7 @@ fn percent(text: &str) -> Result<u64, String> {
 
 pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
     let Arguments { inputs, output, .. } = arguments;
-    output.check(
-        &[Format::Text, Format::Json, Format::Csv, Format::Html],
-        inputs,
-    )?;
+    output.check(Forecast::FORMATS, inputs)?;
     let (exits, activations) = (&arguments.exit_per_epoch, &arguments.activation_per_epoch);
     let policies = exits.len().max(1) * activations.len().max(1);
     if policies > limits::POLICIES {
@@ -142,8 +140,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
         keep_outside(folder, inputs)?;
         witness(&mut forecast, folder, arguments.epochs)?;
     }
-    output.write(|out, colour| forecast.write(output.format, out, colour))?;
-    output.tell_beside_csv(&forecast.notes);
+    output.show(&forecast)?;
     Ok(Exit::Done)
 }
 

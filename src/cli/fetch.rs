@@ -1,24 +1,19 @@
 //! `fetch`.
 
-use std::io::{self, Write};
 use std::ops::Range;
 use std::path::PathBuf;
 
 use clap::{ArgGroup, Args, ValueEnum, value_parser};
-use indicatif::HumanBytes;
 
 use super::node::NodeOptions;
 use super::outcome::Exit;
 use super::output::Output;
 use super::tell;
 use crate::base::error::{Error, Result};
-use crate::base::output::Format;
-use crate::base::words::{count, grouped};
-use crate::base::{escape, limits};
-use crate::node::fetch::{Epochs, Fetched, Request, fetch};
-use crate::report::json;
-
-const GAPS_SHOWN: usize = 10;
+use crate::base::limits;
+use crate::node::fetch::receipt::Receipt;
+use crate::node::fetch::{Epochs, Request, fetch};
+use crate::render::Render;
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 enum States {
@@ -73,7 +68,7 @@ fn epochs(text: &str) -> Result<Range<u64>, &'static str> {
 
 pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
     let Arguments { output, out, .. } = arguments;
-    output.check(&[Format::Text, Format::Json], std::slice::from_ref(out))?;
+    output.check(Receipt::FORMATS, std::slice::from_ref(out))?;
     let last = Epochs::Last(arguments.last.unwrap_or(1));
     let request = Request {
         epochs: arguments.epochs.clone().map_or(last, Epochs::Range),
@@ -83,58 +78,11 @@ pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
         dry_run: arguments.dry_run,
     };
     let fetched = fetch(&arguments.nodes.nodes()?, &request, tell)?;
-    output.write(|out, _| match output.format {
-        Format::Json => json::write(&fetched, out),
-        _ => describe(&fetched, &request, out),
+    output.show(&Receipt {
+        fetched: &fetched,
+        request: &request,
     })?;
     fetched.refusal.map_or(Ok(Exit::Done), |why| {
         Err(Error::usage(format!("the dump is incomplete: {why}")))
     })
-}
-
-fn describe(fetched: &Fetched, request: &Request, out: &mut dyn Write) -> io::Result<()> {
-    let Range { start, end } = fetched.epochs;
-    let branches = match fetched.branches {
-        1 => "1 branch".into(),
-        many => format!("{many} branches"),
-    };
-    let what = format!(
-        "epochs {start}..{end}: {} on {branches}",
-        count(fetched.blocks, "block")
-    );
-    if request.dry_run {
-        return writeln!(
-            out,
-            "Would save {what}, about {}.",
-            HumanBytes(fetched.estimated_bytes)
-        );
-    }
-    let kept = match fetched.blocks_kept {
-        0 => String::new(),
-        kept => format!(" ({} from an earlier run)", grouped(kept)),
-    };
-    let (stakes, received) = (
-        count(fetched.states, "checkpoint"),
-        HumanBytes(fetched.received_bytes),
-    );
-    writeln!(
-        out,
-        "Saved {what}{kept}, and the stakes of {stakes}; {received} received."
-    )?;
-    if !fetched.complete {
-        writeln!(
-            out,
-            "INCOMPLETE: the dump has {}.",
-            count(fetched.gaps.len(), "gap")
-        )?;
-    }
-    for gap in fetched.gaps.iter().take(GAPS_SHOWN) {
-        writeln!(out, "  gap: {}", escape::terminal(gap))?;
-    }
-    let folder = request.out.display().to_string();
-    writeln!(
-        out,
-        "Next: finality-audit audit {} --verify all",
-        escape::terminal(&folder)
-    )
 }

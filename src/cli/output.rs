@@ -8,7 +8,7 @@ use clap::Args;
 
 use crate::base::error::{Error, Result};
 use crate::base::output::{self, Format};
-use crate::model::Notes;
+use crate::render::{self, Render};
 
 #[derive(Args, Debug)]
 pub(super) struct Output {
@@ -38,11 +38,13 @@ impl Output {
         self.output.as_ref().filter(|path| path.as_os_str() != "-")
     }
 
-    /// CSV has no room for notes, so they go to standard error.
-    pub(super) fn tell_beside_csv(&self, notes: &Notes) {
-        for note in notes.iter().filter(|_| self.format == Format::Csv) {
-            super::tell(&format!("note: {note}"));
+    /// Writes the result, and to standard error what its format has no room for.
+    pub(super) fn show(&self, result: &impl Render) -> Result<()> {
+        self.write(|out, colour| render::write(result, self.format, out, colour))?;
+        if matches!(self.format, Format::Csv | Format::Dot) {
+            result.remarks().iter().for_each(|line| super::tell(line));
         }
+        Ok(())
     }
 
     /// Writes the result. `render` is told whether it may use colour.

@@ -10,11 +10,12 @@ use super::output::Output;
 use crate::analysis::recovery::{self, Attempt, Lock};
 use crate::audit::Study;
 use crate::base::error::{Error, Result};
-use crate::base::output::{Format, keep_outside};
+use crate::base::output::keep_outside;
 use crate::base::{limits, source};
 use crate::input::Dump;
 use crate::model::note::PlanNote;
 use crate::model::{Checkpoint, Dating, Notes, ValidatorName};
+use crate::render::Render;
 use crate::report::recovery::{Evidence, Recovery};
 use crate::simulate::tables::Tables;
 
@@ -49,10 +50,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
         output,
         dump,
     } = arguments;
-    output.check(
-        &[Format::Text, Format::Json, Format::Csv, Format::Html],
-        inputs,
-    )?;
+    output.check(Recovery::FORMATS, inputs)?;
     out.iter()
         .try_for_each(|folder| keep_outside(folder, inputs))?;
     let study = Study::of(&source::list(inputs)?, &dump.settings()?)?;
@@ -76,8 +74,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
         tables(&attempt, &study.dump).write(folder)?;
         recovery.out = Some(folder.display().to_string());
     }
-    output.write(|out, colour| recovery.write(output.format, out, colour))?;
-    output.tell_beside_csv(&recovery.notes);
+    output.show(&recovery)?;
     Ok(if recovery.can_recover {
         Exit::Done
     } else {

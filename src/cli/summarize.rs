@@ -1,21 +1,19 @@
 //! `summarize`.
 
-use std::io::{self, Write};
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
-use serde::Serialize;
 
 use super::dump::DumpOptions;
 use super::outcome::Exit;
 use super::output;
-use crate::audit::{Contents, summarize};
+use crate::audit::summarize;
 use crate::base::error::{Error, Result};
 use crate::base::output::{protect_inputs, write_file};
-use crate::base::words::count;
-use crate::base::{escape, source};
+use crate::base::source;
 use crate::model::HeightRange;
-use crate::report::json;
+use crate::render;
+use crate::report::summary::Summarized;
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
 enum Format {
@@ -53,13 +51,6 @@ pub(super) struct Arguments {
     dump: DumpOptions,
 }
 
-#[derive(Serialize)]
-struct Written {
-    file: String,
-    #[serde(flatten)]
-    contents: Contents,
-}
-
 pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
     let (path, settings) = (&arguments.output, arguments.dump.settings()?);
     if !settings.anchors.is_empty() {
@@ -75,30 +66,11 @@ pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
     let (packed, contents) = summarize(&sources, arguments.heights, &settings)?;
     write_file(path, |out| packed.write(out))?;
     let file = path.display().to_string();
-    let written = Written { file, contents };
-    output::print(false, |out| match arguments.format {
-        Format::Text => written.text(out),
-        Format::Json => json::write(&written, out),
-    })?;
+    let format = match arguments.format {
+        Format::Text => render::Format::Text,
+        Format::Json => render::Format::Json,
+    };
+    let summarized = Summarized { file, contents };
+    output::print(false, |out| render::write(&summarized, format, out, false))?;
     Ok(Exit::Done)
-}
-
-impl Written {
-    fn text(&self, out: &mut dyn Write) -> io::Result<()> {
-        let Self { file, contents } = self;
-        writeln!(
-            out,
-            "Summarized heights {} into {}: {} on {}, {}.",
-            contents.heights,
-            escape::terminal(file),
-            count(contents.votes, "vote"),
-            count(contents.links, "link"),
-            count(contents.double_voters, "double voter")
-        )?;
-        if !contents.notes.is_complete() {
-            writeln!(out, "It is incomplete, and so is any audit of it.")?;
-        }
-        let mut notes = contents.notes.iter();
-        notes.try_for_each(|note| writeln!(out, "note: {}", escape::terminal(&note.to_string())))
-    }
 }

@@ -11,9 +11,10 @@ use super::output::Output;
 use crate::audit::Study;
 use crate::audit::scenario::{self, Request, Selection};
 use crate::base::error::Result;
-use crate::base::output::Format;
 use crate::base::source;
 use crate::model::Height;
+use crate::render::Render;
+use crate::report::what_if::Comparison;
 
 /// Tell whether finality would have held with some validators offline, gone or voting twice
 #[derive(Args, Debug)]
@@ -58,10 +59,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
         ..
     } = arguments;
     let read: Vec<_> = inputs.iter().chain(changes).cloned().collect();
-    output.check(
-        &[Format::Text, Format::Json, Format::Csv, Format::Html],
-        &read,
-    )?;
+    output.check(Comparison::FORMATS, &read)?;
     let study = Study::of(&source::list(inputs)?, &arguments.dump.settings()?)?;
     let request = Request {
         offline: &arguments.offline,
@@ -71,7 +69,6 @@ pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
         changes: changes.as_ref(),
     };
     let comparison = scenario::compare(&study, &request)?;
-    output.write(|out, colour| comparison.write(output.format, out, colour))?;
-    output.tell_beside_csv(&comparison.notes);
+    output.show(&comparison)?;
     Ok(Exit::Done)
 }

@@ -15,7 +15,6 @@ pub enum Verdict {
     Fork,
 }
 
-#[allow(dead_code)]
 impl Verdict {
     pub(crate) fn name(self) -> &'static str {
         match self {

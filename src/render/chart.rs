@@ -117,6 +117,10 @@ impl Chart {
         self
     }
 
+    pub(crate) fn two_thirds(self) -> Self {
+        self.threshold(200.0 / 3.0, "2/3", "two thirds")
+    }
+
     pub(crate) fn shaded(mut self, name: &'static str, ranges: Vec<RangeInclusive<u64>>) -> Self {
         self.shaded = (name, ranges);
         self

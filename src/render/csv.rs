@@ -3,6 +3,7 @@
 use std::io::{self, Write};
 
 use crate::base::escape::csv_cell;
+use crate::base::output::csv_error;
 
 pub(crate) struct Records<'a> {
     header: Vec<String>,
@@ -22,23 +23,18 @@ impl<'a> Records<'a> {
     }
 
     pub(crate) fn write(self, out: &mut dyn Write) -> io::Result<()> {
-        // Keeps the kind of an I/O error, by which a closed pipe is known.
-        let failed = |error: csv::Error| match error.into_kind() {
-            csv::ErrorKind::Io(error) => error,
-            other => io::Error::other(format!("{other:?}")),
-        };
         let mut table = csv::Writer::from_writer(out);
         let names = self.header.iter().map(|name| name.trim_start_matches('>'));
-        table.write_record(names).map_err(failed)?;
+        table.write_record(names).map_err(csv_error)?;
         for row in self.rows {
             for (cell, name) in row.iter().zip(&self.header) {
                 let written = match name.starts_with('>') {
                     true => table.write_field(cell),
                     false => table.write_field(&*csv_cell(cell)),
                 };
-                written.map_err(failed)?;
+                written.map_err(csv_error)?;
             }
-            table.write_record(None::<&str>).map_err(failed)?;
+            table.write_record(None::<&str>).map_err(csv_error)?;
         }
         table.flush()
     }

@@ -188,4 +188,8 @@ impl Section {
     pub(crate) fn figure(self, figure: Figure) -> Self {
         self.with([Block::Figure(figure)])
     }
+
+    pub(crate) fn figure_if(self, wanted: bool, template: &impl Template) -> Self {
+        self.with(wanted.then(|| Block::Figure(Figure::of(template))))
+    }
 }

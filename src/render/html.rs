@@ -58,3 +58,7 @@ fn key(charts: &[Chart]) -> Vec<&Series> {
     }
     key
 }
+
+fn shaded(charts: &[Chart]) -> Option<&Chart> {
+    charts.iter().find(|chart| !chart.shaded.1.is_empty())
+}

@@ -18,16 +18,9 @@ use serde::Serialize;
 pub(crate) use self::csv::{Records, optional};
 pub(crate) use chart::{Axis, Chart, Colour, Keep, Series};
 pub(crate) use document::{Document, Fact, Figure, Section, Tone};
-pub(crate) use table::{Cell, Table};
+pub(crate) use table::{Cell, Medium, Table};
 
 pub(crate) use crate::base::output::Format;
-
-/// Where a document is read. A terminal gets about a screen, and no drawings.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Medium {
-    Terminal,
-    Page,
-}
 
 /// What a subcommand prints. Its JSON form is how it serializes.
 pub(crate) trait Render: Serialize {
@@ -44,6 +37,15 @@ pub(crate) trait Render: Serialize {
     fn dot(&self, _out: &mut dyn Write) -> io::Result<()> {
         Err(io::ErrorKind::Unsupported.into())
     }
+
+    fn json(&self, out: &mut dyn Write) -> io::Result<()> {
+        json::write(&self, out)
+    }
+
+    /// What CSV and DOT have no room for, a line each, for standard error.
+    fn remarks(&self) -> Vec<String> {
+        Vec::new()
+    }
 }
 
 pub(crate) fn write(
@@ -55,7 +57,7 @@ pub(crate) fn write(
     match format {
         Format::Text => text::write(&result.document(Medium::Terminal), out, colour),
         Format::Html => html::write(&result.document(Medium::Page), out),
-        Format::Json => json::write(result, out),
+        Format::Json => result.json(out),
         Format::Csv => (result.records().ok_or(io::ErrorKind::Unsupported)?).write(out),
         Format::Dot => result.dot(out),
     }

@@ -140,7 +140,7 @@ impl Chart {
             top => round_step(|step| top / step <= 5),
         };
         let level = |value: u64| {
-            let touches = |line: &(f64, _, _)| (line.0 - value as f64).abs() < top / 13.0;
+            let touches = |line: &(f64, _, _)| (line.0 - value as f64).abs() < top / 10.0;
             let label = match self.threshold.as_ref().is_some_and(touches) {
                 true => String::new(),
                 false if value >= 10_000 => format!("{value:e}"),
@@ -228,7 +228,16 @@ impl Chart {
             parts.push((series.colour.class(), self.y(&top), self.height(*value)));
         }
         // Rounded down, as in the sentences.
-        let figure = |value: f64| ((value * 10.0 + 1e-9).floor() / 10.0).to_string();
+        let figure = |value: f64| {
+            match self.threshold {
+                // What reaches the line must not look short of it.
+                Some((line, ..)) if (line..line + 0.03).contains(&(value + 1e-9)) => {
+                    (value * 10.0).round() / 10.0
+                }
+                _ => (value * 10.0 + 1e-9).floor() / 10.0,
+            }
+            .to_string()
+        };
         let value = match filled().next() {
             _ if self.bar_count() > LABELLED => None,
             Some((series, value)) if self.height(*value).0 >= 12.0 => Some((

@@ -50,11 +50,36 @@ impl Cell {
     }
 }
 
+/// Where a document is read. A terminal gets about a screen, and no drawings.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Medium {
+    Terminal,
+    Page,
+}
+
+impl Medium {
+    /// The rows of a table that it shows.
+    pub(crate) fn rows(self) -> usize {
+        match self {
+            Self::Terminal => TERMINAL_ROWS,
+            Self::Page => PAGE_ROWS,
+        }
+    }
+}
+
 impl Table {
     /// A heading that starts with `>` is that of a column of figures. Rows without room are counted.
     pub(crate) fn new(
         header: &[impl AsRef<str>],
+        rows: impl ExactSizeIterator<Item = Vec<Cell>>,
+    ) -> Self {
+        Self::with_room(header, rows, PAGE_ROWS)
+    }
+
+    pub(crate) fn with_room(
+        header: &[impl AsRef<str>],
         mut rows: impl ExactSizeIterator<Item = Vec<Cell>>,
+        room: usize,
     ) -> Self {
         let column = |name: &str| Column {
             name: name.trim_start_matches('>').into(),
@@ -65,7 +90,7 @@ impl Table {
             columns: header.iter().map(|name| column(name.as_ref())).collect(),
             searchable: rows.len() > TERMINAL_ROWS,
             rows: Excerpt {
-                shown: rows.by_ref().take(PAGE_ROWS).collect(),
+                shown: rows.by_ref().take(room).collect(),
                 left_out: rows.len(),
             },
             in_terminal: TERMINAL_ROWS,

@@ -4,20 +4,23 @@ use std::io::{self, Write};
 
 use serde::Serialize;
 
-use super::sheet::{Cell, Section, Sheet, Table, shown, write_csv};
-use super::{Report, Verdict};
-use crate::base::output::Format;
-use crate::base::page::Tone;
+use super::Report;
 use crate::base::words::{count, grouped};
-use crate::model::Stake;
+use crate::model::{Stake, Verdict};
+use crate::render::{
+    Cell, Document, Fact, Medium, Records, Render, Section, Table, Tone, optional,
+};
 
 const PAGE_ROWS: usize = 10_000;
+
+#[derive(Serialize)]
+pub(crate) struct Batch(pub Vec<Row>);
 
 #[derive(Serialize)]
 pub(crate) struct Row {
     pub dump: String,
     #[serde(flatten)]
-    pub summary: Option<Summary>,
+    pub outline: Option<Outline>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<String>,
     /// The address of its report, from the page.
@@ -26,7 +29,7 @@ pub(crate) struct Row {
 }
 
 #[derive(Serialize)]
-pub(crate) struct Summary {
+pub(crate) struct Outline {
     pub verdict: Verdict,
     pub complete: bool,
     pub finalized_height: Option<u64>,
@@ -41,7 +44,7 @@ pub(crate) struct Summary {
     pub in_gwei: bool,
 }
 
-impl Summary {
+impl Outline {
     pub(crate) fn of(report: &Report) -> Self {
         let weakest = report.forks.iter().min_by_key(|fork| fork.culprit_stake);
         Self {
@@ -58,36 +61,30 @@ impl Summary {
         }
     }
 
-    fn verdict(&self) -> &'static str {
-        match self.verdict {
-            Verdict::Clean => "clean",
-            Verdict::Slashable => "slashable",
-            Verdict::Fork => "fork",
-        }
-    }
-
     fn is_untroubled(&self) -> bool {
         self.verdict == Verdict::Clean && self.complete && self.stalls == 0
     }
 }
 
-pub(crate) fn write(
-    rows: &[Row],
-    format: Format,
-    out: &mut dyn Write,
-    colour: bool,
-) -> io::Result<()> {
-    match format {
-        Format::Json => rows.iter().try_for_each(|row| {
+impl Render for Batch {
+    fn document(&self, medium: Medium) -> Document {
+        document(&self.0, medium)
+    }
+
+    fn records(&self) -> Option<Records<'_>> {
+        Some(records(&self.0))
+    }
+
+    /// JSON Lines.
+    fn json(&self, out: &mut dyn Write) -> io::Result<()> {
+        self.0.iter().try_for_each(|row| {
             serde_json::to_writer(&mut *out, row)?;
             writeln!(out)
-        }),
-        Format::Csv => csv(rows, out),
-        _ => sheet(rows, format).write(format, out, colour),
+        })
     }
 }
 
-fn csv(rows: &[Row], out: &mut dyn Write) -> io::Result<()> {
+fn records(rows: &[Row]) -> Records<'_> {
     let header = [
         "dump",
         "verdict",
@@ -102,30 +99,30 @@ fn csv(rows: &[Row], out: &mut dyn Write) -> io::Result<()> {
         "error",
     ];
     let cells = |row: &Row| {
-        let found = row.summary.as_ref();
+        let found = row.outline.as_ref();
         [
             row.dump.clone(),
-            shown(found.map(Summary::verdict)),
-            shown(found.map(|found| found.complete)),
-            shown(found.and_then(|found| found.finalized_height)),
-            shown(found.map(|found| found.forks)),
-            shown(found.map(|found| found.offenders)),
-            shown(found.and_then(|found| found.culprit_stake)),
-            shown(found.and_then(|found| found.bound)),
-            shown(found.map(|found| found.double_proposals)),
-            shown(found.map(|found| found.stalls)),
-            shown(row.error.as_ref()),
+            optional(found.map(|found| found.verdict.name())),
+            optional(found.map(|found| found.complete)),
+            optional(found.and_then(|found| found.finalized_height)),
+            optional(found.map(|found| found.forks)),
+            optional(found.map(|found| found.offenders)),
+            optional(found.and_then(|found| found.culprit_stake)),
+            optional(found.and_then(|found| found.bound)),
+            optional(found.map(|found| found.double_proposals)),
+            optional(found.map(|found| found.stalls)),
+            optional(row.error.as_ref()),
         ]
     };
-    write_csv(out, header, &[], rows.iter().map(cells))
+    Records::new(header, rows.iter().map(cells))
 }
 
-fn sheet(rows: &[Row], format: Format) -> Sheet {
-    let summaries = || rows.iter().filter_map(|row| row.summary.as_ref());
-    let number = |test: fn(&Summary) -> bool| summaries().filter(|found| test(found)).count();
+fn document(rows: &[Row], medium: Medium) -> Document {
+    let outlines = || rows.iter().filter_map(|row| row.outline.as_ref());
+    let number = |test: fn(&Outline) -> bool| outlines().filter(|found| test(found)).count();
     let (accusing, broken) = (
         number(|found| found.verdict != Verdict::Clean),
-        rows.len() - summaries().count(),
+        rows.len() - outlines().count(),
     );
     let verdicts = [
         (
@@ -150,10 +147,10 @@ fn sheet(rows: &[Row], format: Format) -> Sheet {
     };
     let mut parts = vec![tally(&verdicts), tally(&caveats)];
     parts.retain(|part| !part.is_empty());
-    let is_untroubled = |row: &Row| row.summary.as_ref().is_some_and(Summary::is_untroubled);
+    let is_untroubled = |row: &Row| row.outline.as_ref().is_some_and(Outline::is_untroubled);
 
     let (mut listed, mut lines) = (Vec::from_iter(rows), Vec::new());
-    let room = if format == Format::Html {
+    let room = if medium == Medium::Page {
         PAGE_ROWS
     } else {
         rows.len()
@@ -164,7 +161,7 @@ fn sheet(rows: &[Row], format: Format) -> Sheet {
             "There are too many to list, so those with a finding or an error come first.".into(),
         );
     }
-    if format == Format::Html && rows.iter().all(|row| row.link.is_none()) {
+    if medium == Medium::Page && rows.iter().all(|row| row.link.is_none()) {
         lines.push("With --reports DIR, each name links to its full report.".into());
     }
     let header = [
@@ -178,17 +175,23 @@ fn sheet(rows: &[Row], format: Format) -> Sheet {
         ">culprit stake",
         ">bound",
     ];
-    let table = Table::new(&header, listed.into_iter().map(cells), room);
-    Sheet {
-        title: "Batch audit",
-        tone: match accusing {
-            0 if rows.iter().all(is_untroubled) => Tone::Good,
-            0 => Tone::Warning,
-            _ => Tone::Bad,
-        },
-        headline: format!("{}: {}.", count(rows.len(), "dump"), parts.join("; ")),
-        sections: vec![Section::of("Dumps", lines).with(table)],
-    }
+    let table = Table::with_room(&header, listed.into_iter().map(cells), room);
+    let tone = match accusing {
+        0 if rows.iter().all(is_untroubled) => Tone::Good,
+        0 => Tone::Warning,
+        _ => Tone::Bad,
+    };
+    let finding = format!("{}: {}.", count(rows.len(), "dump"), parts.join("; "));
+    let facts = verdicts
+        .iter()
+        .chain(&caveats)
+        .filter(|(number, _)| *number > 0);
+    let table = table.answer("verdict").in_terminal(room);
+    Document::new(tone, "batch", finding)
+        .facts(
+            facts.map(|(number, words)| Fact::new("Dumps", grouped(number), words.to_lowercase())),
+        )
+        .sections([Section::new("Dumps").text(lines).table(table)])
 }
 
 fn cells(row: &Row) -> Vec<Cell> {
@@ -196,10 +199,10 @@ fn cells(row: &Row) -> Vec<Cell> {
         link: row.link.clone(),
         ..Cell::from(&row.dump)
     };
-    let Some(found) = &row.summary else {
+    let Some(found) = &row.outline else {
         let cause = Cell {
             spans: true,
-            ..Cell::from(shown(row.error.as_ref()))
+            ..Cell::from(optional(row.error.as_ref()))
         };
         return vec![name, Cell::from("error").marked_if(true), cause];
     };
@@ -207,7 +210,7 @@ fn cells(row: &Row) -> Vec<Cell> {
     let amount = |stake: Option<Stake>| or_dash(stake.map(|stake| stake.display(found.in_gwei)));
     vec![
         name,
-        Cell::from(found.verdict()).marked_if(found.verdict != Verdict::Clean),
+        Cell::from(found.verdict.name()).marked_if(found.verdict != Verdict::Clean),
         Cell::from(if found.complete { "yes" } else { "no" }).marked_if(!found.complete),
         or_dash(found.finalized_height.map(|height| height.to_string())),
         Cell::from(grouped(found.stalls)).marked_if(found.stalls > 0),

@@ -41,7 +41,15 @@ fn a_fork_has_every_part_in_order() {
     let page = page("data/surround-fork");
     assert_eq!(
         between(&page, "<section id=\"", "\""),
-        ["tree", "shares", "forks", "offenders", "recovery", "inputs"]
+        [
+            "tree",
+            "shares",
+            "forks",
+            "offenders",
+            "recovery",
+            "inputs",
+            "notes"
+        ]
     );
     assert_mentions(
         between(&page, "<h1>", "</h1>")[0],
@@ -102,7 +110,7 @@ fn a_surround_is_seen_to_surround_and_each_link_keeps_its_colour() {
 
 #[test]
 fn only_a_stall_is_shaded() {
-    let shaded = |dump| section(&page(dump), "shares").contains("<rect class=\"stall\"");
+    let shaded = |dump| section(&page(dump), "shares").contains("<rect class=\"shade\"");
     assert!(shaded("data/stall") && !shaded("data/healthy"));
 }
 
@@ -130,7 +138,7 @@ fn a_chain_that_cannot_finalize_again_is_not_shown_in_green() {
     assert_eq!(stuck.audit(&[])["complete"], true);
     assert_eq!(
         [tone("data/healthy"), tone(stuck.path())],
-        ["clean", "troubled"]
+        ["good", "troubled"]
     );
 }
 

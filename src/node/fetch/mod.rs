@@ -1,6 +1,7 @@
 //! `fetch`: all that an audit needs of a range of epochs.
 
 mod plan;
+pub(crate) mod receipt;
 mod refine;
 mod request;
 mod trace;

@@ -3,17 +3,12 @@
 mod observed;
 mod words;
 
-use std::io::{self, Write};
-
 use serde::Serialize;
 
 pub(crate) use observed::Observed;
 
-use super::json;
-use super::sheet::write_csv;
 use crate::analysis::churn::{Decay, Policy};
 use crate::base::limits;
-use crate::base::output::Format;
 use crate::ethereum::churn::{ActiveSet, Limits, MAX_EFFECTIVE_BALANCE, Rules};
 use crate::model::note::ChurnNote;
 use crate::model::{Notes, Stake};
@@ -128,43 +123,6 @@ impl Forecast {
             dump: None,
             notes,
         }
-    }
-
-    pub(crate) fn write(
-        &self,
-        format: Format,
-        out: &mut dyn Write,
-        colour: bool,
-    ) -> io::Result<()> {
-        match format {
-            Format::Json => json::write(self, out),
-            Format::Csv => self.write_csv(out),
-            _ => self.sheet(format).write(format, out, colour),
-        }
-    }
-
-    fn write_csv(&self, out: &mut dyn Write) -> io::Result<()> {
-        let header = [
-            "exit_per_epoch_eth",
-            "activation_per_epoch_eth",
-            "epoch",
-            "bound",
-            "bound_eth",
-            "share",
-        ];
-        let rows = self.policies.iter().flat_map(|policy| {
-            policy.curve.iter().map(|point| {
-                [
-                    policy.exit_per_epoch.in_eth(),
-                    policy.activation_per_epoch.in_eth(),
-                    point.epoch.to_string(),
-                    point.bound.to_string(),
-                    point.bound_eth.clone(),
-                    point.share.to_string(),
-                ]
-            })
-        });
-        write_csv(out, header, &[], rows)
     }
 }
 

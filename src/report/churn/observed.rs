@@ -8,7 +8,7 @@ use crate::base::limits;
 use crate::base::words::{grouped, percent};
 use crate::model::note::ChurnNote;
 use crate::model::{Checkpoint, CheckpointId, Height, Notes, Stake, StakeBook, Stakes};
-use crate::report::sheet::{Section, Table};
+use crate::render::{Section, Table};
 
 /// Stakes are in the dump's own unit, as in its audit.
 #[derive(Serialize)]
@@ -107,7 +107,7 @@ impl Observed {
         }
     }
 
-    pub(super) fn sections(&self, room: usize) -> [Section; 2] {
+    pub(super) fn sections(&self) -> [Section; 2] {
         let scale = if self.unit == "eth" {
             Stake::GWEI_PER_ETH
         } else {
@@ -151,8 +151,8 @@ impl Observed {
         ];
         let bound_header = ["reference", "between", ">bound", ">culprits hold"];
         [
-            Section::of("Branches", []).with(Table::new(&branch_header, branches, room)),
-            Section::of("Bounds", []).with(Table::new(&bound_header, bounds, room)),
+            Section::new("Branches").table(Table::new(&branch_header, branches)),
+            Section::new("Bounds").table(Table::new(&bound_header, bounds).answer("bound")),
         ]
     }
 }

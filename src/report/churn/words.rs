@@ -3,15 +3,17 @@
 use std::collections::BTreeSet;
 
 use super::{Curve, Forecast};
-use crate::base::output::Format;
-use crate::base::page::Tone;
 use crate::base::words::{count, grouped, percent};
 use crate::model::Stake;
-use crate::report::sheet::{Cell, Chart, Section, Series, Sheet, Table, duration, room};
+use crate::render::{
+    Axis, Cell, Chart, Colour, Document, Fact, Medium, Records, Render, Section, Series, Table,
+    Tone,
+};
+use crate::report::wording::{caveat, duration, remarks, with_notes};
 
 /// The curves are tabled at this many steps.
 const STEPS: u128 = 8;
-const CURVES_A_CHART: usize = 8;
+const CURVES_A_CHART: usize = 6;
 
 fn eth(stake: Stake) -> String {
     stake.display(true)
@@ -27,28 +29,65 @@ impl Curve {
     }
 }
 
-impl Forecast {
-    pub(super) fn sheet(&self, format: Format) -> Sheet {
-        let mut sections = vec![self.premises(), self.policy_table(), self.curves()];
-        sections.push(Section::of(
-            "Witness",
-            self.policies.iter().filter_map(tell_witness),
-        ));
-        sections.extend(
-            self.dump
-                .iter()
-                .flat_map(|dump| dump.sections(room(format))),
-        );
-        sections.extend(Section::notes(&self.notes, format));
-        Sheet {
-            title: "Churn",
-            tone: Tone::Warning,
-            headline: self.headline(),
-            sections,
-        }
+impl Render for Forecast {
+    fn document(&self, medium: Medium) -> Document {
+        let mut sections = vec![self.premises(), self.policy_table()];
+        // A page leads with its chart.
+        sections.insert(if medium == Medium::Page { 0 } else { 2 }, self.curves());
+        sections.push(Section::new("Witness").text(self.policies.iter().filter_map(tell_witness)));
+        sections.extend(self.dump.iter().flat_map(|dump| dump.sections()));
+        let facts = [
+            Fact::new(
+                "Stake at the split",
+                eth(self.total_stake),
+                count(self.validators, "validator"),
+            ),
+            Fact::new(
+                "Slashable without churn",
+                eth(self.policies[0].decay.bound(0)),
+                "a third of the stake",
+            ),
+            Fact::new(
+                "Weak subjectivity period",
+                count(self.weak_subjectivity_period, "epoch"),
+                format!("by {}’s rules", self.rules.title()),
+            ),
+        ];
+        let document = Document::new(Tone::Warning, "churn", self.finding());
+        with_notes(document.facts(facts).sections(sections), &self.notes)
     }
 
-    fn headline(&self) -> String {
+    fn records(&self) -> Option<Records<'_>> {
+        let header = [
+            "exit_per_epoch_eth",
+            "activation_per_epoch_eth",
+            "epoch",
+            "bound",
+            "bound_eth",
+            "share",
+        ];
+        let rows = self.policies.iter().flat_map(|policy| {
+            policy.curve.iter().map(|point| {
+                [
+                    policy.exit_per_epoch.in_eth(),
+                    policy.activation_per_epoch.in_eth(),
+                    point.epoch.to_string(),
+                    point.bound.to_string(),
+                    point.bound_eth.clone(),
+                    point.share.to_string(),
+                ]
+            })
+        });
+        Some(Records::new(header, rows))
+    }
+
+    fn remarks(&self) -> Vec<String> {
+        remarks(&self.notes)
+    }
+}
+
+impl Forecast {
+    fn finding(&self) -> String {
         let start = eth(self.policies[0].decay.bound(0));
         let zeros: BTreeSet<_> = self
             .policies
@@ -76,12 +115,8 @@ impl Forecast {
             ),
             _ => format!("starts at {start} and never reaches zero"),
         };
-        let caveat = if self.notes.is_complete() {
-            ""
-        } else {
-            "; the data is INCOMPLETE"
-        };
-        format!("The stake that a fork is sure to make slashable {course}{caveat}.")
+        let end = caveat(&self.notes);
+        format!("the stake that a fork is sure to make slashable {course}{end}")
     }
 
     fn premises(&self) -> Section {
@@ -93,28 +128,25 @@ impl Forecast {
                 None => format!(", as at height {}", dump.height),
             });
         let limits = self.limits;
-        Section::of(
-            "Rules",
-            [
-                format!(
-                    "{}, with {} in {}{source}.",
-                    self.rules.title(),
-                    eth(self.total_stake),
-                    count(self.validators, "validator")
-                ),
-                format!(
-                    "In each epoch {} may exit, {} activate and {} consolidate.",
-                    eth(limits.exit),
-                    eth(limits.activation),
-                    eth(limits.consolidation)
-                ),
-                format!(
-                    "The weak subjectivity period is {}, at a safety decay of {}%.",
-                    duration(self.weak_subjectivity_period),
-                    self.safety_decay
-                ),
-            ],
-        )
+        Section::new("Rules").text([
+            format!(
+                "{}, with {} in {}{source}.",
+                self.rules.title(),
+                eth(self.total_stake),
+                count(self.validators, "validator")
+            ),
+            format!(
+                "In each epoch {} may exit, {} activate and {} consolidate.",
+                eth(limits.exit),
+                eth(limits.activation),
+                eth(limits.consolidation)
+            ),
+            format!(
+                "The weak subjectivity period is {}, at a safety decay of {}%.",
+                duration(self.weak_subjectivity_period),
+                self.safety_decay
+            ),
+        ])
     }
 
     fn policy_table(&self) -> Section {
@@ -136,11 +168,8 @@ impl Forecast {
         } else {
             "Policies"
         };
-        Section::of(label, []).with(Table::new(
-            &header,
-            self.policies.iter().map(row),
-            usize::MAX,
-        ))
+        let table = Table::new(&header, self.policies.iter().map(row));
+        Section::new(label).table(table.answer("zero after").in_terminal(usize::MAX))
     }
 
     fn curves(&self) -> Section {
@@ -166,33 +195,45 @@ impl Forecast {
             .iter()
             .map(|policy| format!(">{}", policy.name()));
         let header: Vec<_> = [">epoch".into()].into_iter().chain(names).collect();
-        Section {
-            charts: self
-                .policies
-                .chunks(CURVES_A_CHART)
-                .map(|policies| self.chart(policies))
-                .collect(),
-            ..Section::of("Bound", []).with(Table::new(&header, epochs.iter().map(row), usize::MAX))
-        }
+        let charts = self.policies.chunks(CURVES_A_CHART);
+        let section = Section::headed(
+            "bound",
+            "Bound",
+            "The slashable bound, by epochs since the split",
+        );
+        charts
+            .fold(section, |section, policies| {
+                section.charts([self.chart(policies)])
+            })
+            .table(Table::new(&header, epochs.iter().map(row)))
     }
 
     fn chart(&self, policies: &[Curve]) -> Chart {
-        let series = |policy: &Curve| Series {
+        let series = |(policy, number): (&Curve, usize)| Series {
             name: policy.name(),
-            points: policy
-                .curve
-                .iter()
-                .map(|point| (point.epoch, point.share))
-                .collect(),
+            colour: Colour::Nth(number),
+            points: Vec::from_iter(
+                policy
+                    .curve
+                    .iter()
+                    .map(|point| (point.epoch, 100.0 * point.share)),
+            ),
         };
-        let tolerated = 1.0 / 3.0 - self.safety_decay as f64 / 100.0;
-        Chart {
-            title: "The slashable bound, as a share of the stake at the split".into(),
-            caption: "Across: epochs since the split. Each policy is the ETH that leaves and joins in an epoch.".into(),
-            heights: 0..=self.epochs,
-            top: 40,
-            threshold: (tolerated > 0.0).then(|| (tolerated, format!("a third, less {}% decay", self.safety_decay))),
-            series: policies.iter().map(series).collect(),
+        let series = policies.iter().zip(0..).map(series).collect();
+        let chart = Chart::lines(
+            "",
+            Axis::new("epochs since the split", 0..=self.epochs),
+            series,
+        )
+        .up("share of the stake at the split", 40.0, "%")
+        .caption("Each policy is the ETH that leaves and joins in an epoch.");
+        match 100.0 / 3.0 - self.safety_decay as f64 {
+            ..=0.0 => chart,
+            tolerated => chart.threshold(
+                tolerated,
+                &format!("{tolerated:.0}%"),
+                format!("a third, less {}% decay", self.safety_decay),
+            ),
         }
     }
 }

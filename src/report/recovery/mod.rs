@@ -2,17 +2,13 @@
 
 mod words;
 
-use std::io::{self, Write};
 use std::sync::Arc;
 
 use foldhash::HashMap;
 use serde::Serialize;
 
-use super::json;
-use super::sheet::{shown, write_csv};
 use crate::analysis::findings::Findings;
 use crate::analysis::recovery::{Attempt, Lock, Member};
-use crate::base::output::Format;
 use crate::model::note::PlanNote;
 use crate::model::{
     Checkpoint, Citation, Notes, Origin, Stake, ValidatorId, ValidatorName, Validators, VoteData,
@@ -203,65 +199,5 @@ impl Recovery {
             conflicts_with: attempt.conflict.clone(),
             ethereum: evidence.ethereum,
         }
-    }
-
-    pub(crate) fn write(
-        &self,
-        format: Format,
-        out: &mut dyn Write,
-        colour: bool,
-    ) -> io::Result<()> {
-        match format {
-            Format::Json => json::write(self, out),
-            Format::Csv => self.write_csv(out),
-            _ => self.sheet(format).write(format, out, colour),
-        }
-    }
-
-    fn write_csv(&self, out: &mut dyn Write) -> io::Result<()> {
-        let header = [
-            "validator",
-            "label",
-            "stake",
-            "status",
-            "vote",
-            "origin",
-            "second_vote",
-            "second_origin",
-        ];
-        let row = |voter: &Voter| {
-            let vote = |number| {
-                shown(
-                    voter
-                        .votes
-                        .get(number)
-                        .map(|Vote { data, .. }| format!("{} → {}", data.source, data.target)),
-                )
-            };
-            let origin = |number| {
-                shown(
-                    voter
-                        .votes
-                        .get(number)
-                        .and_then(|vote: &Vote| vote.origin.as_ref()),
-                )
-            };
-            [
-                voter.validator.to_string(),
-                shown(voter.label.as_ref()),
-                voter.stake.to_string(),
-                voter.reason.name().into(),
-                vote(0),
-                origin(0),
-                vote(1),
-                origin(1),
-            ]
-        };
-        write_csv(
-            out,
-            header,
-            &[],
-            self.locked_out.iter().chain(&self.free).map(row),
-        )
     }
 }

@@ -4,12 +4,11 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use super::{Link, Reason, Recovery, Vote, Voter};
-use crate::base::output::Format;
-use crate::base::page::{Tone, capped};
 use crate::base::words::{count, grouped, percent, some_of};
 use crate::model::Stake;
+use crate::render::{Document, Fact, Medium, Records, Render, Section, Table, Tone, optional};
 use crate::report::prose::contrast_data;
-use crate::report::sheet::{Section, Sheet, Table, room};
+use crate::report::wording::{caveat, remarks, with_notes};
 
 fn stake_of(voters: &[&Voter]) -> Stake {
     voters.iter().map(|voter| voter.stake).sum()
@@ -38,8 +37,8 @@ impl Voter {
     }
 }
 
-impl Recovery {
-    pub(super) fn sheet(&self, format: Format) -> Sheet {
+impl Render for Recovery {
+    fn document(&self, _: Medium) -> Document {
         let row = |link: &Link| {
             vec![
                 format!("{} → {}", link.source.short(), link.target.short()).into(),
@@ -55,47 +54,91 @@ impl Recovery {
             self.head.short(),
             self.justified.short()
         );
-        let mut sections = vec![
-            Section::of("Head", [head]),
-            Section::of("Votes", []).with(Table::new(&header, self.links.iter().map(row), 2)),
-            Section::of(
-                "Locked out",
-                capped(self.locks().into_iter(), room(format) / 2),
-            ),
-            Section::of(
-                "By label",
-                capped(self.labels().into_iter(), room(format) / 3),
-            ),
-            Section::of("Next", [self.next()]),
+        let sections = [
+            Section::new("Head").text([head]),
+            Section::new("Votes")
+                .table(Table::new(&header, self.links.iter().map(row)).answer("share")),
+            Section::new("Locked out").short_list(self.locks(), 6),
+            Section::new("By label").short_list(self.labels(), 4),
+            Section::new("Next").text([self.next()]),
         ];
-        sections.extend(Section::notes(&self.notes, format));
+        let [first, _] = &self.links;
+        let facts = [
+            Fact::new(
+                "Free to vote",
+                percent(first.free_stake.0, first.total_stake.0),
+                "of the stake",
+            ),
+            Fact::new(
+                "Short of two thirds",
+                self.amount(self.missing_stake),
+                "of free stake",
+            ),
+            Fact::new("Locked out", grouped(self.locked_out.len()), "validators"),
+        ];
         let tone = match self.can_recover && self.conflicts_with.is_none() {
             true if self.notes.is_complete() => Tone::Good,
             true => Tone::Warning,
             false => Tone::Bad,
         };
-        Sheet {
-            title: "Recovery",
-            tone,
-            headline: self.headline(),
-            sections,
-        }
+        let word = if self.can_recover { "plan" } else { "no plan" };
+        let document = Document::new(tone, word, self.finding());
+        with_notes(document.facts(facts).sections(sections), &self.notes)
     }
 
+    fn records(&self) -> Option<Records<'_>> {
+        let header = [
+            "validator",
+            "label",
+            "stake",
+            "status",
+            "vote",
+            "origin",
+            "second_vote",
+            "second_origin",
+        ];
+        let row = |voter: &Voter| {
+            let mut row = vec![
+                voter.validator.to_string(),
+                optional(voter.label.as_ref()),
+                voter.stake.to_string(),
+                voter.reason.name().into(),
+            ];
+            for Vote { data, origin } in &voter.votes {
+                row.extend([
+                    format!("{} → {}", data.source, data.target),
+                    optional(origin.as_ref()),
+                ]);
+            }
+            row.resize(8, String::new());
+            row
+        };
+        Some(Records::new(
+            header,
+            self.locked_out.iter().chain(&self.free).map(row),
+        ))
+    }
+
+    fn remarks(&self) -> Vec<String> {
+        remarks(&self.notes)
+    }
+}
+
+impl Recovery {
     fn amount(&self, stake: Stake) -> String {
         stake.display(self.ethereum)
     }
 
-    fn headline(&self) -> String {
+    fn finding(&self) -> String {
         let [first, _] = &self.links;
         let mut sentence = match self.can_recover {
             true => format!(
-                "PLAN: {} can finalize {} without becoming slashable",
+                "{} can finalize {} without becoming slashable",
                 count(first.voters, "validator"),
                 first.target.short()
             ),
             false => format!(
-                "NO PLAN: {} cannot finalize again; the free stake is {} short of two thirds",
+                "{} cannot finalize again; the free stake is {} short of two thirds",
                 self.head.short(),
                 self.amount(self.missing_stake)
             ),
@@ -106,12 +149,7 @@ impl Recovery {
                 rival.short()
             );
         }
-        sentence
-            + if self.notes.is_complete() {
-                "."
-            } else {
-                "; the data is INCOMPLETE."
-            }
+        sentence + caveat(&self.notes)
     }
 
     fn weigh(&self, voters: &[&Voter]) -> String {

@@ -8,7 +8,7 @@ use crate::base::words::percent;
 use crate::ethereum::leak::{Clock, Leak, MODEL_VALIDATORS};
 use crate::model::note::PlanNote;
 use crate::model::{Checkpoint, CheckpointId, Height, Notes, Stake, Stakes};
-use crate::report::sheet::duration;
+use crate::report::wording::duration;
 
 /// Each number of epochs counts from `first_missed`, and is absent if that side has no stake.
 #[derive(Serialize)]

@@ -4,17 +4,13 @@ mod leaks;
 mod words;
 
 use std::collections::BTreeMap;
-use std::io::{self, Write};
 use std::sync::Arc;
 
 use serde::{Serialize, Serializer};
 
-use super::json;
-use super::sheet::write_csv;
 use crate::analysis::finality::{Finality, Graph};
 use crate::analysis::what_if::{Scenario, margin};
 use crate::analysis::{labels, links};
-use crate::base::output::Format;
 use crate::model::note::PlanNote;
 use crate::model::{Checkpoint, CheckpointId, Height, Notes, Stake, Stakes, VoterSet};
 use leaks::Estimate;
@@ -276,62 +272,5 @@ impl Comparison {
             branches: branches(old, &leaves),
             ethereum: worlds.ethereum,
         }
-    }
-
-    pub(crate) fn write(
-        &self,
-        format: Format,
-        out: &mut dyn Write,
-        colour: bool,
-    ) -> io::Result<()> {
-        match format {
-            Format::Json => json::write(self, out),
-            Format::Csv => self.write_csv(out),
-            _ => self.sheet(format).write(format, out, colour),
-        }
-    }
-
-    fn write_csv(&self, out: &mut dyn Write) -> io::Result<()> {
-        let header = [
-            "source",
-            "source_height",
-            "target",
-            "target_height",
-            "stake_before",
-            "total_stake_before",
-            "margin_before",
-            "target_before",
-            "stake_after",
-            "total_stake_after",
-            "margin_after",
-            "target_after",
-        ];
-        let row = |Link {
-                       source,
-                       target,
-                       before,
-                       after,
-                   }: &Link| {
-            [
-                source.root(),
-                source.height.to_string(),
-                target.root(),
-                target.height.to_string(),
-                before.stake.to_string(),
-                before.total_stake.to_string(),
-                before.margin.to_string(),
-                before.target_is.into(),
-                after.stake.to_string(),
-                after.total_stake.to_string(),
-                after.margin.to_string(),
-                after.target_is.into(),
-            ]
-        };
-        write_csv(
-            out,
-            header,
-            &["margin_before", "margin_after"],
-            self.links.iter().map(row),
-        )
     }
 }

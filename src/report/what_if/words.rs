@@ -1,11 +1,13 @@
 //! A comparison for a reader.
 
 use super::{Comparison, Label, Link, Weighing, World};
-use crate::base::output::Format;
-use crate::base::page::{Tone, capped};
 use crate::base::words::{count, grouped, percent, some_of};
 use crate::model::{Checkpoint, Stake};
-use crate::report::sheet::{Cell, Chart, Section, Series, Sheet, Table, room, yes_or_no};
+use crate::render::fit::Percent;
+use crate::render::{
+    Axis, Cell, Chart, Colour, Document, Medium, Records, Render, Section, Series, Table, Tone,
+};
+use crate::report::wording::{caveat, height_noun, remarks, with_notes};
 
 fn listed(checkpoints: &[Checkpoint]) -> String {
     some_of(checkpoints.iter().map(Checkpoint::short), 6)
@@ -52,14 +54,8 @@ impl Link {
     }
 }
 
-impl Comparison {
-    pub(super) fn sheet(&self, format: Format) -> Sheet {
-        let (tone, verdict) = self.verdict();
-        let caveat = if self.notes.is_complete() {
-            ""
-        } else {
-            "; the data is INCOMPLETE"
-        };
+impl Render for Comparison {
+    fn document(&self, medium: Medium) -> Document {
         let changes = |finality: &[Checkpoint], justification: &[Checkpoint]| {
             let kinds = [("Finality", finality), ("Justification", justification)];
             let kinds = kinds
@@ -69,56 +65,71 @@ impl Comparison {
                 kinds.map(|(kind, checkpoints)| format!("{kind}: {}.", listed(checkpoints))),
             )
         };
-        let leaks: Vec<_> = self
-            .leaks
-            .iter()
-            .flat_map(|leak| leak.tell(self.noun()))
-            .collect();
+        let leaks = self.leaks.iter().flat_map(|leak| leak.tell(self.noun()));
         let outcome = [
             format!("Before: {}", self.before.tell()),
             format!("After: {}", self.after.tell()),
         ];
-        let mut sections = vec![
-            Section::of("Scenario", self.premises()),
-            Section::of("Finality", outcome),
-            Section::of(
-                "Lost",
-                changes(&self.lost_finality, &self.lost_justification),
-            ),
-            Section::of(
-                "Gained",
-                changes(&self.gained_finality, &self.gained_justification),
-            ),
-            self.link_section(room(format)),
-            Section::of("Leak", capped(leaks.into_iter(), room(format) / 2)),
-            self.label_section(room(format)),
+        let sections = [
+            Section::new("Scenario").text(self.premises()),
+            Section::new("Finality").text(outcome),
+            Section::new("Lost").text(changes(&self.lost_finality, &self.lost_justification)),
+            Section::new("Gained").text(changes(&self.gained_finality, &self.gained_justification)),
+            self.link_section(medium.rows()),
+            Section::new("Leak").short_list(leaks, 6),
+            self.label_section(),
         ];
-        sections.extend(Section::notes(&self.notes, format));
-        let headline = format!("{verdict}{caveat}.");
-        Sheet {
-            title: "What if",
-            tone,
-            headline,
-            sections,
-        }
+        let (tone, word, finding) = self.verdict();
+        let document = Document::new(tone, word, finding + caveat(&self.notes));
+        with_notes(document.sections(sections), &self.notes)
     }
 
+    fn records(&self) -> Option<Records<'_>> {
+        let sides = ["before", "after"].into_iter().flat_map(|side| {
+            ["stake", "total_stake", ">margin", "target"].map(|name| format!("{name}_{side}"))
+        });
+        let ends = ["source", "source_height", "target", "target_height"].map(String::from);
+        let row = |link: &Link| {
+            let ends = [&link.source, &link.target].map(|end| [end.root(), end.height.to_string()]);
+            let sides = [&link.before, &link.after].map(|side| {
+                [
+                    side.stake.to_string(),
+                    side.total_stake.to_string(),
+                    side.margin.to_string(),
+                    side.target_is.into(),
+                ]
+            });
+            [ends.concat(), sides.concat()].concat()
+        };
+        Some(Records::new(
+            ends.into_iter().chain(sides),
+            self.links.iter().map(row),
+        ))
+    }
+
+    fn remarks(&self) -> Vec<String> {
+        remarks(&self.notes)
+    }
+}
+
+impl Comparison {
     fn noun(&self) -> &'static str {
-        if self.ethereum { "epoch" } else { "height" }
+        height_noun(self.ethereum)
     }
 
     fn amount(&self, stake: Stake) -> String {
         stake.display(self.ethereum)
     }
 
-    fn verdict(&self) -> (Tone, String) {
+    fn verdict(&self) -> (Tone, &'static str, String) {
         let checkpoints = |list: &[Checkpoint]| count(list.len(), "checkpoint");
         let (forks_before, forks_after) = (self.before.forks.len(), self.after.forks.len());
         if forks_after > forks_before {
             return (
                 Tone::Bad,
+                "fork",
                 format!(
-                    "FORK: finality would have split, with {}",
+                    "finality would have split, with {}",
                     count(forks_after, "fork")
                 ),
             );
@@ -135,14 +146,18 @@ impl Comparison {
             );
             return (
                 Tone::Bad,
+                "lost",
                 format!(
-                    "LOST: {finality} would lose finality and {justification} would lose justification{averted}"
+                    "{finality} would lose finality and {justification} would lose justification{averted}"
                 ),
             );
         }
-        let mut sentence = match self.after.finalized.len() {
-            0 => "NO FINALITY: nothing is finalized, before or after".to_owned(),
-            _ => "HELD: no checkpoint would lose finality".to_owned(),
+        let (word, mut sentence) = match self.after.finalized.len() {
+            0 => (
+                "no finality",
+                "nothing is finalized, before or after".to_owned(),
+            ),
+            _ => ("held", "no checkpoint would lose finality".to_owned()),
         };
         if !self.gained_finality.is_empty() {
             sentence += &format!(", and {} would gain it", checkpoints(&self.gained_finality));
@@ -167,7 +182,11 @@ impl Comparison {
             sentence += caveat;
             is_plain = false;
         }
-        (if is_plain { Tone::Good } else { Tone::Warning }, sentence)
+        (
+            if is_plain { Tone::Good } else { Tone::Warning },
+            word,
+            sentence,
+        )
     }
 
     fn premises(&self) -> Vec<String> {
@@ -262,52 +281,39 @@ impl Comparison {
             ">over 2/3",
             "target",
         ];
-        Section {
-            charts: self
-                .branches
-                .iter()
-                .filter_map(|(head, links)| self.chart(head, links))
-                .collect(),
-            ..Section::of("Links", lines).with(Table::new(
-                &header,
-                links.into_iter().map(row),
-                room,
-            ))
-        }
+        let charts = (self.branches.iter()).filter_map(|(head, links)| self.chart(head, links));
+        let table = Table::with_room(&header, links.into_iter().map(row), room);
+        Section::new("Links")
+            .charts(charts)
+            .text(lines)
+            .table(table.answer("after"))
     }
 
     fn chart(&self, head: &Checkpoint, positions: &[usize]) -> Option<Chart> {
         let links = || positions.iter().map(|position| &self.links[*position]);
-        let series = |name: &str, side: fn(&Link) -> &Weighing| {
-            let share = |side: &Weighing| side.stake.0 as f64 / side.total_stake.0.max(1) as f64;
-            let points = links().map(|link| (link.target.height.0, share(side(link))));
+        let series = |name: &str, number, side: fn(&Link) -> &Weighing| {
+            let share = |side: &Weighing| Percent::of(side.stake.0, side.total_stake.0).0;
             Series {
                 name: name.into(),
-                points: points.collect(),
+                colour: Colour::Nth(number),
+                points: Vec::from_iter(
+                    links().map(|link| (link.target.height.0, share(side(link)))),
+                ),
             }
         };
-        Some(Chart {
-            title: format!(
-                "The vote on the branch to {}, as a share of stake",
-                head.short()
-            ),
-            caption: format!(
-                "Across: the target {}. Each point is the link into it that was heaviest before.",
-                self.noun()
-            ),
-            heights: links().next()?.target.height.0..=links().next_back()?.target.height.0,
-            top: 100,
-            threshold: Some((2.0 / 3.0, "two thirds".into())),
-            series: vec![
-                series("before", |link| &link.before),
-                series("after", |link| &link.after),
-            ],
-        })
+        let heights = links().next()?.target.height.0..=links().next_back()?.target.height.0;
+        let series = vec![
+            series("before", 0, |link| &link.before),
+            series("after", 1, |link| &link.after),
+        ];
+        let title = format!("The vote on the branch to {}", head.short());
+        let chart = Chart::lines(title, Axis::new(self.noun(), heights), series).two_thirds();
+        Some(chart.caption("Each point is the link into that checkpoint that was heaviest before."))
     }
 
-    fn label_section(&self, room: usize) -> Section {
+    fn label_section(&self) -> Section {
         if self.labels.is_empty() {
-            return Section::of("Labels", ["The dump has none; a table of validator,label would show who could stall finality alone.".into()]);
+            return Section::new("Labels").text(["The dump has none; a table of validator,label would show who could stall finality alone.".into()]);
         }
         let able = |test: fn(&Label) -> bool| {
             let names = self
@@ -336,8 +342,8 @@ impl Comparison {
                 Cell::from(&label.label),
                 grouped(label.validators).into(),
                 percent(label.stake.0, label.total_stake.0).into(),
-                yes_or_no(label.can_stall),
-                yes_or_no(label.can_finalize),
+                Cell::yes_or_no(label.can_stall),
+                Cell::yes_or_no(label.can_finalize),
                 grouped(label.links_lost).into(),
             ]
         };
@@ -349,6 +355,8 @@ impl Comparison {
             "finalizes",
             ">links lost",
         ];
-        Section::of("Labels", lines).with(Table::new(&header, self.labels.iter().map(row), room))
+        Section::new("Labels")
+            .text(lines)
+            .table(Table::new(&header, self.labels.iter().map(row)))
     }
 }

@@ -162,7 +162,7 @@ fn a_node_that_lags_does_not_widen_the_range() {
     let (chain, dump) = (Chain::load(SIGNED_FORK), Folder::new());
     let nodes = [Node::at(&chain, &chain.blocks[9]), Node::new(&chain, 1)].map(|node| node.start());
     let text = said(fetch(&[&nodes[0], &nodes[1]], &dump, &["--last", "3"]), 0);
-    assert_mentions(&text, &["adds nothing", "Saved epochs 10..13"]);
+    assert_mentions(&text, &["adds nothing", "SAVED: epochs 10..13"]);
     complete_audit(&dump);
 }
 

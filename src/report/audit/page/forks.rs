@@ -1,10 +1,10 @@
 //! A fork's explanation: the two quorums and their overlap, and the culprits beside the bound.
 
-use super::fit::{Percent, name};
 use super::spans::Spans;
 use crate::base::words::{count, percent};
 use crate::model::Stake;
-use crate::report::{Fork, Link, Report};
+use crate::render::fit::{Percent, name};
+use crate::report::audit::{Fork, Link, Report};
 
 pub(super) struct Card<'a> {
     pub fork: &'a Fork,

@@ -9,10 +9,10 @@ use foldhash::HashMap;
 
 use super::branches::Branches;
 use super::columns::{Column, Columns};
-use super::fit::{Excerpt, label, name, root_label};
 use crate::base::words::{count, grouped};
-use crate::model::Checkpoint;
-use crate::report::{Fork, Link, Node, Report};
+use crate::model::{Checkpoint, Root};
+use crate::render::fit::{Excerpt, label, name};
+use crate::report::audit::{Fork, Link, Node, Report};
 
 pub(super) const COLUMN: usize = 64;
 const LANE: usize = 80;
@@ -65,6 +65,14 @@ type Cell = (usize, usize);
 
 fn centre((column, lane): Cell) -> (usize, usize) {
     (column * COLUMN + COLUMN / 2, FIRST_LANE + lane * LANE)
+}
+
+/// A root in eight columns. A hash keeps its start, by which the sentences name it.
+fn root_label(root: &Root) -> String {
+    match root {
+        Root::Hash(hash) => const_hex::encode_prefixed(&hash[..3]),
+        other => label(&other.to_string(), 8),
+    }
 }
 
 fn standing(node: &Node) -> &'static str {

@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use foldhash::HashMap;
 
 use crate::model::{Checkpoint, Height};
-use crate::report::{Fork, Report};
+use crate::report::audit::{Fork, Report};
 
 const BRANCHES: usize = 8;
 

@@ -1,10 +1,5 @@
-// The page reads fully without this. It adds the search, and opens folded tables for printing.
-(() => {
-  const closed = "details:not([open], .unprinted)";
-  addEventListener("beforeprint", () => {
-    for (const details of document.querySelectorAll(closed)) details.open = true;
-  });
-
+// The page reads fully without this. It waits for the double proposals, which come later in the page.
+addEventListener("DOMContentLoaded", () => {
   const box = document.getElementById("search");
   if (!box) return;
   const number = (n) => n.toLocaleString("en");
@@ -69,4 +64,4 @@
   box.addEventListener("input", () => {
     document.getElementById("found").textContent = search(box.value.trim().toLowerCase());
   });
-})();
+});

@@ -1,79 +1,36 @@
-//! The top of the page: the verdict, and the few numbers that matter.
+//! The few numbers at the top of the page.
 
-use super::fit::sentence;
 use crate::base::words::{count, grouped, percent};
-use crate::report::prose::Group;
-use crate::report::{Report, Verdict};
+use crate::render::Fact;
+use crate::report::audit::Report;
+use crate::report::audit::prose::Group;
 
-pub(super) struct Summary {
-    /// The class that colours the verdict.
-    pub tone: &'static str,
-    /// The headline's first word, and the rest of it.
-    pub verdict: String,
-    pub finding: String,
-    pub figures: Vec<Figure>,
+pub(in crate::report) fn facts(report: &Report) -> impl Iterator<Item = Fact> {
+    let facts = [
+        Some(finalized(report)),
+        Some(slashable(report)),
+        culprits(report),
+        longest_stall(report),
+        recovery(report),
+        Some(votes(report)),
+    ];
+    facts.into_iter().flatten()
 }
 
-pub(super) struct Figure {
-    pub name: String,
-    pub value: String,
-    pub detail: String,
-}
-
-fn figure(name: &str, value: impl ToString, detail: impl ToString) -> Figure {
-    Figure {
-        name: name.into(),
-        value: value.to_string(),
-        detail: detail.to_string(),
-    }
-}
-
-impl Summary {
-    pub(super) fn of(report: &Report) -> Self {
-        let headline = sentence(report.headline());
-        let (verdict, finding) = headline.split_once(": ").unwrap_or_default();
-        let leaves = &report.liveness;
-        let stuck = !leaves.is_empty() && leaves.iter().all(|leaf| !leaf.can_recover);
-        let untroubled = report.is_complete()
-            && !stuck
-            && report.stalls.is_empty()
-            && report.undecided.is_empty();
-        let figures = [
-            Some(finalized(report)),
-            Some(slashable(report)),
-            culprits(report),
-            longest_stall(report),
-            recovery(report),
-            Some(votes(report)),
-        ];
-        Self {
-            tone: match report.verdict {
-                Verdict::Clean if untroubled => "clean",
-                Verdict::Clean => "troubled",
-                Verdict::Slashable => "slashable",
-                Verdict::Fork => "fork",
-            },
-            verdict: verdict.into(),
-            finding: finding.into(),
-            figures: figures.into_iter().flatten().collect(),
-        }
-    }
-}
-
-fn finalized(report: &Report) -> Figure {
+fn finalized(report: &Report) -> Fact {
     let name = format!("Last finalized {}", report.height_noun());
     let Some(justified) = report.justified.last() else {
-        return figure(&name, "unknown", "finality was not checked");
+        return Fact::new(&name, "unknown", "finality was not checked");
     };
     let last = report.finalized.last();
-    figure(
+    Fact::new(
         &name,
         last.map_or("none".into(), |last| last.checkpoint.height.to_string()),
         format!("last justified: {}", justified.height),
     )
 }
 
-fn slashable(report: &Report) -> Figure {
+fn slashable(report: &Report) -> Fact {
     let group: Group = report.offenders.iter().collect();
     let accused = report.accused();
     let detail = match report.total_stake {
@@ -91,14 +48,14 @@ fn slashable(report: &Report) -> Figure {
         }
         None => "share of stake unknown".into(),
     };
-    figure("Slashable validators", grouped(accused), detail)
+    Fact::new("Slashable validators", grouped(accused), detail)
 }
 
-fn culprits(report: &Report) -> Option<Figure> {
+fn culprits(report: &Report) -> Option<Fact> {
     let explained = report.forks.iter().filter(|fork| fork.bound.is_some());
     let fork = explained.rev().max_by_key(|fork| fork.culprit_stake)?;
     let total = fork.links.iter().map(|link| link.total_stake).max()?;
-    Some(figure(
+    Some(Fact::new(
         match report.forks.len() {
             1 => "Culprits’ stake",
             _ => "Most culprit stake",
@@ -111,7 +68,7 @@ fn culprits(report: &Report) -> Option<Figure> {
     ))
 }
 
-fn longest_stall(report: &Report) -> Option<Figure> {
+fn longest_stall(report: &Report) -> Option<Fact> {
     let stalls = report.stalls.iter();
     let (ongoing, length, from) = stalls
         .map(|stall| {
@@ -123,10 +80,10 @@ fn longest_stall(report: &Report) -> Option<Figure> {
         true => ("Ongoing stall", format!("since {from}")),
         false => ("Longest stall", format!("{from} to {}", from.plus(length))),
     };
-    Some(figure(name, count(length, report.height_noun()), detail))
+    Some(Fact::new(name, count(length, report.height_noun()), detail))
 }
 
-fn recovery(report: &Report) -> Option<Figure> {
+fn recovery(report: &Report) -> Option<Fact> {
     let leaves = &report.liveness;
     let able = leaves.iter().filter(|leaf| leaf.can_recover).count();
     let (value, detail) = match &leaves[..] {
@@ -149,15 +106,15 @@ fn recovery(report: &Report) -> Option<Figure> {
     } else {
         ", on incomplete data"
     };
-    Some(figure("Can finalize again", value, detail + doubt))
+    Some(Fact::new("Can finalize again", value, detail + doubt))
 }
 
-fn votes(report: &Report) -> Figure {
+fn votes(report: &Report) -> Fact {
     let noun = report.height_noun();
     let range = match report.votes.first_height.zip(report.votes.last_height) {
         None => String::new(),
         Some((first, last)) if first == last => format!("{noun} {first}"),
         Some((first, last)) => format!("{noun}s {first} to {last}"),
     };
-    figure("Votes read", grouped(report.votes.count), range)
+    Fact::new("Votes read", grouped(report.votes.count), range)
 }

@@ -3,9 +3,8 @@
 use std::collections::BTreeSet;
 
 use super::branches::{Branches, involved};
-use super::worst_stalls;
 use crate::model::Height;
-use crate::report::{Fork, Node, Report};
+use crate::report::audit::{Fork, Node, Report};
 
 /// Up to this many heights, none is folded.
 const UNFOLDED: usize = 15;
@@ -97,7 +96,7 @@ fn events(report: &Report, branches: &Branches, forks: &[&Fork]) -> Vec<Height> 
         let changed = steps.filter(|(a, b)| standing(a) != standing(b));
         changes.extend(changed.flat_map(|(a, b)| [&b.checkpoint, &a.checkpoint]));
     }
-    let stalls = worst_stalls(report).shown.into_iter();
+    let stalls = report.worst_stalls().shown.into_iter();
     events.extend(stalls.flat_map(|stall| [&stall.to, &stall.from]));
     changes.sort_by_key(|checkpoint| std::cmp::Reverse(checkpoint.height));
     events.extend(changes);

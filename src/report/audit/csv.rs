@@ -1,11 +1,7 @@
 //! A row for each offender.
 
-use std::io::{self, Write};
-
-use super::Report;
-use super::sheet::shown;
-use crate::base::escape::csv_cell;
-use crate::base::output::csv_error;
+use super::{Offender, Report};
+use crate::render::{Records, optional};
 
 const OFFENDER: [&str; 6] = [
     "validator",
@@ -27,21 +23,17 @@ const VOTE: [&str; 8] = [
     "origin",
 ];
 
-pub(super) fn write(report: &Report, out: &mut dyn Write) -> io::Result<()> {
-    rows(report, &mut csv::Writer::from_writer(out)).map_err(csv_error)
-}
-
-fn rows(report: &Report, table: &mut csv::Writer<&mut dyn Write>) -> csv::Result<()> {
+pub(super) fn offenders(report: &Report) -> Records<'_> {
     let votes = VOTES
         .iter()
         .flat_map(|vote| VOTE.map(|field| format!("{vote}_{field}")));
-    table.write_record(OFFENDER.map(String::from).into_iter().chain(votes))?;
+    let header = OFFENDER.map(String::from).into_iter().chain(votes);
     let culprits: foldhash::HashSet<_> = report
         .forks
         .iter()
         .flat_map(|fork| &fork.culprits)
         .collect();
-    for offender in &report.offenders {
+    let row = move |offender: &Offender| {
         let pairs = [
             ("double", &offender.double),
             ("surround", &offender.surround),
@@ -53,8 +45,8 @@ fn rows(report: &Report, table: &mut csv::Writer<&mut dyn Write>) -> csv::Result
             .collect();
         let mut row = vec![
             offender.validator.to_string(),
-            shown(offender.label.as_ref()),
-            shown(offender.stake),
+            optional(offender.label.as_ref()),
+            optional(offender.stake),
             offences.join(" "),
             offender.signatures.name().into(),
             culprits.contains(&offender.validator).to_string(),
@@ -65,20 +57,20 @@ fn rows(report: &Report, table: &mut csv::Writer<&mut dyn Write>) -> csv::Result
                 let data = &vote.data;
                 for checkpoint in [&data.source, &data.target] {
                     row.extend([
-                        shown((!data.is_record()).then_some(&checkpoint.root)),
+                        optional((!data.is_record()).then_some(&checkpoint.root)),
                         checkpoint.height.to_string(),
                     ]);
                 }
                 row.extend([
-                    shown(data.slot),
-                    shown(data.index),
-                    shown(data.head.as_ref()),
+                    optional(data.slot),
+                    optional(data.index),
+                    optional(data.head.as_ref()),
                     vote.origin.to_string(),
                 ]);
             }
             row.resize(end, String::new());
         }
-        table.write_record(row.iter().map(|cell| csv_cell(cell).into_owned()))?;
-    }
-    Ok(table.flush()?)
+        row
+    };
+    Records::new(header, report.offenders.iter().map(row))
 }

@@ -1,91 +1,46 @@
 //! The verdict, then about one screen, whatever the size of the input.
 
-use std::io::{self, Write};
+use std::cmp::Reverse;
 
 use super::prose::{Group, contrast};
-use super::{CitedVote, Node, Offender, Report, Verdict};
+use super::{CitedVote, Node, Offender, Report};
 use crate::analysis::chain::Agreement;
-use crate::base::page::{Page, Tone, capped};
 use crate::base::words::{count, grouped, some_of};
-use crate::model::{Check, Note};
+use crate::model::Check;
+use crate::render::Section;
 
-pub(super) fn write(report: &Report, out: &mut dyn Write, colour: bool) -> io::Result<()> {
-    let mut page = Page::new(out, colour);
-    let untroubled =
-        report.is_complete() && report.stalls.is_empty() && report.undecided.is_empty();
-    let tone = match report.verdict {
-        Verdict::Clean if untroubled => Tone::Good,
-        Verdict::Clean => Tone::Warning,
-        _ => Tone::Bad,
-    };
-    page.headline(tone, &report.headline())?;
-    page.section("Read", [report.what_was_read(), report.coverage()])?;
+const FORKS: usize = 2;
+
+pub(super) fn sections(report: &Report) -> Vec<Section> {
+    let mut sections = vec![Section::new("Read").text([report.what_was_read(), report.coverage()])];
     if report.finality_checked {
-        page.section("Justified", [latest(report, |node| node.justified)])?;
-        page.section("Finalized", [latest(report, |node| node.finalized)])?;
+        sections.push(Section::new("Justified").text([latest(report, |node| node.justified)]));
+        sections.push(Section::new("Finalized").text([latest(report, |node| node.finalized)]));
     }
-    for fork in report.forks.iter().take(2) {
-        page.section("Fork", report.tell_fork(fork))?;
-    }
-    if report.forks.len() > 2 {
-        page.section(
-            "",
-            [format!(
-                "… and {}; --format json has all.",
-                count(report.forks.len() - 2, "more fork")
-            )],
-        )?;
-    }
-    page.section(
-        "Double",
-        offence(report, |offender| offender.double.as_deref(), "and"),
-    )?;
-    page.section(
-        "Surround",
-        offence(report, |offender| offender.surround.as_deref(), "around"),
-    )?;
+    let forks = report.forks.iter().take(FORKS);
+    sections.extend(forks.map(|fork| Section::new("Fork").text(report.tell_fork(fork))));
+    let more = report.forks.len().saturating_sub(FORKS);
+    let more =
+        (more > 0).then(|| format!("… and {}; --format json has all.", count(more, "more fork")));
     let labels = report.by_label();
-    page.section(
-        "By label",
-        capped(
-            labels
-                .iter()
-                .map(|(label, group)| format!("{label}: {}", report.weigh(group))),
-            4,
-        ),
-    )?;
-    page.section("Proposals", proposals(report))?;
-    page.section("Signatures", signatures(report))?;
-    page.section("Undecided", undecided(report))?;
-    page.section(
-        "Stall",
-        capped(
-            report.stalls.iter().map(|stall| report.tell_stall(stall)),
-            3,
-        ),
-    )?;
-    let mut leaves: Vec<_> = report.liveness.iter().collect();
-    leaves.sort_by_key(|leaf| std::cmp::Reverse(leaf.head.height));
-    page.section(
-        "Liveness",
-        capped(leaves.into_iter().map(|leaf| report.tell_liveness(leaf)), 3),
-    )?;
-    page.section("Chain", chain(report))?;
-    let (missing, assumed): (Vec<&Note>, Vec<&Note>) =
-        report.notes.iter().partition(|note| note.is_lack());
-    page.section(
-        "Incomplete",
-        capped(missing.into_iter().map(|note| note.to_string()), 5),
-    )?;
-    page.section(
-        "Notes",
-        capped(
-            assumed
-                .into_iter()
-                .map(|note| shorten_roots(&note.to_string())),
-            8,
-        ),
-    )
+    let labels = (labels.iter()).map(|(label, group)| format!("{label}: {}", report.weigh(group)));
+    let stalls = report.stalls.iter().map(|stall| report.tell_stall(stall));
+    let mut leaves = Vec::from_iter(&report.liveness);
+    leaves.sort_by_key(|leaf| Reverse(leaf.head.height));
+    let leaves = leaves.into_iter().map(|leaf| report.tell_liveness(leaf));
+    sections.extend([
+        Section::new("").text(more),
+        Section::new("Double").text(offence(report, |one| one.double.as_deref(), "and")),
+        Section::new("Surround").text(offence(report, |one| one.surround.as_deref(), "around")),
+        Section::new("By label").short_list(labels, 4),
+        Section::new("Proposals").text(proposals(report)),
+        Section::new("Signatures").text(signatures(report)),
+        Section::new("Undecided").text(undecided(report)),
+        Section::new("Stall").short_list(stalls, 3),
+        Section::new("Liveness").short_list(leaves, 3),
+        Section::new("Chain").text(chain(report)),
+    ]);
+    sections
 }
 
 /// The last such checkpoint of each branch, the highest first.
@@ -102,7 +57,7 @@ pub(super) fn latest(report: &Report, marked: fn(&Node) -> bool) -> String {
         .zip(superseded)
         .filter(|(node, superseded)| marked(node) && !superseded);
     let mut last: Vec<_> = last.map(|(node, _)| &node.checkpoint).collect();
-    last.sort_by_key(|checkpoint| std::cmp::Reverse(checkpoint.height));
+    last.sort_by_key(|checkpoint| Reverse(checkpoint.height));
     let all = report.tree.iter().filter(|node| marked(node)).count();
     match all {
         0 => "nothing".into(),
@@ -263,20 +218,4 @@ pub(super) fn chain(report: &Report) -> Option<String> {
             some_of(parts, 4)
         )
     })
-}
-
-/// What is missing keeps its whole root, to be fetched by; other notes need not.
-pub(super) fn shorten_roots(text: &str) -> String {
-    let mut parts = text.split("0x");
-    let mut short = parts.next().unwrap_or_default().to_owned();
-    for part in parts {
-        let is_root = part.bytes().take_while(u8::is_ascii_hexdigit).count() == 64
-            && !short.ends_with("--anchor ");
-        short += &if is_root {
-            format!("0x{}…{}", &part[..8], &part[64..])
-        } else {
-            format!("0x{part}")
-        };
-    }
-    short
 }

@@ -2,8 +2,8 @@
 
 use askama::Template;
 
-use super::fit::{Percent, label};
 use crate::model::{Checkpoint, Height, Root};
+use crate::render::fit::{Percent, label};
 
 /// A source and a target.
 pub(super) type Ends<'a> = [&'a Checkpoint; 2];

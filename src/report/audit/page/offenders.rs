@@ -5,12 +5,12 @@ use std::collections::BTreeMap;
 
 use foldhash::{HashMap, HashSet};
 
-use super::fit::{Excerpt, Percent, escaped_size, name};
 use super::spans::{Ends, Spans};
 use crate::base::words::{grouped, percent, some_of};
 use crate::model::{Root, Stake, ValidatorName};
-use crate::report::prose::Group;
-use crate::report::{CitedVote, Offender, Report};
+use crate::render::fit::{Excerpt, Percent, escaped_size, name};
+use crate::report::audit::prose::Group;
+use crate::report::audit::{CitedVote, Offender, Report};
 
 const LABELS: usize = 20;
 const PAIRS: usize = 48;

@@ -6,6 +6,9 @@ use super::{CitedVote, Fork, Link, Liveness, Offender, Report, Stall, Verdict};
 use crate::analysis::forks::Case;
 use crate::base::words::{count, grouped, percent, some_of};
 use crate::model::{Stake, VoteData};
+use crate::render::Tone;
+use crate::render::fit::Excerpt;
+use crate::report::wording::height_noun;
 
 /// Offenders with something in common.
 #[derive(Debug, Default)]
@@ -39,7 +42,7 @@ pub(crate) fn contrast(votes: &[CitedVote; 2]) -> [String; 2] {
     contrast_data(&votes[0].data, &votes[1].data)
 }
 
-pub(super) fn contrast_data(a: &VoteData, b: &VoteData) -> [String; 2] {
+pub(crate) fn contrast_data(a: &VoteData, b: &VoteData) -> [String; 2] {
     [a, b].map(|own| {
         let mut text = match own.is_record() {
             true => format!("{} → {}", own.source.height, own.target.height),
@@ -83,7 +86,7 @@ impl Report {
     }
 
     pub(crate) fn height_noun(&self) -> &'static str {
-        if self.ethereum { "epoch" } else { "height" }
+        height_noun(self.ethereum)
     }
 
     /// Everyone accused of anything, each once.
@@ -102,8 +105,27 @@ impl Report {
         self.offenders.len() + proposers.into_iter().filter(|name| !voted(name)).count()
     }
 
+    pub(crate) fn word(&self) -> &'static str {
+        self.verdict.name()
+    }
+
+    pub(crate) fn tone(&self) -> Tone {
+        let leaves = &self.liveness;
+        let stuck = !leaves.is_empty() && leaves.iter().all(|leaf| !leaf.can_recover);
+        let troubled = stuck || !self.stalls.is_empty() || !self.undecided.is_empty();
+        match self.verdict {
+            Verdict::Clean if self.is_complete() && !troubled => Tone::Good,
+            Verdict::Clean => Tone::Warning,
+            Verdict::Slashable | Verdict::Fork => Tone::Bad,
+        }
+    }
+
     /// The verdict in one sentence.
     pub(crate) fn headline(&self) -> String {
+        format!("{}: {}", self.word().to_uppercase(), self.finding())
+    }
+
+    pub(crate) fn finding(&self) -> String {
         let accused = match self.accused() {
             0 => "no validator is provably slashable".into(),
             1 => "1 validator is slashable".into(),
@@ -111,22 +133,22 @@ impl Report {
         };
         let mut sentence = match (self.verdict, &self.forks[..]) {
             (Verdict::Fork, [fork]) => format!(
-                "FORK: {} and {} conflict and are both finalized, and {accused}",
+                "{} and {} conflict and are both finalized, and {accused}",
                 fork.left.short(),
                 fork.right.short()
             ),
             (Verdict::Fork, forks) => format!(
-                "FORK: {} pairs of finalized checkpoints conflict, and {accused}",
+                "{} pairs of finalized checkpoints conflict, and {accused}",
                 grouped(forks.len())
             ),
             (Verdict::Slashable, _) if self.finality_checked => {
-                format!("SLASHABLE: {accused}, and finality did not fork")
+                format!("{accused}, and finality did not fork")
             }
-            (Verdict::Slashable, _) => format!("SLASHABLE: {accused}"),
+            (Verdict::Slashable, _) => accused,
             (Verdict::Clean, _) if self.finality_checked => {
-                "CLEAN: no slashable offence and no fork were found".into()
+                "no slashable offence and no fork were found".into()
             }
-            (Verdict::Clean, _) => "CLEAN: no slashable offence was found".into(),
+            (Verdict::Clean, _) => "no slashable offence was found".into(),
         };
         let ongoing = self.stalls.iter().any(|stall| stall.ongoing);
         let caveats = [
@@ -305,6 +327,13 @@ impl Report {
             )
         }));
         story
+    }
+
+    /// Those that go on, then the longest.
+    pub(super) fn worst_stalls(&self) -> Excerpt<&Stall> {
+        Excerpt::least(&self.stalls, 20, |stall| {
+            std::cmp::Reverse((stall.ongoing, stall.to.height.above(stall.from.height)))
+        })
     }
 
     pub(crate) fn tell_stall(&self, stall: &Stall) -> String {
