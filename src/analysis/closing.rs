@@ -28,6 +28,8 @@ pub(crate) struct Closed {
     pub conflicts: Conflicts,
     /// Those that count, sorted by content.
     pub aggregates: Vec<Arc<Aggregate>>,
+    /// Votes as they were read, with repeats and forgeries.
+    pub read: u64,
 }
 
 impl Closed {
@@ -52,6 +54,7 @@ pub(crate) fn close(
     scrutiny: Scrutiny,
 ) -> Closed {
     aggregates.retain(|aggregate| !aggregate.voters.is_empty());
+    let read = aggregates.iter().map(|a| a.voters.len() as u64).sum();
     let mut screen = |aggregates: &mut _, scrutiny: Scrutiny| {
         rules
             .verifier
@@ -67,7 +70,8 @@ pub(crate) fn close(
         aggregates
             .iter()
             .filter(|a| checks.contains(&a.check()))
-            .count() as u64
+            .map(|a| a.signatures())
+            .sum()
     };
     let height = ClosedHeight {
         links,
@@ -80,6 +84,7 @@ pub(crate) fn close(
         height,
         conflicts,
         aggregates,
+        read,
     }
 }
 

@@ -7,7 +7,7 @@ use super::{Settings, Study};
 use crate::base::error::{Error, Place, Result, catching};
 use crate::base::source;
 use crate::ethereum::network::Network;
-use crate::input::{self, Records};
+use crate::input::{Files, Records};
 use crate::model::{
     Aggregate, Change, Checkpoint, DoubleVoteRule, Origin, Record, Root, ValidatorName, Validators,
     VoteData,
@@ -111,13 +111,12 @@ impl Audit {
             .as_deref()
             .map(Network::from_flag)
             .transpose()?;
-        let given = |validators: &Validators| {
-            (!self.given.is_empty() || self.inputs.is_empty())
-                .then(|| self.records(validators))
-                .transpose()
-        };
-        let dump = input::read_with(&source::list(&self.inputs)?, &settings.input, given)?;
-        catching(|| Ok(Study::examine(dump, &settings)?.report()))
+        let sources = source::list(&self.inputs)?;
+        let mut files = Files::read(&sources, &settings.input)?;
+        if !self.given.is_empty() || self.inputs.is_empty() {
+            files.give(self.records(&files.validators)?)?;
+        }
+        catching(|| Ok(Study::examine(files, &settings)?.report()))
     }
 
     fn give(mut self, row: Given) -> Self {

@@ -1,23 +1,24 @@
 //! What `churn`, `what-if` and `recover` ask of a finished audit.
 
 use std::collections::BTreeMap;
-use std::sync::{Mutex, PoisonError};
 
 use foldhash::HashMap;
+use parking_lot::Mutex;
 
 use super::Study;
-use super::examiner::lock;
+use super::engine::{Engine, Pass};
+use crate::analysis::closing::{Closed, Rules};
 use crate::analysis::finality::Finality;
 use crate::analysis::participation::members;
 use crate::analysis::surround_votes::{self, LinkAt};
 use crate::base::error::{Error, Result};
 use crate::base::words;
 use crate::ethereum::signatures::Keys;
-use crate::input::Batch;
+
 use crate::model::note::FinalityNote;
 use crate::model::{
-    Check, Checkpoint, CheckpointId, Citation, Dating, Height, Note, Record, Stake, StakeBook,
-    Stakes, Tree, ValidatorId, Verifier, VoterSet,
+    Checkpoint, CheckpointId, Citation, Dating, DoubleVoteRule, Height, Note, Record, Stake,
+    StakeBook, Stakes, Tree, ValidatorId, Verifier, VoterSet,
 };
 
 /// The validator set at the end of a dump.
@@ -140,22 +141,30 @@ impl Study {
         }
         let (dump, cited) = (&self.dump, Mutex::new(HashMap::default()));
         let keys = Keys::new(&dump.validators, &dump.network, dump.keys_as_of);
-        let look = |Batch {
-                        height,
-                        mut aggregates,
-                        ..
-                    }| {
-            aggregates.retain(|aggregate| aggregate.check() != Check::Invalid);
-            aggregates.sort_by(|a, b| a.data.cmp(&b.data));
+        let inspect = |height, closed: &Closed| {
             for (position, voters) in &wanted[&height] {
                 let link = &self.findings.ledger.heights[&height].links[*position];
                 let voters = VoterSet::from_iter(voters.iter().copied());
-                let found = surround_votes::cite(link, &voters, &aggregates);
-                lock(&cited).extend(found);
+                let found = surround_votes::cite(link, &voters, &closed.aggregates);
+                cited.lock().extend(found);
             }
         };
-        let verifier = keys.as_ref().map(|keys| keys as &dyn Verifier);
-        dump.visit(Some(&wanted.keys().copied().collect()), verifier, &look)?;
-        Ok(cited.into_inner().unwrap_or_else(PoisonError::into_inner))
+        let engine = Engine::new(Rules {
+            double_vote: DoubleVoteRule::default(),
+            verifier: keys.as_ref().map(|keys| keys as &dyn Verifier),
+        });
+        let suspects = &wanted
+            .values()
+            .flat_map(BTreeMap::values)
+            .flatten()
+            .copied()
+            .collect();
+        let pass = Pass {
+            suspects,
+            verify_through: None,
+            inspect: &inspect,
+        };
+        engine.close(dump, &wanted.keys().copied().collect(), pass)?;
+        Ok(cited.into_inner())
     }
 }

@@ -1,6 +1,7 @@
 //! The two halves of an audit, for a watcher that keeps its own ledger.
 
-use super::{Settings, find, tree, usable_stakes};
+use super::run::{find, tree, usable_stakes};
+use super::settings::Settings;
 use crate::analysis::finality::{self, Finality, Question};
 use crate::analysis::findings::Findings;
 use crate::base::error::Result;
@@ -10,7 +11,10 @@ use crate::report::{self, Report};
 
 /// The whole audit of the votes that `dump` holds.
 pub(crate) fn evidence(dump: &Dump) -> Result<Report> {
-    Ok(report_of(dump, &find(dump, &Settings::default())?))
+    Ok(report_of(
+        dump,
+        &find(dump, &Default::default(), &Settings::default())?,
+    ))
 }
 
 /// What `ledger` justifies and finalizes, and the highest target that a fork rests on. No signature

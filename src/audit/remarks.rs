@@ -1,6 +1,6 @@
 //! The notes that speak of a whole audit, rather than of one analysis.
 
-use super::Settings;
+use super::settings::Settings;
 use crate::analysis::findings::Findings;
 use crate::input::Dump;
 use crate::model::note::EvidenceNote;

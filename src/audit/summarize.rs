@@ -1,17 +1,18 @@
 //! Closes a range of heights, to be written as a summary.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
+use parking_lot::Mutex;
 use serde::Serialize;
 
-use super::Settings;
-use super::examiner::lock;
-use crate::analysis::closing::{self, Closed, Rules, Scrutiny};
+use super::engine::{Engine, Pass};
+use super::settings::Settings;
+use crate::analysis::closing::{Closed, Rules};
 use crate::base::error::Result;
 use crate::base::source::Source;
 use crate::ethereum::signatures::Keys;
-use crate::input::Batch;
+
 use crate::model::note::SummaryNote;
 use crate::model::{
     Aggregate, Check, DoubleVoteRule, Height, HeightRange, Ledger, LinkVotes, Notes, Omissions,
@@ -45,32 +46,23 @@ pub(crate) fn summarize(
         double_vote: settings.double_vote,
         verifier: keys.as_ref().map(|keys| keys as &dyn Verifier),
     };
-    let no_one = VoterSet::default();
-    let scrutiny = if settings.verify_all {
-        Scrutiny::All
-    } else {
-        Scrutiny::Voters(&no_one)
+    let (engine, heights) = (Engine::new(rules), Mutex::new(BTreeMap::new()));
+    let inspect = |height, closed: &Closed| {
+        let kept = keep(height, closed);
+        heights.lock().insert(height, kept);
     };
-    let so_far = Mutex::new((Ledger::default(), BTreeMap::new()));
-    let close = |batch: Batch| {
-        let (height, read) = (batch.height, batch.votes());
-        let mut closed = closing::close(batch.aggregates, batch.omitted, rules, scrutiny);
-        let kept = keep(height, read, &closed);
-        closed.aggregates = Vec::new();
-        let (ledger, heights) = &mut *lock(&so_far);
-        heights.insert(height, kept);
-        closed.enter(height, ledger);
+    let pass = Pass {
+        verify_through: settings.verify_through(),
+        inspect: &inspect,
+        ..Pass::default()
     };
-    let (omitted, originals) = rayon::join(
-        || dump.visit(None, rules.verifier, &close),
-        || draft.digested(sources),
-    );
-    let (mut omitted, originals) = (omitted?, originals?);
-    let (ledger, heights) = std::mem::take(&mut *lock(&so_far));
+    let (closed, originals) =
+        rayon::join(|| engine.close_all(dump, pass), || draft.digested(sources));
+    let originals = closed.and(originals)?;
+    let (ledger, heights) = (engine.into_ledger(), heights.into_inner());
 
     // Rows without a height belong to every range.
-    omitted.merge(dump.omitted.clone());
-    let mut notes = dump.notes.clone();
+    let (mut notes, omitted) = dump.remarks(&ledger);
     notes.extend(omitted.iter().cloned());
     let mut told = notes.clone();
     let spans = originals.iter().flat_map(|file| file.heights.iter());
@@ -120,7 +112,7 @@ fn remark(ledger: &Ledger, range: HeightRange, in_files: &Spans, notes: &mut Not
     }
 }
 
-fn keep(height: Height, read: u64, closed: &Closed) -> Kept<Arc<VoterSet>> {
+fn keep(height: Height, closed: &Closed) -> Kept<Arc<VoterSet>> {
     let by_link = (closed.aggregates).chunk_by(|a, b| a.data.same_link(&b.data));
     let links = closed.height.links.iter().zip(by_link);
     let count = |aggregates: u64| u32::try_from(aggregates).unwrap_or(u32::MAX);
@@ -134,7 +126,7 @@ fn keep(height: Height, read: u64, closed: &Closed) -> Kept<Arc<VoterSet>> {
             unchecked: count(closed.height.unchecked),
             // Their number depends on how threads cut a table.
             unsigned: closed.aggregates.iter().any(is_unsigned),
-            read,
+            read: closed.read,
             contested: !closed.conflicts.in_question.is_empty(),
         },
     }

@@ -1,25 +1,23 @@
 //! The summarized heights of an audit, and what stands in for their votes when those are gone.
 
 use std::collections::BTreeSet;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
-use super::examiner::{Look, lock};
+use parking_lot::Mutex;
+
+use super::engine::{Engine, Pass};
+use crate::analysis::closing::Closed;
 use crate::base::error::Result;
-use crate::input::{Batch, Dump};
+use crate::input::Dump;
 use crate::model::note::SummaryNote;
-use crate::model::{Check, Doubt, Height, Ledger, Notes, Pair, Spans, Verifier, VoterSet};
-use crate::summary::{Originals, Summary};
+use crate::model::{Aggregate, Check, Doubt, Height, Ledger, Notes, Pair, Spans, Verifier};
+use crate::summary::{Originals, Summaries, Summary};
 
 /// Up to this many bytes of originals are read again even for unsigned votes, to cite their rows.
 const CHEAP_TO_READ: u64 = 64 << 20;
 
-/// Why an audit goes back to some heights.
-#[derive(Clone, Copy)]
-pub(super) enum Errand<'a> {
-    Verify,
-    /// To show the votes of these validators to `Look`.
-    Cite(&'a VoterSet, Look<'a>),
-}
+/// Is shown the aggregates that count at a height, to cite the suspects' votes from.
+pub(super) type Cite<'a> = &'a (dyn Fn(Height, &[Arc<Aggregate>]) + Sync);
 
 pub(super) struct Summarized<'a> {
     all: &'a [Summary],
@@ -34,10 +32,14 @@ pub(super) struct Summarized<'a> {
 }
 
 impl<'a> Summarized<'a> {
-    pub(super) fn new(dump: &'a Dump, verifier: Option<&'a dyn Verifier>) -> Self {
+    pub(super) fn new(
+        dump: &'a Dump,
+        summaries: &'a Summaries,
+        verifier: Option<&'a dyn Verifier>,
+    ) -> Self {
         Self {
-            all: &dump.summaries.all,
-            originals: Originals::new(dump),
+            all: &summaries.all,
+            originals: Originals::new(dump, summaries),
             verifier,
             has_keys: verifier.is_some() && dump.validators.keyed().len() > 0,
             unverified: Mutex::default(),
@@ -57,7 +59,7 @@ impl<'a> Summarized<'a> {
     /// The summaries' double votes and undecided pairs. Those of the heights that were `due` and
     /// were closed again have been found anew.
     pub(super) fn pairs(&self, due: &BTreeSet<Height>) -> Vec<(Pair, Option<Doubt>)> {
-        let unverified = lock(&self.unverified).clone();
+        let unverified = self.unverified.lock().clone();
         let stored = self.all.iter().flat_map(|summary| &summary.evidence.0);
         let current = |(pair, doubt): &(Pair, Option<Doubt>)| {
             let height = pair.votes[0].data.target.height;
@@ -86,38 +88,56 @@ impl<'a> Summarized<'a> {
         (pair.check() != Check::Invalid).then_some((pair, doubt))
     }
 
-    /// Gives `close` the votes of the summarized ones among `heights`, from the original files.
+    /// Closes the summarized ones among `heights` again, from the original files.
     /// Where those are gone, a signature that could have been checked accuses no one.
     pub(super) fn revisit(
         &self,
         heights: &BTreeSet<Height>,
-        errand: Errand,
-        ledger: &Mutex<Ledger>,
-        close: &(dyn Fn(Batch) + Sync),
+        engine: &Engine,
+        pass: Pass,
+        cite: Option<Cite>,
     ) -> Result<()> {
         for summary in self.all {
             let range = summary.range();
             let own = || heights.range(range.start..range.end);
             let own = || own().filter_map(|height| summary.find(*height));
-            let worth_reading = own().filter(|(kept, _)| match errand {
-                Errand::Verify => self.has_keys,
-                Errand::Cite(..) => {
+            let worth_reading = own().filter(|(kept, _)| match cite {
+                None => self.has_keys,
+                Some(_) => {
                     let signed = kept.facts.valid > 0 || kept.facts.unchecked > 0;
                     signed || summary.original_size() <= CHEAP_TO_READ
                 }
             });
             let tried = worth_reading.map(|(kept, _)| kept.height).collect();
-            let lost = (self.originals).visit(summary, &tried, self.verifier, close)?;
-            let is_unread = |height| lost.contains(&height) || !tried.contains(&height);
-            for (kept, origin) in own().filter(|(kept, _)| is_unread(kept.height)) {
+            let found = Mutex::new(BTreeSet::new());
+            let inspect = |height, closed: &Closed| {
+                found.lock().insert(height);
+                (pass.inspect)(height, closed);
+            };
+            // Every signature is verified, or a forgery that the summary left out would come back.
+            let again = Pass {
+                verify_through: Some(Height(u64::MAX)),
+                inspect: &inspect,
+                ..pass
+            };
+            engine.close(&self.originals.of(summary), &tried, again)?;
+            for (kept, origin) in own().filter(|(kept, _)| !found.lock().contains(&kept.height)) {
                 let doubting = self.has_keys && kept.facts.unchecked > 0;
-                if doubting && lock(&self.unverified).insert(kept.height) {
-                    lock(ledger).heights.insert(kept.height, kept.closed(true));
+                if doubting && self.unverified.lock().insert(kept.height) {
+                    engine
+                        .ledger()
+                        .heights
+                        .insert(kept.height, kept.closed(true));
                 }
-                if let Errand::Cite(voters, look) = errand {
-                    look(kept.height, &kept.outlines(voters, &origin, doubting));
+                if let Some(cite) = cite {
+                    cite(
+                        kept.height,
+                        &kept.outlines(pass.suspects, &origin, doubting),
+                    );
                     let files = summary.originals_of(kept.height);
-                    lock(&self.uncited).extend(files.map(|file| file.name.clone()));
+                    self.uncited
+                        .lock()
+                        .extend(files.map(|file| file.name.clone()));
                 }
             }
         }
@@ -125,11 +145,11 @@ impl<'a> Summarized<'a> {
     }
 
     pub(super) fn note(&self, notes: &mut Notes) {
-        let unverified: Spans = lock(&self.unverified).iter().map(|at| (*at, *at)).collect();
+        let unverified: Spans = self.unverified.lock().iter().map(|at| (*at, *at)).collect();
         if !unverified.is_empty() {
             notes.add(SummaryNote::OriginalsLost { unverified });
         }
-        let uncited = lock(&self.uncited);
+        let uncited = self.uncited.lock();
         if !uncited.is_empty() {
             notes.add(SummaryNote::CitedFromSummary {
                 files: uncited.iter().cloned().collect(),

@@ -3,7 +3,8 @@
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use parking_lot::Mutex;
 
 use super::error::{Error, Result};
 
@@ -32,26 +33,50 @@ impl Format {
 /// Temporary files not yet renamed, for the interrupt handler to remove.
 static UNFINISHED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 
-fn unfinished() -> MutexGuard<'static, Vec<PathBuf>> {
-    UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
 /// Removes every half-written file and ends the process.
 pub(crate) fn abandon_and_exit(code: i32) -> ! {
     // The lock is held to the end, so no new file can be started.
-    let paths = unfinished();
+    let paths = UNFINISHED.lock();
     for path in paths.iter() {
         let _ = fs::remove_file(path);
     }
     std::process::exit(code)
 }
 
-/// A file in the system's temporary folder, removed when dropped or on an interrupt.
-pub(crate) fn scratch_file() -> io::Result<tempfile::NamedTempFile> {
-    let mut paths = unfinished();
-    let file = tempfile::NamedTempFile::with_prefix("finality-audit-")?;
-    paths.push(file.path().to_owned());
-    Ok(file)
+/// A file in the system's temporary folder that can be opened again by its `path`. It is removed
+/// when dropped or on an interrupt, and on Linux however the process ends.
+#[derive(Debug)]
+pub(crate) struct ScratchFile {
+    pub file: File,
+    pub path: PathBuf,
+    _name: Option<tempfile::TempPath>,
+}
+
+impl ScratchFile {
+    pub(crate) fn new() -> io::Result<Self> {
+        let mut paths = UNFINISHED.lock();
+        let (file, name) = tempfile::NamedTempFile::with_prefix("finality-audit-")?.into_parts();
+        #[cfg(target_os = "linux")]
+        {
+            let path = PathBuf::from(format!(
+                "/proc/self/fd/{}",
+                std::os::fd::AsRawFd::as_raw_fd(&file)
+            ));
+            if File::open(&path).is_ok() {
+                return Ok(Self {
+                    file,
+                    path,
+                    _name: None,
+                });
+            }
+        }
+        paths.push(name.to_path_buf());
+        Ok(Self {
+            file,
+            path: name.to_path_buf(),
+            _name: Some(name),
+        })
+    }
 }
 
 /// Writes `path` through a hidden temporary file beside it, and renames that on success.
@@ -69,7 +94,7 @@ fn replace(path: &Path, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> 
     }
     let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
     let temporary = {
-        let mut paths = unfinished();
+        let mut paths = UNFINISHED.lock();
         let create = |path: &Path| File::create_new(path);
         let file = tempfile::Builder::new()
             .prefix(".partial-")
@@ -80,7 +105,7 @@ fn replace(path: &Path, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> 
     let name = temporary.path().to_owned();
     let written = buffered(temporary.as_file(), fill)
         .and_then(|()| temporary.persist(&path).map(drop).map_err(io::Error::from));
-    unfinished().retain(|other| *other != name);
+    UNFINISHED.lock().retain(|other| *other != name);
     written
 }
 

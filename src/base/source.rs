@@ -6,8 +6,6 @@ use std::io::{self, Cursor, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use tempfile::TempPath;
-
 use super::error::{Error, Result};
 use super::limits;
 
@@ -21,7 +19,7 @@ pub(crate) struct Source {
     pub size: u64,
     pub path: PathBuf,
     /// Keeps the copy of a pipe alive.
-    _copy: Option<Arc<TempPath>>,
+    _copy: Option<Arc<super::output::ScratchFile>>,
 }
 
 /// The files that `inputs` stand for, each once and sorted by name. `-` is standard input.
@@ -102,10 +100,9 @@ impl Source {
     /// A pipe can be read only once, and Parquet and states are read twice.
     fn copy_of(name: &str, mut pipe: impl Read) -> Result<Self> {
         let failed = |error| Error::io(format!("{name} (copying it to a temporary file)"), error);
-        let mut copy = super::output::scratch_file().map_err(failed)?;
-        let size = io::copy(&mut pipe, copy.as_file_mut()).map_err(failed)?;
-        let copy = copy.into_temp_path();
-        let (name, path) = (name.into(), copy.to_path_buf());
+        let copy = super::output::ScratchFile::new().map_err(failed)?;
+        let size = io::copy(&mut pipe, &mut &copy.file).map_err(failed)?;
+        let (name, path) = (name.into(), copy.path.clone());
         Ok(Self {
             name,
             named: true,

@@ -148,7 +148,7 @@ fn add_blocks(
         records.merge(decoded?);
     }
     records.networks.dedup();
-    Ok(())
+    context.spool_votes(records)
 }
 
 fn load(source: &Source, compressed: bool, start: u64, length: u64) -> Result<Vec<u8>> {

@@ -5,12 +5,12 @@ use std::collections::BTreeSet;
 
 use rayon::prelude::*;
 
-use super::assemble::{self, Dump};
+use super::dump::{Dump, Options};
+use super::files::Files;
 use super::records::{Context, Reading, Records};
-use super::votes::Votes;
-use super::{Options, read_with, recognise};
+use super::spool::{RawVotes, Spool};
+use super::{assemble, recognise};
 use crate::base::error::Result;
-use crate::base::progress::Progress;
 use crate::base::source::Source;
 use crate::ethereum::signatures::Keys;
 use crate::model::{Aggregate, Height, Omissions, ValidatorId, Verifier};
@@ -35,9 +35,12 @@ impl Dump {
             committee_epochs: epochs,
             ..Records::default()
         };
-        let mut dump = read_with(sources, &Options::default(), |_| Ok(Some(given)))?;
+        let options = Options::default();
+        let mut files = Files::read(sources, &options)?;
+        files.give(given)?;
+        let mut dump = assemble::assemble(files, &options, |_, states| Ok(states))?;
         dump.committees.preset = dump.network.preset;
-        dump.hold(Vec::new());
+        dump.votes = Default::default();
         Ok(dump)
     }
 
@@ -55,9 +58,9 @@ impl Dump {
         Ok(())
     }
 
-    fn records_of(&self, source: &Source) -> Result<Records> {
-        let context = Context::new(&self.validators, false, Progress::new(false, "", 0));
-        Ok(match recognise::read(source, &context)? {
+    fn records_of(&self, source: &Source, spool: &Spool) -> Result<Records> {
+        let context = Context::new(&self.validators, spool, false);
+        Ok(match recognise::read(source, &context)?.0 {
             Reading::Recognised(records) => *records,
             _ => Records::default(),
         })
@@ -66,16 +69,9 @@ impl Dump {
     /// Takes in blocks, slashings and committees. Returns the target heights of each file's votes.
     pub(crate) fn grow(&mut self, sources: &[Source]) -> Result<Vec<BTreeSet<Height>>> {
         let read = |source| {
-            let mut records = self.records_of(source)?;
-            let indexed = records
-                .aggregates
-                .drain(..)
-                .map(|vote| vote.data.target.height);
-            let in_bits = records
-                .attestations
-                .drain(..)
-                .map(|vote| vote.data.target.height);
-            Ok((indexed.chain(in_bits).collect(), records))
+            let spool = Spool::default();
+            let records = self.records_of(source, &spool)?;
+            Ok((spool.heights(), records))
         };
         let (heights, parts): (_, Vec<_>) = sources.par_iter().map(read).collect::<Result<_>>()?;
         let mut records = Records::default();
@@ -92,14 +88,17 @@ impl Dump {
     }
 
     pub(crate) fn votes_in(&self, source: &Source, height: Height) -> Result<FileVotes> {
-        let Records {
+        let spool = Spool::default();
+        self.records_of(source, &spool)?;
+        let RawVotes {
             mut aggregates,
-            mut attestations,
-            ..
-        } = self.records_of(source)?;
-        aggregates
-            .retain(|vote| vote.data.target.height == height && vote.voters.iter().all(is_index));
-        attestations.retain(|vote| vote.data.target.height == height);
+            singles,
+            attestations,
+        } = spool.read(height)?;
+        for singles in singles {
+            aggregates.extend(singles.open(|_| true, None)?);
+        }
+        aggregates.retain(|vote| vote.voters.iter().all(is_index));
         let mut left: Vec<_> = attestations.iter().collect();
         // Signatures are dear, and needed only for a vote whose branch the blocks do not show.
         for by_signature in [false, true] {
@@ -126,8 +125,13 @@ impl Dump {
     }
 
     /// Makes `aggregates` the votes that an audit of this dump sees.
-    pub(crate) fn hold(&mut self, aggregates: Vec<Aggregate>) {
-        self.votes = Votes::new(aggregates, Vec::new(), Vec::new());
+    pub(crate) fn hold(&mut self, aggregates: Vec<Aggregate>) -> Result<()> {
+        self.votes = Default::default();
+        let votes = RawVotes {
+            aggregates,
+            ..RawVotes::default()
+        };
+        self.votes.spool.add(votes).map(drop)
     }
 
     pub(crate) fn forget_before(&mut self, height: Height) {

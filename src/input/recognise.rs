@@ -1,19 +1,45 @@
 //! Tells a file's format from its first bytes, and hands it to its reader.
 
+use super::parquet::{self, ParquetFile};
 use super::records::{Context, Reading};
-use super::{config, delimited, era, json, parquet, ssz};
-use crate::base::error::Result;
-use crate::base::source::Source;
+use super::{config, delimited, era, json, ssz};
+use crate::base::error::{Error, Result};
+use crate::base::source::{Source, Stream};
 use crate::base::text;
-use crate::summary;
 
-pub(super) fn read(source: &Source, context: &Context) -> Result<Reading> {
+pub(crate) const SUMMARY_MAGIC: [u8; 8] = *b"\x89FASUM\r\n";
+
+/// Also true of a summary that is cut or damaged within its magic number.
+fn is_summary(head: &[u8]) -> bool {
+    let same = head
+        .iter()
+        .zip(SUMMARY_MAGIC)
+        .filter(|(a, b)| **a == *b)
+        .count();
+    same >= SUMMARY_MAGIC.len() - 1 || (same == head.len() && same > 0)
+}
+
+/// The file's votes are then in the spool, or else in the Parquet table that is returned.
+pub(super) fn read(source: &Source, context: &Context) -> Result<(Reading, Option<ParquetFile>)> {
     let stream = source.open()?;
+    let (mut reading, table) = match stream.head().starts_with(parquet::MAGIC) {
+        true => parquet::read(source, stream.compressed, context)
+            .inspect(|_| context.progress.advance(source.size))?,
+        false => (read_stream(source, stream, context)?, None),
+    };
+    if let Reading::Recognised(records) = &mut reading {
+        context.spool_votes(records)?;
+    }
+    Ok((reading, table))
+}
+
+fn read_stream(source: &Source, stream: Stream, context: &Context) -> Result<Reading> {
     let head = stream.head();
-    let reading = if head.starts_with(parquet::MAGIC) {
-        parquet::read(source, stream.compressed, context)
-    } else if summary::starts(head) {
-        summary::read(source, stream.compressed, context)
+    let reading = if is_summary(head) && stream.compressed {
+        let cause = "a summary cannot be read from inside gzip or zstd; decompress the file first";
+        Err(Error::input(&source.name, cause))
+    } else if is_summary(head) {
+        Ok(Reading::Summary)
     } else if head.starts_with(era::VERSION) {
         era::read(source, stream, context)
     } else if head.starts_with(b"PK\x03\x04") {

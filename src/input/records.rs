@@ -1,9 +1,13 @@
 //! The few kinds of record that every reader yields.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
-use super::parquet::ParquetFile;
+use parking_lot::Mutex;
+
+pub(crate) use super::dated::DatedRow;
+use super::dated::DatedRows;
+use super::spool::{RawVotes, Singles, Spool};
 use crate::base::error::{Error, Place, Result};
 use crate::base::limits::TooManyNames;
 use crate::base::progress::Progress;
@@ -18,25 +22,38 @@ use crate::model::{
     Aggregate, Block, Change, Checkpoint, Height, Omissions, Origin, Proposal, PublicKey, Record,
     Recorded, Root, Spans, ValidatorId, Validators,
 };
-use crate::summary::Summary;
 
 /// What the readers of all files share.
 pub(crate) struct Context<'a> {
     pub validators: &'a Validators,
     pub skip_bad_rows: bool,
     pub progress: Progress,
-    /// With the length after they were last coalesced. A day of Xatu has 225 million such rows.
-    dated: Mutex<(Vec<DatedRow>, usize)>,
+    pub spool: &'a Spool,
+    pub dated: Mutex<DatedRows>,
 }
 
 impl<'a> Context<'a> {
-    pub(crate) fn new(validators: &'a Validators, skip_bad_rows: bool, progress: Progress) -> Self {
+    /// Shows no progress.
+    pub(crate) fn new(validators: &'a Validators, spool: &'a Spool, skip_bad_rows: bool) -> Self {
         Self {
             validators,
             skip_bad_rows,
-            progress,
+            spool,
+            progress: Progress::new(false, "", 0),
             dated: Mutex::default(),
         }
+    }
+
+    /// Moves the votes of `records` to the spool. That is done after each file, and a reader of long
+    /// files does it whenever [`Spool::is_due`].
+    pub(crate) fn spool_votes(&self, records: &mut Records) -> Result<()> {
+        let heights = self.spool.add(RawVotes {
+            aggregates: std::mem::take(&mut records.aggregates),
+            singles: std::mem::take(&mut records.singles),
+            attestations: std::mem::take(&mut records.attestations),
+        })?;
+        records.voted.extend(heights.iter());
+        Ok(())
     }
 
     /// Stops the audit, or with `--skip-bad-rows` counts the row.
@@ -54,22 +71,6 @@ impl<'a> Context<'a> {
         }
         omitted.add(Omitted::BadRow, origin, cause.to_string());
         Ok(())
-    }
-
-    pub(crate) fn add_dated(&self, rows: Vec<DatedRow>) {
-        let (all, coalesced) = &mut *self.dated.lock().unwrap_or_else(PoisonError::into_inner);
-        all.extend(rows);
-        if all.len() > 2 * *coalesced {
-            DatedRow::coalesce(all);
-            *coalesced = all.len();
-        }
-    }
-
-    pub(crate) fn into_dated(self) -> Vec<DatedRow> {
-        self.dated
-            .into_inner()
-            .unwrap_or_else(PoisonError::into_inner)
-            .0
     }
 }
 
@@ -89,38 +90,6 @@ pub(crate) struct StakeList {
 pub(crate) struct BranchValidators {
     pub checkpoint: Checkpoint,
     pub rows: Vec<(ValidatorId, PublicKey, Record)>,
-}
-
-/// One record, given for each height from `first` to `last`.
-#[derive(Clone, Debug)]
-pub(crate) struct DatedRow {
-    pub validator: ValidatorId,
-    pub record: Record,
-    pub first: Height,
-    pub last: Height,
-    pub from_node: bool,
-    pub origin: Origin,
-}
-
-impl DatedRow {
-    /// Takes in `next` if it only repeats or prolongs this row.
-    pub(crate) fn absorb(&mut self, next: &Self) -> bool {
-        let same = (self.validator, self.record, self.from_node)
-            == (next.validator, next.record, next.from_node);
-        let joins = same && (self.first..=self.last.plus(1)).contains(&next.first);
-        if joins {
-            self.last = self.last.max(next.last);
-        }
-        joins
-    }
-
-    /// Sorts by validator and height, and joins what can be joined.
-    pub(crate) fn coalesce(rows: &mut Vec<Self>) {
-        rows.sort_by(|a, b| {
-            (a.validator, a.first, &a.origin).cmp(&(b.validator, b.first, &b.origin))
-        });
-        rows.dedup_by(|next, kept| kept.absorb(next));
-    }
 }
 
 /// A beacon block or header whose root may depend on a preset that is not known yet.
@@ -149,7 +118,9 @@ pub(crate) struct Records {
     pub(crate) counts: BTreeMap<&'static str, u64>,
     pub aggregates: Vec<Aggregate>,
     pub(crate) attestations: Vec<Attestation>,
-    pub(crate) parquet: Vec<ParquetFile>,
+    pub(crate) singles: Vec<Singles<Vec<u8>>>,
+    /// The first and last of each run of target heights, for votes that are in the spool or on disk.
+    pub(crate) voted: Vec<(Height, Height)>,
     pub checkpoints: Vec<(Origin, Checkpoint, Option<Root>)>,
     pub(crate) blocks: Vec<(Root, Block)>,
     pub(crate) beacon_blocks: Vec<BeaconBlock>,
@@ -168,8 +139,7 @@ pub(crate) struct Records {
     pub(crate) recorded: Vec<Recorded>,
     pub(crate) networks: Vec<(Arc<str>, Network)>,
     pub(crate) omitted: Omissions,
-    /// Taken out before any records are merged.
-    pub(crate) summary: Option<Box<Summary>>,
+
     /// Assumptions, each noted once however many files share it.
     pub(crate) notes: BTreeSet<InputNote>,
     /// Stakes are in Gwei, and heights are epochs.
@@ -183,11 +153,7 @@ impl Records {
 
     /// The target heights of its votes.
     pub(crate) fn voted_heights(&self) -> Spans {
-        let held = self.aggregates.iter().map(|votes| &votes.data);
-        let undecoded = self.attestations.iter().map(|votes| &votes.data);
-        let heights = held.chain(undecoded).map(|data| data.target.height);
-        let heights = heights.chain(self.parquet.iter().flat_map(ParquetFile::heights));
-        heights.map(|height| (height, height)).collect()
+        self.voted.iter().copied().collect()
     }
 
     pub(crate) fn add_network(&mut self, file: &Arc<str>, network: Network) {
@@ -256,7 +222,8 @@ impl Records {
             .for_each(|(noun, count)| self.count(noun, count));
         join(&mut self.aggregates, other.aggregates);
         join(&mut self.attestations, other.attestations);
-        join(&mut self.parquet, other.parquet);
+        join(&mut self.singles, other.singles);
+        join(&mut self.voted, other.voted);
         join(&mut self.checkpoints, other.checkpoints);
         join(&mut self.blocks, other.blocks);
         join(&mut self.beacon_blocks, other.beacon_blocks);
@@ -281,6 +248,8 @@ impl Records {
 /// What came of one file.
 pub(crate) enum Reading {
     Recognised(Box<Records>),
+    /// Left to `summary`, which is built on the readers here.
+    Summary,
     /// The body of a 404, which `curl -o` saves for a missed slot.
     NotFound,
     /// With the likeliest reason.

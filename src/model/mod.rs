@@ -4,6 +4,7 @@ mod checkpoint;
 mod input_file;
 mod ledger;
 pub(crate) mod note;
+mod origin;
 mod paged;
 mod proposal;
 mod registry;
@@ -23,6 +24,7 @@ pub(crate) use checkpoint::{Hash, Height, Recorded, RecordedAs, Root, hex_array}
 pub(crate) use input_file::InputFile;
 pub(crate) use ledger::{Citation, ClosedHeight, Doubt, Ledger, LinkVotes, Pair};
 pub(crate) use note::{Note, Notes, Omissions};
+pub(crate) use origin::{Origin, Places};
 pub(crate) use paged::Paged;
 pub(crate) use proposal::{Header, Proposal, Proposed};
 pub(crate) use registry::{Record, Registry, Revision};
@@ -34,8 +36,6 @@ pub(crate) use tree::{CheckpointId, Tree};
 pub(crate) use validators::{PublicKey, ValidatorId, ValidatorName, Validators};
 pub use verdict::Verdict;
 pub use vote::DoubleVoteRule;
-pub(crate) use vote::{
-    Aggregate, Check, Origin, Places, Provenance, Signature, Verifier, VoteData,
-};
+pub(crate) use vote::{Aggregate, Check, Provenance, Signature, Verifier, VoteData};
 pub(crate) use voter_set::VoterSet;
 pub(crate) use voters::Voters;

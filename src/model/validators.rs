@@ -1,9 +1,10 @@
 //! Who a validator is: its id, name, key and label.
 
 use std::fmt;
-use std::sync::{Arc, OnceLock, PoisonError, RwLock, RwLockReadGuard};
+use std::sync::{Arc, OnceLock};
 
 use foldhash::HashMap;
+use parking_lot::RwLock;
 use serde::{Serialize, Serializer};
 
 use super::{Paged, hex_array};
@@ -99,10 +100,6 @@ pub(crate) struct Validators {
 }
 
 impl Validators {
-    fn names(&self) -> RwLockReadGuard<'_, Names> {
-        self.names.read().unwrap_or_else(PoisonError::into_inner)
-    }
-
     /// The id of `name`, if it has one.
     pub(crate) fn find(&self, name: &ValidatorName) -> Option<ValidatorId> {
         let direct = match name {
@@ -113,7 +110,7 @@ impl Validators {
             }
             _ => None,
         };
-        direct.or_else(|| self.names().ids.get(name).copied())
+        direct.or_else(|| self.names.read().ids.get(name).copied())
     }
 
     /// The id of `name`, made if it is new.
@@ -121,7 +118,7 @@ impl Validators {
         if let Some(id) = self.find(&name) {
             return Ok(id);
         }
-        let mut names = self.names.write().unwrap_or_else(PoisonError::into_inner);
+        let mut names = self.names.write();
         let count = names.by_id.len() as u32;
         if count >= limits::NAMED_VALIDATORS {
             return Err(TooManyNames);
@@ -142,14 +139,14 @@ impl Validators {
     pub(crate) fn name(&self, id: ValidatorId) -> ValidatorName {
         match id.0.checked_sub(ValidatorId::FIRST_NAMED) {
             None => ValidatorName::Index(id.0.into()),
-            Some(position) => self.names().by_id[position as usize].clone(),
+            Some(position) => self.names.read().by_id[position as usize].clone(),
         }
     }
 
     /// Every validator that is not its own id.
     pub(crate) fn named(&self) -> Vec<(ValidatorId, ValidatorName)> {
         let ids = (ValidatorId::FIRST_NAMED..).map(ValidatorId);
-        ids.zip(self.names().by_id.clone()).collect()
+        ids.zip(self.names.read().by_id.clone()).collect()
     }
 
     /// Ids given to keys before their indices were known, each with the id to use instead.

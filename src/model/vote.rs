@@ -1,12 +1,10 @@
 //! Votes as they are read: one content and its voters.
 
-use std::fmt;
 use std::sync::{Arc, OnceLock};
 
 use serde::Serialize;
 
-use super::{Checkpoint, Hash, Root, ValidatorId};
-use crate::base::error::Place;
+use super::{Checkpoint, Hash, Origin, Places, Root, ValidatorId};
 
 /// When two votes for one target height count as different.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
@@ -64,29 +62,6 @@ impl VoteData {
     /// A slashing-protection record: heights, and perhaps a signing root.
     pub(crate) fn is_record(&self) -> bool {
         self.target.root == Root::Unknown
-    }
-}
-
-/// Where something was read.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
-pub(crate) struct Origin {
-    pub file: Arc<str>,
-    #[serde(flatten)]
-    pub place: Place,
-}
-
-impl Origin {
-    pub(crate) fn new(file: &Arc<str>, place: Place) -> Self {
-        Self {
-            file: file.clone(),
-            place,
-        }
-    }
-}
-
-impl fmt::Display for Origin {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.place.in_file(&self.file))
     }
 }
 
@@ -166,51 +141,6 @@ impl Provenance {
     }
 }
 
-/// The place of each voter of an aggregate, at the cost of one entry for each run of rows.
-#[derive(Clone, Debug)]
-pub(crate) struct Places {
-    first: Place,
-    /// Each voter has a row of its own, rather than a place in a row's list.
-    pub row_each: bool,
-    /// (position of a voter, how far its place is from the first) wherever the pattern breaks.
-    breaks: Vec<(usize, u64)>,
-}
-
-impl Places {
-    pub(crate) fn new(first: Place, row_each: bool) -> Self {
-        Self {
-            first,
-            row_each,
-            breaks: Vec::new(),
-        }
-    }
-
-    fn offset(&self, run: Option<&(usize, u64)>, position: usize) -> u64 {
-        let (start, offset) = run.copied().unwrap_or((0, 0));
-        offset
-            + if self.row_each {
-                (position - start) as u64
-            } else {
-                0
-            }
-    }
-
-    /// Notes that the voters from `position` on are at `place`, which is not before the first.
-    #[inline]
-    pub(crate) fn mark(&mut self, position: usize, place: Place) {
-        let offset = place.number() - self.first.number();
-        if offset != self.offset(self.breaks.last(), position) {
-            self.breaks.push((position, offset));
-        }
-    }
-
-    pub(crate) fn of(&self, position: usize) -> Place {
-        let before = self.breaks.partition_point(|(start, _)| *start <= position);
-        self.first
-            .advanced(self.offset(self.breaks[..before].last(), position))
-    }
-}
-
 /// One vote's content and the validators that cast it: the unit of all work.
 #[derive(Clone, Debug)]
 pub(crate) struct Aggregate {
@@ -246,6 +176,14 @@ impl Aggregate {
         self.signature
             .as_ref()
             .map_or(Check::Absent, |s| verdict(s).unwrap_or(Check::Unchecked))
+    }
+
+    /// An empty signature stands for one of each voter's own, which are not at hand.
+    pub(crate) fn signatures(&self) -> u64 {
+        match &self.signature {
+            Some(signature) if signature.bytes.is_empty() => self.voters.len() as u64,
+            _ => 1,
+        }
     }
 
     pub(crate) fn awaits_verdict(&self) -> bool {

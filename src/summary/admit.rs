@@ -6,27 +6,45 @@ use rayon::prelude::*;
 use super::chain::Chain;
 use super::frame::Section;
 use super::stakes::{self, Dated, Keys, Lists, Seen, States};
-use super::{Summaries, Summary, coverage, heights};
+use super::stored::{Summaries, Summary};
+use super::{coverage, heights};
 use crate::base::error::Result;
 use crate::base::source::Source;
-use crate::input::assemble::FromStates;
-use crate::input::records::{Context, Reading};
-use crate::input::{Dump, Records};
+
+use crate::input::assemble::{self, FromStates};
+use crate::input::records::Reading;
+use crate::input::{Dump, Files, Options};
 use crate::model::note::SummaryNote;
 use crate::model::{Notes, Registry, ValidatorId, Validators, VoterSet};
 
-/// Takes the summaries out of `files`, refuses what could hide an offence, and leaves each one's
-/// tree and stakes in its place as ordinary records.
-pub(crate) fn admit(
-    files: &mut [(&Source, Reading)],
-    given: Option<&Records>,
-    context: &Context,
-) -> Result<Summaries> {
+/// Puts `files` together, with the summaries among them.
+pub(crate) fn assemble(mut files: Files, options: &Options) -> Result<(Dump, Summaries)> {
+    let mut summaries = admit(&mut files)?;
+    let mut dump = assemble::assemble(files, options, |dump, read| {
+        add_states(&summaries, dump, read)
+    })?;
+    finish(&mut summaries, &mut dump)?;
+    Ok((dump, summaries))
+}
+
+/// Opens the summaries among `files`, refuses what could hide an offence, and leaves each one's
+/// tree and stakes in its place, as if a reader had given them.
+fn admit(files: &mut Files) -> Result<Summaries> {
+    let open = |(source, reading): &(&Source, Reading)| {
+        matches!(reading, Reading::Summary)
+            .then(|| Summary::open(source, &files.validators))
+            .transpose()
+    };
+    let opened: Vec<_> = files.readings.par_iter().map(open).collect();
     let (mut found, mut raw) = (Vec::new(), Vec::new());
-    for (source, reading) in files {
+    for ((source, reading), summary) in files.readings.iter_mut().zip(opened) {
+        let summary = summary?;
+        if summary.is_some() {
+            *reading = Reading::Recognised(Box::default());
+        }
         if let Reading::Recognised(records) = reading {
-            match records.summary.take() {
-                Some(summary) => found.push((*summary, &mut **records)),
+            match summary {
+                Some(summary) => found.push((summary, &mut **records)),
                 None => raw.push((*source, &**records)),
             }
         }
@@ -42,7 +60,7 @@ pub(crate) fn admit(
         ..Summaries::default()
     };
     coverage::refuse_overlaps(&summaries)?;
-    coverage::admit_raw(&mut summaries, &raw, given)?;
+    coverage::admit_raw(&mut summaries, &raw, files.given.as_ref())?;
 
     let fresh_lists = fresh(&summaries, Section::Lists)?;
     let lists_differ = fresh_lists.iter().filter(|fresh| **fresh).count() > 1;
@@ -57,11 +75,16 @@ pub(crate) fn admit(
         records.count("summarized range", 1);
         records.networks = vec![(summary.name().clone(), about.network.clone())];
         records.ethereum = about.ethereum;
+        records
+            .voted
+            .extend(summary.first_voted().map(|first| (first, first)));
         (frame.read::<Chain>(Section::Chain, named)?).enter(records, &mut changes);
         if fresh {
             (frame.read::<Lists>(Section::Lists, named)?).enter(records, seen.as_mut());
         }
-        context.add_dated(frame.read::<Dated>(Section::Dated, named)?.0);
+        files
+            .dated
+            .add(frame.read::<Dated>(Section::Dated, named)?.0);
     }
     Ok(summaries)
 }
@@ -78,8 +101,12 @@ fn fresh(summaries: &Summaries, section: Section) -> Result<Vec<bool>> {
 }
 
 /// Adds the summaries' keys and states to those that were read, one summary at a time.
-pub(crate) fn add_states(dump: &mut Dump, read: Option<FromStates>) -> Result<Option<FromStates>> {
-    if dump.summaries.all.is_empty() {
+fn add_states(
+    summaries: &Summaries,
+    dump: &mut Dump,
+    read: Option<FromStates>,
+) -> Result<Option<FromStates>> {
+    if summaries.all.is_empty() {
         return Ok(read);
     }
     let (mut registry, mut revisions) =
@@ -88,8 +115,8 @@ pub(crate) fn add_states(dump: &mut Dump, read: Option<FromStates>) -> Result<Op
         Vec::from_iter(registry.validators().map(|id| (id, registry.latest(id))))
     };
     let (read_until, latest) = (dump.keys_as_of, latest_of(&registry));
-    let fresh_keys = fresh(&dump.summaries, Section::Keys)?;
-    for (summary, fresh) in dump.summaries.all.iter().zip(fresh_keys) {
+    let fresh_keys = fresh(summaries, Section::Keys)?;
+    for (summary, fresh) in summaries.all.iter().zip(fresh_keys) {
         let Summary { frame, named, .. } = summary;
         if fresh {
             (frame.read::<Keys>(Section::Keys, named)?).enter(&mut dump.validators);
@@ -109,8 +136,8 @@ pub(crate) fn add_states(dump: &mut Dump, read: Option<FromStates>) -> Result<Op
 }
 
 /// Reads the heights and the evidence, now that every key is joined with its index.
-pub(crate) fn finish(dump: &mut Dump) -> Result<()> {
-    let (summaries, validators) = (&mut dump.summaries, &dump.validators);
+fn finish(summaries: &mut Summaries, dump: &mut Dump) -> Result<()> {
+    let validators = &dump.validators;
     if summaries.all.is_empty() {
         return Ok(());
     }
@@ -138,7 +165,7 @@ pub(crate) fn finish(dump: &mut Dump) -> Result<()> {
         }
     }
     coverage::note(summaries, &mut dump.notes);
-    dump.votes.ignore(summaries.ranges());
+    dump.votes.ignored = summaries.ranges();
     Ok(())
 }
 

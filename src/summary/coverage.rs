@@ -7,7 +7,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use foldhash::HashSet;
 use rayon::prelude::*;
 
-use super::{Summaries, Summary, frame};
+use super::frame;
+use super::stored::{Summaries, Summary};
 use crate::base::error::{Error, Result};
 use crate::base::source::Source;
 use crate::input::Records;

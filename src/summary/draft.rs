@@ -10,13 +10,17 @@ use rayon::prelude::*;
 use super::about::{About, Named, Original};
 use super::chain::Chain;
 use super::codec::Numbering;
+use super::evidence::Evidence;
 use super::frame::{self, Packed, pack};
+use super::heights::Kept;
+use super::sets;
 use super::stakes::{Dated, Keys, Lists, States};
-use super::{Evidence, Kept, Summaries, sets};
+use super::stored::Summary;
 use crate::base::error::{Error, Result};
 use crate::base::source::Source;
-use crate::input::records::{DatedRow, Reading};
-use crate::input::{self, Dump, Options, assemble};
+use crate::input::dated::DatedRow;
+use crate::input::records::Reading;
+use crate::input::{Dump, Files, Options, assemble};
 use crate::model::{
     Change, DoubleVoteRule, Height, HeightRange, Note, Origin, Spans, Validators, VoterSet,
 };
@@ -45,16 +49,14 @@ struct Tables {
 
 impl Draft {
     pub(crate) fn read(sources: &[Source], options: &Options, range: HeightRange) -> Result<Self> {
-        let validators = Validators::default();
-        let context = input::context(sources, options, &validators);
-        let mut files = input::read_each(sources, &context)?;
+        let mut files = Files::read(sources, options)?;
         pass_over_summaries(&mut files, range)?;
         let mut tables = Tables {
-            dated: context.into_dated(),
+            dated: files.dated.rows.clone(),
             ..Tables::default()
         };
         let (mut originals, mut members) = (Vec::new(), Vec::new());
-        for (source, reading) in &files {
+        for (source, reading) in &files.readings {
             if let Reading::Recognised(records) = reading {
                 tables.lists.stakes.extend_from_slice(&records.stakes);
                 tables.lists.labels.extend_from_slice(&records.labels);
@@ -65,10 +67,9 @@ impl Draft {
         }
         tables.in_committees = VoterSet::gather(&[members]).0;
 
-        let (dated, none) = (tables.dated.clone(), Summaries::default());
-        let mut dump = assemble::assemble(files, None, validators, dated, none, options)?;
+        let mut dump = assemble::assemble(files, options, |_, states| Ok(states))?;
         let everything = Spans::from_iter([(Height(0), Height(u64::MAX))]);
-        (dump.votes).ignore(everything.without(&Spans::from_iter([range.span()])));
+        dump.votes.ignored = everything.without(&Spans::from_iter([range.span()]));
         let reach = reach(range, &originals, &dump);
         add_proposals(&mut originals, &dump, range.end..reach.end);
         Ok(Self {
@@ -165,19 +166,16 @@ impl Draft {
 }
 
 /// A folder may hold the summaries of other ranges beside the votes.
-fn pass_over_summaries(files: &mut Vec<(&Source, Reading)>, range: HeightRange) -> Result<()> {
-    let range_of = |reading: &Reading| match reading {
-        Reading::Recognised(records) => records.summary.as_ref().map(|summary| summary.range()),
-        _ => None,
-    };
-    for (source, reading) in files.iter() {
+fn pass_over_summaries(files: &mut Files, range: HeightRange) -> Result<()> {
+    let is_summary = |(_, reading): &mut _| matches!(reading, Reading::Summary);
+    for (source, _) in files.readings.extract_if(.., is_summary) {
         let overlaps = |other: HeightRange| other.start < range.end && range.start < other.end;
-        if range_of(reading).is_some_and(|other| source.named || overlaps(other)) {
+        if overlaps(Summary::open(source, &Validators::default())?.range()) || source.named {
             let cause = "a summary cannot be summarized again; give the files that it was made from, and keep summaries in a folder of their own";
             return Err(Error::input(&source.name, cause));
         }
     }
-    files.retain(|(_, reading)| range_of(reading).is_none());
+
     Ok(())
 }
 

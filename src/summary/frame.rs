@@ -10,9 +10,9 @@ use super::codec::{Decoded, Decoder, Encoder, Numbering, Wire};
 use crate::base::error::{Error, Result};
 use crate::base::limits;
 use crate::base::source::Source;
+use crate::input::SUMMARY_MAGIC as MAGIC;
 use crate::model::{Hash, ValidatorId};
 
-const MAGIC: [u8; 8] = *b"\x89FASUM\r\n";
 pub(super) const VERSION: u32 = 1;
 const SECTIONS: usize = Section::Sets as usize + 1;
 const HEAD: usize = MAGIC.len() + 4 + 8 * SECTIONS;
@@ -34,12 +34,6 @@ pub(super) enum Section {
     Evidence,
     /// Not compressed, so that each set can be read by itself.
     Sets,
-}
-
-/// Also true of a summary that is cut or damaged within its magic number.
-pub(crate) fn starts(head: &[u8]) -> bool {
-    let same = head.iter().zip(MAGIC).filter(|(a, b)| **a == *b).count();
-    same >= MAGIC.len() - 1 || (same == head.len() && same > 0)
 }
 
 /// SHA-256.

@@ -261,12 +261,10 @@ mod tests {
         let path = folder.path().join("summary");
         let size = fs::copy("tests/data/summaries-v1/signed.summary", &path).unwrap();
         let sources = source::list(&[folder.path().into()]).unwrap();
-        let dump = input::read(&sources, &Default::default()).unwrap();
+        let files = input::Files::read(&sources, &Default::default()).unwrap();
+        let (_, summaries) = crate::summary::assemble(files, &Default::default()).unwrap();
         let count = || {
-            let sets = dump.summaries.all[0]
-                .heights
-                .iter()
-                .flat_map(|at| at.sets());
+            let sets = summaries.all[0].heights.iter().flat_map(|at| at.sets());
             error::catching(|| Ok(sets.map(|set| set.get().len()).sum::<usize>()))
         };
         assert!(count().unwrap() > 1000);

@@ -2,15 +2,18 @@
 
 use std::collections::BTreeSet;
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
+use parking_lot::Mutex;
 use rayon::prelude::*;
 
-use super::{Original, Summary, frame};
+use super::about::Original;
+use super::frame;
+use super::stored::{Summaries, Summary};
 use crate::base::error::Result;
 use crate::base::source::{self, Source};
-use crate::input::{self, Batch, Dump, Options};
-use crate::model::{Aggregate, Hash, Height, ValidatorId, Verifier};
+use crate::input::{self, Batch, Dump, Options, TakeBatch, VoteSource};
+use crate::model::{Hash, Height, ValidatorId, Verifier};
 
 /// What is left of the files of one summary.
 struct Opened {
@@ -21,65 +24,83 @@ struct Opened {
 
 pub(crate) struct Originals<'a> {
     audited: &'a Dump,
+    summaries: &'a Summaries,
     /// Ranges are often cut from the same files, and an audit comes back to a range.
     last: Mutex<Option<Arc<Opened>>>,
 }
 
-impl<'a> Originals<'a> {
-    pub(crate) fn new(audited: &'a Dump) -> Self {
-        Self {
-            audited,
-            last: Mutex::default(),
-        }
+/// The votes that one summary was made from. A height whose votes are not all found again is passed over.
+struct Reread<'a> {
+    originals: &'a Originals<'a>,
+    summary: &'a Summary,
+}
+
+impl VoteSource for Reread<'_> {
+    fn heights(&self) -> BTreeSet<Height> {
+        self.summary
+            .heights
+            .iter()
+            .map(|kept| kept.height)
+            .collect()
     }
 
-    /// Calls `each` for those of `heights` whose votes are all found again, and returns the others.
-    pub(crate) fn visit(
+    fn visit(
         &self,
-        summary: &Summary,
         heights: &BTreeSet<Height>,
         verifier: Option<&dyn Verifier>,
-        each: &(dyn Fn(Batch) + Sync),
-    ) -> Result<BTreeSet<Height>> {
+        each: TakeBatch,
+    ) -> Result<()> {
+        let Self { originals, summary } = self;
         if heights.is_empty() {
-            return Ok(BTreeSet::new());
+            return Ok(());
         }
-        let opened = self.open(summary);
+        let opened = originals.open(summary);
         let Some(dump) = &opened.dump else {
-            return Ok(heights.clone());
+            return Ok(());
         };
         let is_found = |height: &&Height| {
             let mut files = summary.originals_of(**height);
             files.all(|file| opened.found.contains(&file.digest))
         };
         let found = heights.iter().filter(is_found).copied().collect();
-        let lost = Mutex::new(heights.clone());
-        dump.visit(Some(&found), verifier, &|mut batch| {
+        dump.visit(&found, verifier, &|mut batch| {
             // Without the state or the committees that decoded them, votes are missing.
             let read = summary.find(batch.height).map(|(kept, _)| kept.facts.read);
-            let is_whole = read == Some(batch.votes());
-            if is_whole && (batch.aggregates.iter_mut()).all(|votes| self.rename(votes, dump)) {
-                (lost.lock().unwrap_or_else(PoisonError::into_inner)).remove(&batch.height);
-                each(batch);
-            }
-        })?;
-        Ok(lost.into_inner().unwrap_or_else(PoisonError::into_inner))
+            let is_whole = read == Some(batch.votes()) && originals.rename(&mut batch, dump);
+            if is_whole { each(batch) } else { Ok(()) }
+        })
+    }
+}
+
+impl<'a> Originals<'a> {
+    pub(crate) fn new(audited: &'a Dump, summaries: &'a Summaries) -> Self {
+        Self {
+            audited,
+            summaries,
+            last: Mutex::default(),
+        }
+    }
+
+    pub(crate) fn of(&'a self, summary: &'a Summary) -> impl VoteSource {
+        Reread {
+            originals: self,
+            summary,
+        }
     }
 
     /// Gives named voters their ids in the audit. Returns whether it knows them all.
-    fn rename(&self, aggregate: &mut Arc<Aggregate>, from: &Dump) -> bool {
-        let is_named = |id: &ValidatorId| id.0 >= ValidatorId::FIRST_NAMED;
-        if !aggregate.voters.iter().any(is_named) {
-            return true;
-        }
-        Arc::make_mut(aggregate).voters.iter_mut().all(|id| {
+    fn rename(&self, batch: &mut Batch, from: &Dump) -> bool {
+        let mut named = batch
+            .voters_mut()
+            .filter(|id| id.0 >= ValidatorId::FIRST_NAMED);
+        named.all(|id| {
             let known = self.audited.validators.find(&from.validators.name(*id));
             known.map(|known| *id = known).is_some()
         })
     }
 
     fn open(&self, summary: &Summary) -> Arc<Opened> {
-        let last = || self.last.lock().unwrap_or_else(PoisonError::into_inner);
+        let last = || self.last.lock();
         let wanted = &summary.about.originals;
         let known = last().take().filter(|opened| opened.wanted == *wanted);
         let opened = known.unwrap_or_else(|| {
@@ -103,7 +124,7 @@ impl<'a> Originals<'a> {
 
     /// Among the audit's inputs, where it was, or by the name it had.
     fn locate(&self, original: &Original) -> Option<Source> {
-        if let Some(source) = self.audited.summaries.at_hand.get(&original.digest) {
+        if let Some(source) = self.summaries.at_hand.get(&original.digest) {
             return Some(source.clone());
         }
         let paths = original.path.as_deref().into_iter();

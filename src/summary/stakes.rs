@@ -8,7 +8,8 @@ use foldhash::HashMap;
 use super::codec::{Decoded, Decoder, Encoder, Numbering, Wire, ensure, fields};
 use super::values::LAST_LINE;
 use crate::input::Records;
-use crate::input::records::{DatedRow, StakeList};
+use crate::input::dated::DatedRow;
+use crate::input::records::StakeList;
 use crate::model::{
     Checkpoint, Dating, HeightRange, PublicKey, Record, Registry, Revision, StakeBook, ValidatorId,
     Validators, VoterSet,

@@ -5,6 +5,7 @@ mod beacon_api;
 mod churn;
 mod command_line;
 mod common;
+mod containers;
 mod damaged_files;
 #[cfg(unix)]
 mod docs;

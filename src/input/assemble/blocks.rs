@@ -2,10 +2,10 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::Dump;
 use crate::base::error::{Error, Result};
 use crate::ethereum::block::{SignedHeader, header_root};
 use crate::ethereum::preset::{Fork, Preset};
+use crate::input::dump::Dump;
 use crate::input::records::{BeaconBlock, Records};
 use crate::model::note::InputNote;
 use crate::model::{Block, Hash, Header, Height, Proposal, Proposed, Root};
@@ -164,10 +164,10 @@ fn check_network(dump: &Dump, block: &BeaconBlock) -> Result<()> {
 fn infer_preset(dump: &mut Dump, records: &Records) -> Option<Preset> {
     let blocks = &records.beacon_blocks;
     let parents = blocks.iter().map(|block| &block.header.header.parent_root);
-    let heads = records
-        .attestations
+    let undecoded = dump.votes.spool.undecoded();
+    let heads = undecoded
         .iter()
-        .filter_map(|attestation| attestation.data.head.as_ref()?.hash());
+        .filter_map(|data| data.head.as_ref()?.hash());
     let named: HashSet<&Hash> = parents.chain(heads).collect();
     let confirmations = |preset: Preset| {
         let is_named = |block: &&BeaconBlock| {

@@ -1,7 +1,7 @@
 //! Validator and committee lists that are tied to a checkpoint stand in for that branch's state.
 
-use super::Dump;
 use super::states::FromStates;
+use crate::input::dump::Dump;
 use crate::input::records::Records;
 use crate::model::{Record, Registry, VoterSet};
 

@@ -2,71 +2,44 @@
 
 pub(crate) mod blocks;
 pub(crate) mod branch_lists;
-mod names;
+pub(super) mod names;
 mod stakes;
 mod states;
 
-use super::Options;
-use super::records::{DatedRow, Reading, Records};
-use super::votes::Votes;
+use super::dump::{Dump, Options};
+use super::files::Files;
+use super::records::{Reading, Records};
+
 use crate::base::error::{Error, Result};
 use crate::base::source::Source;
 use crate::base::words;
 use crate::ethereum::committees::Committees;
 use crate::ethereum::network::Network;
 use crate::model::note::InputNote;
-use crate::model::{
-    Height, InputFile, Notes, Omissions, Proposal, Recorded, Registry, Skeleton, StakeBook,
-    Validators, VoterSet,
-};
-use crate::summary::{self, Summaries};
+use crate::model::{InputFile, Notes, Skeleton};
 pub(crate) use states::FromStates;
 
-pub(crate) const DEFAULT_SLOTS_PER_EPOCH: u64 = 32;
-
-/// Everything that the input says, not yet judged.
-pub(crate) struct Dump {
-    pub options: Options,
-    pub files: Vec<InputFile>,
-    pub network: Network,
-    /// Stakes are in Gwei, and heights are epochs.
-    pub ethereum: bool,
-    pub validators: Validators,
-    /// Those that no summary holds.
-    pub votes: Votes,
-    pub summaries: Summaries,
-    pub committees: Committees,
-    pub skeleton: Skeleton,
-    pub stakes: Option<StakeBook>,
-    /// The stakes are a node's or Xatu's list, which may be filtered. Holds everyone that committees name.
-    pub node_list: Option<VoterSet>,
-    /// The epoch of the latest state.
-    pub keys_as_of: Option<Height>,
-    pub proposals: Vec<Proposal>,
-    pub recorded: Vec<Recorded>,
-    pub omitted: Omissions,
-    pub notes: Notes,
+/// For files among which there is no summary.
+pub(crate) fn read(sources: &[Source], options: &Options) -> Result<Dump> {
+    assemble(Files::read(sources, options)?, options, |_, states| {
+        Ok(states)
+    })
 }
 
-impl Dump {
-    pub(crate) fn registry(&self) -> Option<&Registry> {
-        self.stakes.as_ref().map(|book| &book.registry)
-    }
-
-    pub(crate) fn epoch_of(&self, slot: u64) -> Height {
-        let slots = self.network.slots_per_epoch();
-        Height(slot / slots.unwrap_or(DEFAULT_SLOTS_PER_EPOCH))
-    }
-}
-
+/// `more_states` may add to the states that were read.
 pub(crate) fn assemble(
-    readings: Vec<(&Source, Reading)>,
-    given: Option<Records>,
-    validators: Validators,
-    mut dated: Vec<DatedRow>,
-    summaries: Summaries,
+    files: Files,
     options: &Options,
+    more_states: impl FnOnce(&mut Dump, Option<FromStates>) -> Result<Option<FromStates>>,
 ) -> Result<Dump> {
+    let Files {
+        readings,
+        given,
+        validators,
+        dated,
+        votes,
+    } = files;
+    let mut dated = dated.rows;
     let mut notes = Notes::default();
     let (files, mut records) = gather(readings, given, &mut notes)?;
     let flag = options
@@ -90,8 +63,7 @@ pub(crate) fn assemble(
         network: Network::resolve(&clues)?,
         ethereum: records.ethereum || options.network.is_some(),
         validators,
-        votes: Votes::default(),
-        summaries,
+        votes,
         committees: Committees::default(),
         skeleton: Skeleton::default(),
         stakes: None,
@@ -108,21 +80,17 @@ pub(crate) fn assemble(
     let from_states = states::read(&mut dump, &mut records, &headers)?;
     let from_states = branch_lists::add_validators(&mut dump, &mut records, from_states);
     branch_lists::add_committees(&mut dump, &mut records);
-    let from_states = summary::add_states(&mut dump, from_states)?;
+    let from_states = more_states(&mut dump, from_states)?;
     names::settle(&mut dump, &mut records, &mut dated)?;
     dump.proposals.append(&mut records.proposals);
     stakes::settle(&mut dump, &mut records, dated, from_states)?;
 
     records.committees.sort_by(|a, b| a.0.cmp(&b.0));
-    for (_, slot, index, members) in records
-        .committees
-        .into_iter()
-        .filter(|_| !records.attestations.is_empty())
-    {
+    let has_undecoded = !dump.votes.spool.undecoded().is_empty();
+    for (_, slot, index, members) in records.committees.into_iter().filter(|_| has_undecoded) {
         dump.committees.list(slot, index, members);
     }
-    dump.votes = Votes::new(records.aggregates, records.attestations, records.parquet);
-    summary::finish(&mut dump)?;
+
     Ok(dump)
 }
 
@@ -144,6 +112,9 @@ fn gather(
                     block_root: None,
                 });
                 records.merge(*read);
+            }
+            Reading::Summary => {
+                return Err(Error::input(&source.name, "a summary cannot be used here"));
             }
             Reading::NotFound => not_found.push(format!("{} (a saved 404 answer)", source.name)),
             Reading::Unrecognised(reason) if source.named => {

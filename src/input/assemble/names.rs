@@ -1,13 +1,15 @@
 //! Joins each validator's key and index, so that one validator is never taken for two.
 
+use std::cell::LazyCell;
 use std::collections::BTreeSet;
 
-use super::Dump;
 use crate::base::error::{Error, Result};
 use crate::base::number;
-use crate::input::records::{DatedRow, Records};
+use crate::input::dated::DatedRow;
+use crate::input::dump::Dump;
+use crate::input::records::Records;
 use crate::model::note::InputNote;
-use crate::model::{ValidatorId, ValidatorName};
+use crate::model::{Dating, Ledger, Notes, ValidatorId, ValidatorName, VoterSet, Voters};
 
 pub(super) fn settle(dump: &mut Dump, records: &mut Records, dated: &mut [DatedRow]) -> Result<()> {
     let validators = &mut dump.validators;
@@ -30,16 +32,10 @@ pub(super) fn settle(dump: &mut Dump, records: &mut Records, dated: &mut [DatedR
     let aliases = validators.aliases();
     if !aliases.is_empty() {
         let ids = records
-            .aggregates
+            .stakes
             .iter_mut()
-            .flat_map(|aggregate| &mut aggregate.voters)
-            .chain(
-                records
-                    .stakes
-                    .iter_mut()
-                    .flat_map(|list| &mut list.rows)
-                    .map(|(id, ..)| id),
-            )
+            .flat_map(|list| &mut list.rows)
+            .map(|(id, ..)| id)
             .chain(dated.iter_mut().map(|row| &mut row.validator))
             .chain(
                 records
@@ -65,29 +61,29 @@ pub(super) fn settle(dump: &mut Dump, records: &mut Records, dated: &mut [DatedR
     for (id, label) in records.labels.drain(..) {
         validators.set_label(id, label);
     }
-    note_lookalikes(dump, records);
+    dump.votes.aliases = aliases;
     Ok(())
 }
 
-/// Names that may be another validator's are kept apart, and that is said.
-fn note_lookalikes(dump: &mut Dump, records: &Records) {
+/// Names that may be another validator's are kept apart, and that is said. It is asked of the
+/// `ledger`, which has the voters of every container.
+pub(in crate::input) fn note_lookalikes(dump: &Dump, ledger: &Ledger, notes: &mut Notes) {
     let named = dump.validators.named();
-    let summarized = Vec::from_iter(dump.summaries.voters().iter());
-    let indices = || {
-        let voters = records
-            .aggregates
+    let indices = LazyCell::new(|| {
+        let in_tables = dump
+            .stakes
             .iter()
-            .flat_map(|aggregate| &aggregate.voters);
-        voters
-            .chain(&summarized)
-            .chain(
-                records
-                    .stakes
-                    .iter()
-                    .flat_map(|list| &list.rows)
-                    .map(|(id, ..)| id),
-            )
-            .filter(|id| id.0 < ValidatorId::FIRST_NAMED)
+            .filter(|book| matches!(book.dating, Dating::Heights { .. }));
+        let listed = in_tables
+            .flat_map(|book| book.registry.validators())
+            .collect();
+        let voters = Voters::union(ledger.links().map(|link| &link.voters));
+        VoterSet::union(&[&voters, &listed])
+    });
+    let indices = || {
+        indices
+            .iter()
+            .take_while(|id| id.0 < ValidatorId::FIRST_NAMED)
     };
     let padded = named.iter().filter_map(|(_, name)| match name {
         ValidatorName::Other(text) => {
@@ -99,7 +95,7 @@ fn note_lookalikes(dump: &mut Dump, records: &Records) {
     if !padded.is_empty() {
         let both: BTreeSet<_> = indices().filter(|id| padded.contains_key(id)).collect();
         if let Some(first) = both.first() {
-            dump.notes.add(InputNote::NumbersPadded {
+            notes.add(InputNote::NumbersPadded {
                 numbers: both.len(),
                 first: first.0,
             });
@@ -108,8 +104,8 @@ fn note_lookalikes(dump: &mut Dump, records: &Records) {
     let is_bare_key = |(id, name): &(_, ValidatorName)| {
         matches!(name, ValidatorName::Key(_)) && dump.validators.find(name) == Some(*id)
     };
-    let by_index = indices().next().is_some() || !records.attestations.is_empty();
-    if by_index && named.iter().any(is_bare_key) {
-        dump.notes.add(InputNote::KeysNotJoined);
+    let by_index = || !dump.votes.spool.undecoded().is_empty() || indices().next().is_some();
+    if named.iter().any(is_bare_key) && by_index() {
+        notes.add(InputNote::KeysNotJoined);
     }
 }

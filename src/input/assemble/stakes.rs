@@ -2,10 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::Dump;
 use super::states::FromStates;
 use crate::base::error::{Error, Result};
-use crate::input::records::{DatedRow, Records, StakeList};
+use crate::input::dated::DatedRow;
+use crate::input::dump::Dump;
+use crate::input::records::{Records, StakeList};
 use crate::model::note::InputNote;
 use crate::model::{
     Change, Dating, Origin, Record, Registry, StakeBook, ValidatorId, ValidatorName, Validators,

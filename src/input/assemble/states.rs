@@ -4,7 +4,6 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use foldhash::HashSet;
 
-use super::Dump;
 use super::blocks::Headers;
 use crate::base::error::{Error, Result};
 use crate::base::progress::Progress;
@@ -12,7 +11,8 @@ use crate::ethereum::block::SignedHeader;
 use crate::ethereum::committees::Shuffler;
 use crate::ethereum::error::DecodeError;
 use crate::ethereum::state::State;
-use crate::input::parquet::ParquetFile;
+use crate::input::dump::Dump;
+
 use crate::input::records::Records;
 use crate::model::note::InputNote;
 use crate::model::{
@@ -61,22 +61,15 @@ pub(crate) fn read(
         });
     }
     dump.committees.preset = Some(preset);
-    let slots = records
-        .attestations
-        .iter()
-        .filter_map(|attestation| attestation.data.slot);
+    let undecoded = dump.votes.spool.undecoded();
+    let slots = undecoded.iter().filter_map(|data| data.slot);
     let epochs: BTreeSet<_> = slots
         .map(|slot| Height(slot / preset.constants().slots_per_epoch))
         .chain(records.committee_epochs.iter().copied())
         .collect();
-    let voted = records
-        .aggregates
-        .iter()
-        .map(|aggregate| aggregate.data.target.height)
-        .chain(records.parquet.iter().flat_map(ParquetFile::heights));
+    let voted = records.voted.iter().map(|(first, _)| *first);
     let tree_from = voted
         .chain(epochs.first().copied())
-        .chain(dump.summaries.first_voted())
         .min()
         .filter(|_| dump.skeleton.is_empty());
 

@@ -5,9 +5,9 @@ use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Condvar, Mutex, PoisonError};
 
 use memchr::{memchr, memchr_iter, memrchr};
+use parking_lot::{Condvar, Mutex};
 
 use super::fields::{closing_quote, opens_field};
 use crate::base::error::{Error, Place, Result};
@@ -96,10 +96,7 @@ impl<'a> Blocks<'a> {
     }
 
     pub(super) fn stop(&self) {
-        self.seam
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .ended = true;
+        self.seam.lock().ended = true;
         self.turned.notify_all();
     }
 
@@ -110,10 +107,8 @@ impl<'a> Blocks<'a> {
         let piece = &block.buffer[ROOM..ROOM + *read.as_ref().unwrap_or(&0)];
         let (lines, quoted) = (count_lines(piece), memchr(b'"', piece).is_some());
 
-        let seam = self.seam.lock().unwrap_or_else(PoisonError::into_inner);
-        let mut seam = (self.turned)
-            .wait_while(seam, |seam| seam.turn != number && !seam.ended)
-            .unwrap_or_else(PoisonError::into_inner);
+        let mut seam = self.seam.lock();
+        (self.turned).wait_while(&mut seam, |seam| seam.turn != number && !seam.ended);
         if seam.ended {
             return Ok(false);
         }
@@ -131,7 +126,7 @@ impl<'a> Blocks<'a> {
         let take = || self.taken.fetch_add(1, Ordering::Relaxed);
         let space = &mut block.buffer[ROOM..];
         if let Some(stream) = &self.stream {
-            let mut stream = stream.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut stream = stream.lock();
             return (take(), fill(&mut *stream, space));
         }
         let number = take();

@@ -117,6 +117,7 @@ pub(super) fn read(
             }
             parser
                 .parse(&block)
+                .and_then(|()| parser.table.spool_if_due())
                 .inspect_err(|_| blocks.stop())
                 .map_err(|error| (block.first_line, error))?;
             context

@@ -1,7 +1,7 @@
 //! Beacon API answers.
 
-use super::documents::Lines;
 use super::found::{Envelope, Found};
+use crate::base::documents::Lines;
 use crate::base::error::Place;
 use crate::base::json::{Fault, Json, Object};
 use crate::ethereum::attestation::{

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::documents::Lines;
+use crate::base::documents::Lines;
 use crate::base::error::Place;
 use crate::base::json::{Fault, Json};
 use crate::ethereum::preset::Fork;

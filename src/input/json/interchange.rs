@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::documents::Lines;
 use super::found::{Envelope, Found};
+use crate::base::documents::Lines;
 use crate::base::json::{Fault, Json, Object};
 use crate::ethereum::network::Network;
 use crate::model::{

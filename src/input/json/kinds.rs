@@ -1,8 +1,8 @@
 //! Tells the kind of a JSON object by its keys.
 
-use super::documents::Lines;
 use super::found::{Envelope, Found};
 use super::{api, interchange, recording};
+use crate::base::documents::Lines;
 use crate::base::json::{Fault, Json, Object};
 use crate::input::config;
 

@@ -1,7 +1,7 @@
 //! JSON in any arrangement: one document, several in a row, JSON Lines, or an event-stream log.
 
 mod api;
-mod documents;
+
 mod found;
 mod interchange;
 mod kinds;
@@ -13,12 +13,12 @@ use foldhash::HashMap;
 
 use super::records::{Context, Reading};
 use super::table::{Cell, Layout, Misfit, TableReader, normalise};
+use crate::base::documents::{self, Documents, Lines, Piece};
 use crate::base::error::{Error, Place, Result};
 use crate::base::json::{Fault, Json, Object};
 use crate::base::limits;
 use crate::base::source::{Source, Stream};
 use crate::model::Origin;
-use documents::{Documents, Lines, Piece};
 use found::{Envelope, Found};
 
 /// A file that starts with this many values of no known kind is given up on.
@@ -59,7 +59,7 @@ pub(super) fn read(source: &Source, stream: Stream, context: &Context) -> Result
             Some((origin, cause)) => Reading::Unrecognised(format!("at {}, {cause}", origin.place)),
         });
     }
-    context.add_dated(reader.found.dated);
+    context.dated.lock().add(reader.found.dated);
     let mut records = reader.found.records;
     reader
         .tables
@@ -76,6 +76,8 @@ struct Reader<'a> {
     layouts: HashMap<String, Result<usize, Misfit>>,
     /// Something in the file was of a known kind. What is not is then a bad row.
     recognised: bool,
+    /// Bytes read since the votes in `records` last went to the spool.
+    unspooled: usize,
     rejected: Vec<(Origin, String)>,
 }
 
@@ -92,6 +94,7 @@ impl<'a> Reader<'a> {
             tables,
             layouts,
             recognised: false,
+            unspooled: 0,
             rejected,
         }
     }
@@ -107,6 +110,19 @@ impl<'a> Reader<'a> {
                 .push((Origin::new(self.found.file, Place::Line(line)), cause)),
         }
         self.settle()
+    }
+
+    /// Call before reading `length` more bytes.
+    fn spool_if_due(&mut self, length: usize) -> Result<()> {
+        if self.found.context.spool.is_due(self.unspooled) {
+            self.unspooled = 0;
+            for table in &mut self.tables {
+                self.found.records.aggregates.extend(table.votes.take());
+            }
+            self.found.context.spool_votes(&mut self.found.records)?;
+        }
+        self.unspooled += length;
+        Ok(())
     }
 
     fn settle(&mut self) -> Result<()> {
@@ -143,7 +159,10 @@ impl<'a> Reader<'a> {
             match value.object() {
                 Ok(object) => match kinds::unwrap(&object, envelope) {
                     Some((inner, envelope)) => return self.read_value(inner, &envelope, lines),
-                    None => self.read_object(&object, envelope, lines),
+                    None => {
+                        self.spool_if_due(value.source().len())?;
+                        self.read_object(&object, envelope, lines)
+                    }
                 },
                 Err(fault) => Err(fault),
             }

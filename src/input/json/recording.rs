@@ -1,8 +1,8 @@
 //! What `fetch` and `watch` write beside a node's own answers: lists tied to a branch, and gaps.
 
 use super::api::record_of;
-use super::documents::Lines;
 use super::found::{Envelope, Found};
+use crate::base::documents::Lines;
 use crate::base::json::{Fault, Json, Object};
 use crate::ethereum::attestation::checkpoint_from_json;
 use crate::ethereum::committees::BranchCommittees;

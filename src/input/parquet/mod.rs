@@ -2,71 +2,32 @@
 
 mod claims;
 mod column;
+mod file;
 mod stream;
 
-use std::cell::Cell as Flag;
-use std::collections::BTreeMap;
-use std::ops::Range;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
-use parquet::file::metadata::{ParquetMetaData, ParquetMetaDataReader};
+use parquet::file::metadata::ParquetMetaDataReader;
 use rayon::prelude::*;
 
-pub(super) use stream::stream;
+pub(super) use file::ParquetFile;
+pub(crate) use file::is_guarding;
+pub(super) use stream::{are_scattered, spool, stream};
 
-use super::records::{Context, Reading, Records};
-use super::table::{Cell, Column, Layout, Table, TableReader};
-use crate::base::error::{Error, Place, Result};
+use super::records::{Context, Reading};
+use super::table::{Column, Layout, Table, TableReader};
+use crate::base::error::{Error, Result};
 use crate::base::source::Source;
-use crate::model::{Height, Validators};
-use column::ColumnCursor;
+use file::guarded;
 
 pub(super) const MAGIC: &[u8] = b"PAR1";
-/// Rows decoded at once. With a committee in each, their voters still fit the core's cache.
-const BATCH: usize = 256;
 
-thread_local!(static GUARDING: Flag<bool> = const { Flag::new(false) });
-
-/// Whether a panic on this thread will be caught and told as a damaged file.
-pub(crate) fn is_guarding() -> bool {
-    GUARDING.get()
-}
-
-/// The `parquet` crate panics on some damaged files.
-fn guarded<T>(file: &str, decode: impl FnOnce() -> parquet::errors::Result<T>) -> Result<T> {
-    GUARDING.set(true);
-    let outcome = catch_unwind(AssertUnwindSafe(decode));
-    GUARDING.set(false);
-    let cause = match outcome {
-        Ok(Ok(value)) => return Ok(value),
-        Ok(Err(error)) => error.to_string(),
-        Err(_) => "its pages contradict their headers".into(),
-    };
-    Err(Error::input(
-        file,
-        format!(
-            "cannot read this Parquet file, which may be damaged or cut short ({cause}); copy it again"
-        ),
-    ))
-}
-
-pub(crate) struct ParquetFile {
-    source: Source,
-    metadata: ParquetMetaData,
-    layout: Arc<Layout>,
-    /// For a vote table, one entry for each row group.
-    groups: Vec<RowGroup>,
-}
-
-struct RowGroup {
-    /// Where each target height's rows lie, and how many there are.
-    heights: BTreeMap<Height, (Range<usize>, usize)>,
-    /// Some target heights are unreadable, so the whole group must be read to tell where.
-    has_bad_rows: bool,
-}
-
-pub(super) fn read(source: &Source, compressed: bool, context: &Context) -> Result<Reading> {
+/// A table of votes is returned, to be read later.
+pub(super) fn read(
+    source: &Source,
+    compressed: bool,
+    context: &Context,
+) -> Result<(Reading, Option<ParquetFile>)> {
     if compressed {
         return Err(Error::input(
             &source.name,
@@ -93,9 +54,8 @@ pub(super) fn read(source: &Source, compressed: bool, context: &Context) -> Resu
     let layout = match Layout::of(&header) {
         Ok(layout) => Arc::new(layout),
         Err(nearest) => {
-            return Ok(Reading::Unrecognised(format!(
-                "it is Parquet, but {nearest}"
-            )));
+            let reason = format!("it is Parquet, but {nearest}");
+            return Ok((Reading::Unrecognised(reason), None));
         }
     };
     let mut file = ParquetFile {
@@ -116,7 +76,7 @@ pub(super) fn read(source: &Source, compressed: bool, context: &Context) -> Resu
                 |cells, _, place| table.read(cells, place),
             )?;
         }
-        return Ok(table.finish().into());
+        return Ok((table.finish().into(), None));
     }
 
     let scanned: Vec<_> = groups
@@ -124,135 +84,34 @@ pub(super) fn read(source: &Source, compressed: bool, context: &Context) -> Resu
         .map(|group| file.scan(group, context.validators))
         .collect();
     file.groups = scanned.into_iter().collect::<Result<_>>()?;
-    let mut records = Records::default();
+    // Rows without a height belong to no later pass. If they stop the audit, the first bad row does.
+    for group in (0..file.groups.len()).filter(|group| file.groups[*group].has_bad_rows) {
+        file.read_rows(
+            group,
+            0..file.rows_in(group),
+            context.validators,
+            None,
+            |cells, _, place| match context.skip_bad_rows && file.height_of(cells).is_some() {
+                true => Ok(()),
+                false => table.read(cells, place).map(|()| drop(table.votes.take())),
+            },
+        )?;
+    }
+    let mut records = table.finish();
     // The first row tells the network, which must be known before any vote is judged.
     if let Some(group) = (0..file.groups.len())
         .find(|group| file.rows_in(*group) > 0 && file.layout.position(Column::Network).is_some())
     {
+        let mut table = TableReader::new(file.layout.clone(), &source.name, context);
         file.read_rows(group, 0..1, context.validators, None, |cells, _, place| {
             table.read(cells, place)
         })?;
-        records.networks = table.finish().networks;
+        records.networks.extend(table.finish().networks);
     }
-    file.layout.describe(&mut records);
-    records.count(
-        Table::Votes.noun(),
-        (0..file.groups.len())
-            .map(|group| file.rows_in(group) as u64)
-            .sum(),
-    );
-    records.parquet.push(file);
-    Ok(records.into())
-}
-
-impl ParquetFile {
-    fn rows_in(&self, group: usize) -> usize {
-        usize::try_from(self.metadata.row_group(group).num_rows()).unwrap_or(0)
-    }
-
-    pub(super) fn heights(&self) -> impl Iterator<Item = Height> {
-        self.groups
-            .iter()
-            .flat_map(|group| group.heights.keys().copied())
-    }
-
-    fn height_of(&self, cells: &[Cell]) -> Option<Height> {
-        cells[self.layout.position(Column::TargetHeight)?]
-            .whole()
-            .ok()
-            .map(Height)
-    }
-
-    fn scan(&self, group: usize, validators: &Validators) -> Result<RowGroup> {
-        let mut runs: Vec<(Option<Height>, Range<usize>)> = Vec::new();
-        let mut found = RowGroup {
-            heights: BTreeMap::new(),
-            has_bad_rows: false,
-        };
-        let mut enter = |(height, run): (Option<Height>, Range<usize>)| match height {
-            None => found.has_bad_rows = true,
-            Some(height) => {
-                let (rows, count) = found.heights.entry(height).or_insert((run.clone(), 0));
-                (rows.end, *count) = (run.end, *count + run.len());
-            }
-        };
-        let only = self.layout.position(Column::TargetHeight);
-        self.read_rows(
-            group,
-            0..self.rows_in(group),
-            validators,
-            only,
-            |cells, row, _| {
-                let height = self.height_of(cells);
-                match runs.last_mut() {
-                    Some((same, run)) if *same == height => run.end = row + 1,
-                    _ => {
-                        runs.drain(..).for_each(&mut enter);
-                        runs.push((height, row..row + 1));
-                    }
-                }
-                Ok(())
-            },
-        )?;
-        runs.into_iter().for_each(enter);
-        Ok(found)
-    }
-
-    /// Calls `each(cells, row in the group, place in the file)`, with all used columns or `only` one.
-    fn read_rows(
-        &self,
-        group: usize,
-        rows: Range<usize>,
-        validators: &Validators,
-        only: Option<usize>,
-        mut each: impl FnMut(&[Cell], usize, Place) -> Result<()>,
-    ) -> Result<()> {
-        let name = &self.source.name;
-        // Each reader needs a file position of its own.
-        let handle = Arc::new(claims::CheckedFile(self.source.file()?));
-        let mut positions: Vec<_> = self
-            .layout
-            .used()
-            .filter(|position| only.is_none_or(|only| only == *position))
-            .collect();
-        positions.sort_unstable();
-        positions.dedup();
-        let open = |position: &usize| {
-            guarded(name, || {
-                ColumnCursor::open(
-                    handle.clone(),
-                    self.metadata.row_group(group),
-                    *position,
-                    self.source.size,
-                    rows.start,
-                )
-            })
-        };
-        let mut columns = positions.iter().map(open).collect::<Result<Vec<_>>>()?;
-        let first_place = Place::Row(
-            1 + (0..group)
-                .map(|earlier| self.rows_in(earlier) as u64)
-                .sum::<u64>(),
-        );
-        for start in rows.clone().step_by(BATCH) {
-            let count = BATCH.min(rows.end - start);
-            guarded(name, || {
-                columns
-                    .iter_mut()
-                    .try_for_each(|column| column.advance(count, validators))
-            })?;
-            let mut cells = vec![Cell::Missing; self.layout.header.len()];
-            for offset in 0..count {
-                for (position, column) in positions.iter().zip(&columns) {
-                    cells[*position] = column.cell(offset);
-                }
-                each(
-                    &cells,
-                    start + offset,
-                    first_place.advanced((start + offset) as u64),
-                )?;
-            }
-        }
-        Ok(())
-    }
+    let rows = (0..file.groups.len()).map(|group| file.rows_in(group) as u64);
+    records.counts.insert(Table::Votes.noun(), rows.sum());
+    records
+        .voted
+        .extend(file.heights().map(|height| (height, height)));
+    Ok((records.into(), Some(file)))
 }

@@ -143,6 +143,16 @@ impl<'a> TableReader<'a> {
         self.rows += 1;
     }
 
+    /// Moves the votes so far to the spool, if they are many.
+    #[inline]
+    pub(super) fn spool_if_due(&mut self) -> Result<()> {
+        if self.context.spool.is_due(self.votes.size) {
+            self.records.aggregates.extend(self.votes.take());
+            self.context.spool_votes(&mut self.records)?;
+        }
+        Ok(())
+    }
+
     /// Counts rows that a fast path read.
     pub(super) fn count(&mut self, rows: u64) {
         self.rows += rows;

@@ -5,8 +5,9 @@ use std::sync::Arc;
 use super::cell::{Cell, Row};
 use super::layout::{Column, Layout, Table};
 use crate::base::error::Place;
+use crate::input::dated::DatedRow;
 use crate::input::error::{CellError, RecordError};
-use crate::input::records::{Context, DatedRow, Records, StakeList};
+use crate::input::records::{Context, Records, StakeList};
 use crate::model::{Height, Origin, Paged, Record, ValidatorId, hex_array};
 
 #[derive(Default)]
@@ -106,7 +107,7 @@ impl ValidatorRows {
             });
         }
         if !self.dated.is_empty() {
-            context.add_dated(self.dated);
+            context.dated.lock().add(self.dated);
         }
     }
 }

@@ -29,9 +29,18 @@ const CONTENT: [Column; 10] = [
     Network,
 ];
 
+/// Past this many contents, they are forgotten when their votes are taken.
+const CONTENTS_KEPT: usize = 1 << 15;
+
 #[derive(Default)]
 pub(in crate::input) struct VoteRows {
+    /// One for each content. Those at the positions in `open` have voters.
     aggregates: Vec<Aggregate>,
+    open: Vec<usize>,
+    /// Rows that are aggregates by themselves.
+    whole: Vec<Aggregate>,
+    /// About how many bytes the votes take.
+    pub size: usize,
     /// By the content's cells as they were written, so that each content is parsed once.
     known: HashMap<Box<[u8]>, usize>,
     key: Vec<u8>,
@@ -60,8 +69,9 @@ impl VoteRows {
         }
         if !row_each && row.cell(Signature).present().is_some() {
             // The signature is for exactly this list.
-            self.aggregates
-                .push(whole_row(row, Origin::new(file, place))?);
+            let whole = whole_row(row, Origin::new(file, place))?;
+            self.size += 2 * size_of::<VoteData>() + size_of_val(&whole.voters[..]);
+            self.whole.push(whole);
             return Ok(());
         }
         std::mem::swap(&mut self.key, &mut self.last_key);
@@ -76,17 +86,30 @@ impl VoteRows {
                     places: Places::new(place, row_each),
                     ..without_voters(row, Origin::new(file, place))?
                 });
+                self.size += 2 * size_of::<VoteData>() + self.key.len();
                 self.known
                     .insert(self.key[..].into(), self.aggregates.len() - 1);
                 self.aggregates.len() - 1
             }
         };
-        let aggregate = &mut self.aggregates[number];
-        let position = aggregate.voters.len();
-        row.voters(&mut aggregate.voters)?;
-        aggregate.places.mark(position, place);
+        let position = self.aggregates[number].voters.len();
+        row.voters(&mut self.aggregates[number].voters)?;
+        self.mark(number, position, place);
         self.last = Some(number);
         Ok(())
+    }
+
+    /// Notes where the voters of an aggregate from `position` on were read.
+    #[inline]
+    fn mark(&mut self, number: usize, position: usize, place: Place) {
+        let Aggregate { voters, places, .. } = &mut self.aggregates[number];
+        if position == 0 && !voters.is_empty() {
+            places.first = place;
+            self.open.push(number);
+        } else if position < voters.len() {
+            places.mark(position, place);
+        }
+        self.size += size_of::<(usize, u64)>() + size_of_val(&voters[position..]);
     }
 
     /// Whether a row that differs from the last only in its validator may go to [`Self::repeat`].
@@ -96,19 +119,35 @@ impl VoteRows {
 
     /// Adds voters with the last row's content, from consecutive rows that start at `place`.
     pub(in crate::input) fn repeat(&mut self, voters: &[ValidatorId], place: Place) {
-        if let Some(aggregate) = self.last.map(|last| &mut self.aggregates[last]) {
-            aggregate.places.mark(aggregate.voters.len(), place);
-            aggregate.voters.extend_from_slice(voters);
+        if let Some(number) = self.last {
+            let position = self.aggregates[number].voters.len();
+            self.aggregates[number].voters.extend_from_slice(voters);
+            self.mark(number, position, place);
         }
     }
 
     /// All that was read since the last call.
     pub(in crate::input) fn take(&mut self) -> Vec<Aggregate> {
-        self.known.clear();
-        self.last = None;
-        self.aggregates
-            .retain(|aggregate| !aggregate.voters.is_empty());
-        std::mem::take(&mut self.aggregates)
+        let mut taken = std::mem::take(&mut self.whole);
+        for number in self.open.drain(..) {
+            let content = &mut self.aggregates[number];
+            let (voters, breaks) = (
+                std::mem::take(&mut content.voters),
+                std::mem::take(&mut content.places.breaks),
+            );
+            let mut aggregate = content.clone();
+            (aggregate.voters, aggregate.places.breaks) = (voters, breaks);
+            // A verdict is on these voters only.
+            aggregate.signature = (content.signature.as_ref())
+                .map(|signature| model::Signature::new(&signature.bytes));
+            taken.push(aggregate);
+        }
+        if self.aggregates.len() > CONTENTS_KEPT {
+            self.aggregates.clear();
+            self.known.clear();
+        }
+        (self.last, self.size) = (None, 0);
+        taken
     }
 }
 

@@ -130,7 +130,7 @@ impl Heights {
 
     /// Reads the height's new files, and gives one aggregate for each content. They look signed but
     /// prove nothing: what they show must be confirmed with [`Self::recall`].
-    pub(super) fn update(&mut self, dump: &Dump, height: Height) -> Result<Vec<Arc<Aggregate>>> {
+    pub(super) fn update(&mut self, dump: &Dump, height: Height) -> Result<Vec<Aggregate>> {
         let known = self.open.iter().position(|(other, _)| *other == height);
         let known = known
             .and_then(|position| self.open.remove(position))
@@ -180,7 +180,7 @@ impl Heights {
             },
             ..Aggregate::new(data.clone(), voters.iter().collect(), origin.clone())
         };
-        let aggregates = open.voters.iter().map(condense).map(Arc::new).collect();
+        let aggregates = open.voters.iter().map(condense).collect();
         self.open.push_back((height, open));
         self.close_down_to(OPEN_HEIGHTS)?;
         Ok(aggregates)

@@ -7,18 +7,15 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::Instant;
 
-use super::Raise;
-use super::alarm::{self, Alarms, DOUBLE, SURROUND};
+use super::alarm::{self, Alarms, DOUBLE, Raise, SURROUND};
 use super::heights::Heights;
-use crate::analysis::closing::{self, Rules, Scrutiny};
+use crate::analysis::closing::Rules;
 use crate::analysis::{double_proposals, surround_votes};
-use crate::audit;
+use crate::audit::{self, Engine, Pass};
 use crate::base::error::Result;
 use crate::base::source;
-use crate::input::Dump;
-use crate::model::{
-    Aggregate, Check, DoubleVoteRule, Height, Ledger, Omissions, ValidatorId, Verifier, VoterSet,
-};
+use crate::input::{Batch, Dump};
+use crate::model::{Aggregate, Check, DoubleVoteRule, Height, ValidatorId, Verifier, VoterSet};
 use crate::node::Tell;
 use crate::node::store::{Shelf, Store, tie_of};
 
@@ -32,7 +29,8 @@ pub(super) struct Monitor<'a> {
     /// Config, states and validator lists.
     basis: BTreeSet<PathBuf>,
     heights: Heights,
-    ledger: Ledger,
+    /// It is given no signatures, and keeps no evidence.
+    engine: Engine<'static>,
     /// Heights with votes that the ledger lacks, or has wrongly.
     stale: BTreeSet<Height>,
     /// Rival proposals that were verified, by their alarm's key and the number of rivals.
@@ -62,7 +60,10 @@ impl<'a> Monitor<'a> {
             is_keyless: Arc::default(),
             tell,
             basis: BTreeSet::new(),
-            ledger: Ledger::default(),
+            engine: Engine::new(Rules {
+                double_vote: DoubleVoteRule::AnyDifference,
+                verifier: None,
+            }),
             stale: BTreeSet::new(),
             examined: BTreeSet::new(),
             has_new_proposals: false,
@@ -138,7 +139,10 @@ impl<'a> Monitor<'a> {
         let mut heights = self.heights.files.keys().rev().skip(self.history - 1);
         if let (Some(&first), Some(_)) = (heights.next(), heights.next()) {
             self.heights.forget_before(first);
-            self.ledger.heights = self.ledger.heights.split_off(&first);
+            self.engine
+                .ledger()
+                .heights
+                .retain(|height, _| *height >= first);
             self.stale = self.stale.split_off(&first);
             self.dump.forget_before(Height(first.0.saturating_sub(1)));
         }
@@ -172,10 +176,6 @@ impl<'a> Monitor<'a> {
     }
 
     fn find_offences(&mut self) -> Result<()> {
-        let rules = Rules {
-            double_vote: DoubleVoteRule::AnyDifference,
-            verifier: None,
-        };
         let (mut suspects, mut heights) = (Vec::new(), BTreeSet::new());
         let mut suspect = |kind, validator: ValidatorId, at: &[Height]| {
             if !self
@@ -187,15 +187,21 @@ impl<'a> Monitor<'a> {
             }
         };
         for height in std::mem::take(&mut self.stale) {
-            let votes = self.heights.update(&self.dump, height)?;
-            let closed = closing::close(votes, Omissions::default(), rules, Scrutiny::All);
-            for pair in &closed.conflicts.doubles {
-                suspect(DOUBLE, pair.validator, &[height]);
+            let aggregates = self.heights.update(&self.dump, height)?;
+            let batch = Batch {
+                height,
+                aggregates,
+                ..Batch::default()
+            };
+            self.engine.close_one(batch, Pass::default())?;
+            let mut ledger = self.engine.ledger();
+            ledger.undecided.clear();
+            for (validator, _) in ledger.doubles.drain() {
+                suspect(DOUBLE, validator, &[height]);
             }
-            self.ledger.heights.insert(height, closed.height);
             self.finality_due.1 = true;
         }
-        for surround in surround_votes::find(&self.ledger) {
+        for surround in surround_votes::find(&self.engine.ledger()) {
             suspect(
                 SURROUND,
                 surround.validator,
@@ -209,9 +215,9 @@ impl<'a> Monitor<'a> {
         for height in heights {
             votes.extend(self.verified(height, Some(&suspects))?);
         }
-        self.dump.hold(votes);
+        self.dump.hold(votes)?;
         let report = audit::live::evidence(&self.dump);
-        self.dump.hold(Vec::new());
+        self.dump.hold(Vec::new())?;
         self.alarms.offences(&report?)
     }
 
@@ -256,7 +262,7 @@ impl<'a> Monitor<'a> {
 
     fn check_finality(&mut self) -> Result<()> {
         let started = Instant::now();
-        let (mut report, top) = audit::live::finality(&self.dump, &self.ledger)?;
+        let (mut report, top) = audit::live::finality(&self.dump, &self.engine.ledger())?;
         self.finality_due = (Instant::now() + started.elapsed() * FINALITY_REST, false);
         let forks = report
             .forks
@@ -267,12 +273,14 @@ impl<'a> Monitor<'a> {
             sources.chain([fork.left.height, fork.right.height])
         });
         if let Some((lowest, top)) = rests_on.min().zip(top) {
-            for height in Vec::from_iter(
-                self.ledger
+            let heights = Vec::from_iter(
+                self.engine
+                    .ledger()
                     .heights
                     .range(lowest..=top)
                     .map(|(height, _)| *height),
-            ) {
+            );
+            for height in heights {
                 self.verified(height, None)?;
             }
         }

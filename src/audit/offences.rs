@@ -1,28 +1,25 @@
 //! Closes the heights of a dump, and goes back to them for evidence and for signatures.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
+use parking_lot::{Mutex, MutexGuard};
 
-use super::Settings;
-use super::summarized::{Errand, Summarized};
-use crate::analysis::closing::{self, Rules, Scrutiny};
+use super::engine::{Engine, Pass};
+use super::settings::Settings;
+use super::summarized::{Cite, Summarized};
+use crate::analysis::closing::{Closed, Rules};
 use crate::analysis::surround_votes::{self, LinkAt};
 use crate::base::error::Result;
-use crate::input::{Batch, Dump};
-use crate::model::{
-    Aggregate, Height, Ledger, Notes, Omissions, Pair, ValidatorId, Verifier, VoterSet,
-};
+use crate::input::{Dump, VoteSource};
+use crate::model::{Height, Ledger, Notes, Pair, ValidatorId, Verifier, VoterSet};
+use crate::summary::Summaries;
 
-/// Is shown the aggregates that count at a height.
-pub(super) type Look<'a> = &'a (dyn Fn(Height, &[Arc<Aggregate>]) + Sync);
-
-pub(super) struct Examiner<'a> {
+pub(super) struct OffenceSearch<'a> {
     dump: &'a Dump,
     settings: &'a Settings,
-    rules: Rules<'a>,
-    ledger: Mutex<Ledger>,
+    engine: Engine<'a>,
     summarized: Summarized<'a>,
     /// Each different pair of signed aggregates that showed a double vote, by height.
     signed_pairs: Mutex<BTreeMap<Height, Vec<Pair>>>,
@@ -34,13 +31,10 @@ pub(super) struct Examiner<'a> {
     suspects: VoterSet,
 }
 
-pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-impl<'a> Examiner<'a> {
+impl<'a> OffenceSearch<'a> {
     pub(super) fn new(
         dump: &'a Dump,
+        summaries: &'a Summaries,
         settings: &'a Settings,
         verifier: Option<&'a dyn Verifier>,
     ) -> Self {
@@ -48,36 +42,33 @@ impl<'a> Examiner<'a> {
             double_vote: settings.double_vote,
             verifier,
         };
-        let verified_through = settings.verify_all.then_some(Height(u64::MAX));
-        let (ledger, signed_pairs, suspects) = Default::default();
+
         Self {
             dump,
             settings,
-            rules,
-            ledger,
-            summarized: Summarized::new(dump, verifier),
-            signed_pairs,
+            engine: Engine::new(rules),
+            summarized: Summarized::new(dump, summaries, verifier),
+            signed_pairs: Mutex::default(),
             signed_surrounds: Vec::new(),
-            verified_through,
-            suspects,
+            verified_through: settings.verify_through(),
+            suspects: VoterSet::default(),
         }
     }
 
     pub(super) fn ledger(&self) -> MutexGuard<'_, Ledger> {
-        lock(&self.ledger)
+        self.engine.ledger()
     }
 
     pub(super) fn finish(self, notes: &mut Notes) -> (Ledger, Vec<Pair>) {
         self.summarized.note(notes);
-        let pairs = std::mem::take(&mut *lock(&self.signed_pairs));
-        let ledger = std::mem::take(&mut *self.ledger());
-        let pairs = pairs.into_values().flatten().chain(self.signed_surrounds);
-        (ledger, pairs.collect())
+        let pairs = self.signed_pairs.into_inner().into_values();
+        let pairs = pairs.flatten().chain(self.signed_surrounds);
+        (self.engine.into_ledger(), pairs.collect())
     }
 
-    pub(super) fn close_all(&self) -> Result<Omissions> {
+    pub(super) fn close_all(&self) -> Result<()> {
         let due = (self.summarized).enter(&mut self.ledger(), self.settings.verify_all);
-        self.revisit(&due, Errand::Verify)?;
+        self.close(&due, None)?;
         for (pair, doubt) in self.summarized.pairs(&due) {
             if let Some(doubt) = doubt {
                 self.ledger().add_undecided(pair, doubt);
@@ -85,46 +76,30 @@ impl<'a> Examiner<'a> {
             }
             if self.settings.keep_signed_pairs && pair.signed().is_some() {
                 let (mut all, height) =
-                    (lock(&self.signed_pairs), pair.votes[0].data.target.height);
+                    (self.signed_pairs.lock(), pair.votes[0].data.target.height);
                 all.entry(height).or_default().push(pair.clone());
             }
             self.ledger().add_double(pair);
         }
-        self.visit(None, Errand::Verify)
+        self.close(&self.dump.heights(), None)
     }
 
-    /// Closes `heights` again, wherever their votes are.
-    fn close(&self, heights: &BTreeSet<Height>, errand: Errand) -> Result<()> {
-        self.visit(Some(heights), errand)?;
-        self.revisit(heights, errand)
+    /// Closes `heights`, wherever their votes are.
+    fn close(&self, heights: &BTreeSet<Height>, cite: Option<Cite>) -> Result<()> {
+        let inspect = |height, closed: &Closed| {
+            cite.inspect(|cite| cite(height, &closed.aggregates));
+            self.keep_signed_pairs(height, closed);
+        };
+        let pass = Pass {
+            suspects: &self.suspects,
+            verify_through: self.verified_through,
+            inspect: &inspect,
+        };
+        self.engine.close(self.dump, heights, pass)?;
+        self.summarized.revisit(heights, &self.engine, pass, cite)
     }
 
-    /// Closes those of `heights`, or of all, that no summary holds.
-    fn visit(&self, heights: Option<&BTreeSet<Height>>, errand: Errand) -> Result<Omissions> {
-        self.dump.visit(heights, self.rules.verifier, &|batch| {
-            let scrutiny = if Some(batch.height) <= self.verified_through {
-                Scrutiny::All
-            } else {
-                Scrutiny::Voters(&self.suspects)
-            };
-            self.close_one(batch, scrutiny, errand);
-        })
-    }
-
-    /// Every signature is verified, or a forgery that the summary left out would come back.
-    fn revisit(&self, heights: &BTreeSet<Height>, errand: Errand) -> Result<()> {
-        let close = |batch| self.close_one(batch, Scrutiny::All, errand);
-        (self.summarized).revisit(heights, errand, &self.ledger, &close)
-    }
-
-    fn close_one(&self, batch: Batch, scrutiny: Scrutiny, errand: Errand) {
-        let height = batch.height;
-        let mut closed = closing::close(batch.aggregates, batch.omitted, self.rules, scrutiny);
-        let aggregates = std::mem::take(&mut closed.aggregates);
-        if let Errand::Cite(_, look) = errand {
-            look(height, &aggregates);
-        }
-        drop(aggregates);
+    fn keep_signed_pairs(&self, height: Height, closed: &Closed) {
         if self.settings.keep_signed_pairs {
             let mut seen = HashSet::default();
             let is_new = |pair: &&Pair| {
@@ -132,9 +107,10 @@ impl<'a> Examiner<'a> {
                     .is_some_and(|signed| seen.insert(signed.map(Arc::as_ptr)))
             };
             let doubles = closed.conflicts.doubles.iter();
-            lock(&self.signed_pairs).insert(height, doubles.filter(is_new).cloned().collect());
+            self.signed_pairs
+                .lock()
+                .insert(height, doubles.filter(is_new).cloned().collect());
         }
-        closed.enter(height, &mut self.ledger());
     }
 
     fn heights_with_unchecked_signatures(&self) -> BTreeSet<Height> {
@@ -142,7 +118,7 @@ impl<'a> Examiner<'a> {
         let unchecked = ledger
             .heights
             .iter()
-            .filter(|(_, closed)| closed.unchecked > 0 && self.rules.verifier.is_some());
+            .filter(|(_, closed)| closed.unchecked > 0 && self.engine.rules.verifier.is_some());
         unchecked.map(|(height, _)| *height).collect()
     }
 
@@ -154,7 +130,7 @@ impl<'a> Examiner<'a> {
             return Ok(false);
         }
         self.verified_through = top;
-        self.close(&heights, Errand::Verify).map(|()| true)
+        self.close(&heights, None).map(|()| true)
     }
 
     /// The surround votes that accuse. Those that cannot are entered as undecided.
@@ -163,7 +139,7 @@ impl<'a> Examiner<'a> {
         let heights = self.heights_with_unchecked_signatures();
         if !all_stand {
             // A vote fell, and must not hide a real offence at any other height.
-            self.close(&heights, Errand::Verify)?;
+            self.close(&heights, None)?;
             pairs = self.cite_surrounds()?.0;
         }
         let mut accusing = HashMap::default();
@@ -190,9 +166,9 @@ impl<'a> Examiner<'a> {
         let mut heights: BTreeSet<_> = nearby.collect();
         heights.retain(|height| self.ledger().heights.contains_key(height));
         let seen = Mutex::new(Vec::new());
-        let look: Look = &|_, aggregates| lock(&seen).extend_from_slice(aggregates);
-        self.close(&heights, Errand::Cite(&self.suspects, look))?;
-        Ok(surround_votes::alternatives(&lock(&seen), accusing))
+        let cite: Cite = &|_, aggregates| seen.lock().extend_from_slice(aggregates);
+        self.close(&heights, Some(cite))?;
+        Ok(surround_votes::alternatives(&seen.lock(), accusing))
     }
 
     /// Reads the heights of the surround votes again, for their full votes, and tells whether
@@ -224,10 +200,10 @@ impl<'a> Examiner<'a> {
         }
 
         let cited = Mutex::new(HashMap::default());
-        let look: Look = &|height, aggregates| {
+        let cite: Cite = &|height, aggregates| {
             for (at, link, voters) in &wanted[&height] {
                 let citations = surround_votes::cite(link, voters, aggregates);
-                lock(&cited).extend(
+                cited.lock().extend(
                     citations
                         .into_iter()
                         .map(|(validator, citation)| ((*at, validator), citation)),
@@ -235,8 +211,8 @@ impl<'a> Examiner<'a> {
             }
         };
         let heights = wanted.keys().copied().collect();
-        self.close(&heights, Errand::Cite(&self.suspects, look))?;
-        let mut cited = lock(&cited);
+        self.close(&heights, Some(cite))?;
+        let mut cited = cited.into_inner();
         let as_pair = |surround: &surround_votes::Surround| {
             let [outer, inner] = surround
                 .links
@@ -248,7 +224,7 @@ impl<'a> Examiner<'a> {
         };
         let pairs: Vec<_> = found.iter().filter_map(as_pair).collect();
         let settled =
-            self.rules.verifier.is_none() || pairs.iter().all(|pair| pair.doubt().is_none());
+            self.engine.rules.verifier.is_none() || pairs.iter().all(|pair| pair.doubt().is_none());
         let all_stand = pairs.len() == found.len() && settled;
         Ok((pairs, all_stand))
     }

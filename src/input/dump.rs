@@ -1,0 +1,53 @@
+//! Everything that the input says, not yet judged.
+
+use super::votes::Votes;
+use crate::ethereum::committees::Committees;
+use crate::ethereum::network::Network;
+use crate::model::{
+    Height, InputFile, Notes, Omissions, Proposal, Recorded, Registry, Skeleton, StakeBook,
+    Validators, VoterSet,
+};
+
+pub(crate) const DEFAULT_SLOTS_PER_EPOCH: u64 = 32;
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Options {
+    pub skip_bad_rows: bool,
+    /// From `--network`.
+    pub network: Option<Network>,
+    pub progress: bool,
+}
+
+/// Its votes are had from it as a [`super::VoteSource`].
+pub(crate) struct Dump {
+    pub options: Options,
+    pub files: Vec<InputFile>,
+    pub network: Network,
+    /// Stakes are in Gwei, and heights are epochs.
+    pub ethereum: bool,
+    pub validators: Validators,
+    /// Those that no summary holds.
+    pub votes: Votes,
+    pub committees: Committees,
+    pub skeleton: Skeleton,
+    pub stakes: Option<StakeBook>,
+    /// The stakes are a node's or Xatu's list, which may be filtered. Holds everyone that committees name.
+    pub node_list: Option<VoterSet>,
+    /// The epoch of the latest state.
+    pub keys_as_of: Option<Height>,
+    pub proposals: Vec<Proposal>,
+    pub recorded: Vec<Recorded>,
+    pub omitted: Omissions,
+    pub notes: Notes,
+}
+
+impl Dump {
+    pub(crate) fn registry(&self) -> Option<&Registry> {
+        self.stakes.as_ref().map(|book| &book.registry)
+    }
+
+    pub(crate) fn epoch_of(&self, slot: u64) -> Height {
+        let slots = self.network.slots_per_epoch();
+        Height(slot / slots.unwrap_or(DEFAULT_SLOTS_PER_EPOCH))
+    }
+}

@@ -1,0 +1,57 @@
+//! Every file read by itself, before the parts are put together.
+
+use rayon::prelude::*;
+
+use super::dated::DatedRows;
+use super::dump::Options;
+use super::recognise;
+use super::records::{Context, Reading, Records};
+use super::votes::Votes;
+use crate::base::error::Result;
+use crate::base::progress::Progress;
+use crate::base::source::Source;
+use crate::model::Validators;
+
+pub(crate) struct Files<'a> {
+    pub readings: Vec<(&'a Source, Reading)>,
+    /// What was given in memory.
+    pub given: Option<Records>,
+    pub validators: Validators,
+    pub dated: DatedRows,
+    pub(super) votes: Votes,
+}
+
+impl<'a> Files<'a> {
+    /// Reads all but the votes of Parquet files, which stay there until they are visited.
+    pub(crate) fn read(sources: &'a [Source], options: &Options) -> Result<Self> {
+        let (validators, mut votes) = (Validators::default(), Votes::default());
+        let size = sources.iter().map(|source| source.size).sum();
+        let context = Context {
+            progress: Progress::new(options.progress, "Reading", size),
+            ..Context::new(&validators, &votes.spool, options.skip_bad_rows)
+        };
+        // Every file is tried, so that the error shown is the first by name at any thread count.
+        let read = |source| recognise::read(source, &context);
+        let outcomes: Vec<_> = sources.par_iter().map(read).collect();
+        let (mut readings, dated) = (Vec::new(), context.dated.into_inner());
+        for (source, outcome) in sources.iter().zip(outcomes) {
+            let (reading, table) = outcome?;
+            readings.push((source, reading));
+            votes.tables.extend(table);
+        }
+        Ok(Self {
+            readings,
+            given: None,
+            validators,
+            dated,
+            votes,
+        })
+    }
+
+    /// Adds what was made in memory.
+    pub(crate) fn give(&mut self, mut records: Records) -> Result<()> {
+        Context::new(&self.validators, &self.votes.spool, false).spool_votes(&mut records)?;
+        self.given = Some(records);
+        Ok(())
+    }
+}
