@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use clap::ValueEnum;
 
-use crate::audit::{Settings, Study};
+use crate::audit::{AuditedDump, Settings};
 use crate::base::error::Result;
 use crate::base::output::Format;
 use crate::base::source;
@@ -42,13 +42,13 @@ pub fn audit_dump(inputs: &[PathBuf]) -> Result<()> {
         keep_signed_pairs: true,
         ..Settings::default()
     };
-    let study = Study::of(&sources, &settings).or_else(|_| {
+    let audited = AuditedDump::of(&sources, &settings).or_else(|_| {
         settings.input.skip_bad_rows = true;
-        Study::of(&sources, &settings)
+        AuditedDump::of(&sources, &settings)
     })?;
-    let Study { dump, findings } = &study;
+    let AuditedDump { dump, findings } = &audited;
     slashings::export(findings, &dump.validators, dump.registry());
-    let report = study.report();
+    let report = audited.report()?;
     render(Format::value_variants(), |format, out| {
         crate::render::write(&report, format, out, false)
     });

@@ -6,6 +6,7 @@ use serde::Serialize;
 
 use super::finality::Graph;
 use super::justification::Anchor;
+use crate::base::error::Result;
 use crate::model::{
     Checkpoint, CheckpointId, ClosedHeight, Cursor, Ledger, Origin, Recorded, RecordedAs, Stakes,
     Voters,
@@ -42,7 +43,7 @@ pub(crate) fn compare(
     stakes: &Stakes,
     ledger: &Ledger,
     recorded: &[Recorded],
-) -> Vec<Comparison> {
+) -> Result<Vec<Comparison>> {
     let tree = &graph.tree;
     let mut records: BTreeMap<Checkpoint, Option<&Recorded>> = BTreeMap::new();
     for record in recorded {
@@ -56,7 +57,7 @@ pub(crate) fn compare(
         records.keys().next().map(|c| c.height),
         records.keys().last().map(|c| c.height),
     ) else {
-        return Vec::new();
+        return Ok(Vec::new());
     };
     for id in tree
         .ids()
@@ -87,21 +88,21 @@ pub(crate) fn compare(
                 Agreement::NotCovered,
                 "The dump's tree does not hold this checkpoint.",
             ),
-            (Some(id), Some(recorded)) => judge.recorded(id, recorded),
+            (Some(id), Some(recorded)) => judge.recorded(id, recorded)?,
             (Some(id), None) => (
                 Agreement::Explained,
                 judge.unrecorded(id, checkpoint.height > highest),
             ),
         };
         let origin = record.map(|record| record.origin.clone());
-        Comparison {
+        Ok(Comparison {
             checkpoint,
             recorded,
             by_votes,
             agreement,
             explanation,
             origin,
-        }
+        })
     };
     records.into_iter().map(compare).collect()
 }
@@ -114,17 +115,21 @@ struct Judge<'a> {
 }
 
 impl Judge<'_> {
-    fn recorded(&mut self, id: CheckpointId, status: RecordedAs) -> (Agreement, &'static str) {
-        let justified = self.justified(id);
+    fn recorded(
+        &mut self,
+        id: CheckpointId,
+        status: RecordedAs,
+    ) -> Result<(Agreement, &'static str)> {
+        let justified = self.justified(id)?;
         if status == RecordedAs::Justified || justified.0 == Agreement::Flagged {
-            return justified;
+            return Ok(justified);
         }
         if self.graph.is_finalized(id) {
-            return if justified.0 == Agreement::Explained {
+            return Ok(if justified.0 == Agreement::Explained {
                 justified
             } else {
                 (Agreement::Confirmed, "The votes finalize it.")
-            };
+            });
         }
         // The chain finalizes by justifying one of the next two epochs.
         let tree = &self.graph.tree;
@@ -137,8 +142,8 @@ impl Judge<'_> {
         let verdicts: Vec<_> = next
             .into_iter()
             .map(|next| self.by_chain_rules(next, Some(id)))
-            .collect();
-        if verdicts.contains(&Agreement::Explained) {
+            .collect::<Result<_>>()?;
+        Ok(if verdicts.contains(&Agreement::Explained) {
             (
                 Agreement::Explained,
                 "A link from it holds two thirds by the chain's rules, which count an epoch again with the next epoch's balances and record justified epochs, not links.",
@@ -157,14 +162,14 @@ impl Judge<'_> {
                 Agreement::NotCovered,
                 "The dump lacks the votes or the stakes of the epochs that would finalize it.",
             )
-        }
+        })
     }
 
-    fn justified(&mut self, id: CheckpointId) -> (Agreement, &'static str) {
+    fn justified(&mut self, id: CheckpointId) -> Result<(Agreement, &'static str)> {
         if self.graph.justification.link(id).is_some() {
-            return (Agreement::Confirmed, "The votes justify it.");
+            return Ok((Agreement::Confirmed, "The votes justify it."));
         }
-        let agreement = self.by_chain_rules(id, None);
+        let agreement = self.by_chain_rules(id, None)?;
         let explanation = match agreement {
             Agreement::Flagged => {
                 "The dump covers its epoch, and the votes for it fall short of two thirds by its own and by the next epoch's balances."
@@ -179,11 +184,15 @@ impl Judge<'_> {
                 "The votes for it reach two thirds by the chain's rules, which count an epoch a second time with the next epoch's balances."
             }
         };
-        (agreement, explanation)
+        Ok((agreement, explanation))
     }
 
     /// Whether the votes for `id`, from `source` or from anywhere, could have justified it on chain.
-    fn by_chain_rules(&mut self, id: CheckpointId, source: Option<CheckpointId>) -> Agreement {
+    fn by_chain_rules(
+        &mut self,
+        id: CheckpointId,
+        source: Option<CheckpointId>,
+    ) -> Result<Agreement> {
         let Self {
             graph,
             stakes,
@@ -199,7 +208,7 @@ impl Judge<'_> {
                 tree.find(&votes.target) == Some(id)
                     && source.is_none_or(|source| tree.find(&votes.source) == Some(source))
             });
-        let voters = Voters::union(votes.map(|votes| &votes.voters));
+        let voters = Voters::union(votes.map(|votes| &votes.voters))?;
 
         let children: Vec<_> = tree
             .children(id)
@@ -214,7 +223,7 @@ impl Judge<'_> {
                 .stake
                 .is_supermajority_of(self.cursor.total())
             {
-                return Agreement::Explained;
+                return Ok(Agreement::Explained);
             }
         }
         // Votes can be included until the end of the next epoch.
@@ -234,11 +243,11 @@ impl Judge<'_> {
             && votes_are_whole
             && starts_earlier
             && !counted_at().any(|at| stakes.are_assumed(at));
-        if covered {
+        Ok(if covered {
             Agreement::Flagged
         } else {
             Agreement::NotCovered
-        }
+        })
     }
 
     fn unrecorded(&self, id: CheckpointId, after_last_record: bool) -> &'static str {

@@ -167,7 +167,7 @@ fn add_signing_root(aggregate: &mut Arc<Aggregate>, verifier: &dyn Verifier) {
 fn compare(aggregates: &mut [Arc<Aggregate>], rule: DoubleVoteRule) -> (Vec<LinkVotes>, Conflicts) {
     aggregates.sort_by(|a, b| a.data.cmp(&b.data));
     // Most heights have one link, and a chain may have a million heights.
-    let (mut links, mut suspects) = (Vec::with_capacity(1), Vec::new());
+    let (mut links, mut suspects, mut sets) = (Vec::with_capacity(1), Vec::new(), Vec::new());
     for link in aggregates.chunk_by(|a, b| a.data.same_link(&b.data)) {
         let contents = link.chunk_by(|a, b| a.data == b.data);
         let groups: Vec<_> = contents
@@ -181,6 +181,7 @@ fn compare(aggregates: &mut [Arc<Aggregate>], rule: DoubleVoteRule) -> (Vec<Link
         } else {
             Arc::new(repeated)
         });
+        sets.push(voters.clone());
         links.push(LinkVotes {
             source: link[0].data.source.clone(),
             target: link[0].data.target.clone(),
@@ -190,7 +191,6 @@ fn compare(aggregates: &mut [Arc<Aggregate>], rule: DoubleVoteRule) -> (Vec<Link
         });
     }
     if links.len() > 1 {
-        let sets: Vec<_> = links.iter().map(|link| link.voters.get()).collect();
         let voters: Vec<_> = sets.iter().map(Arc::as_ref).collect();
         suspects.push(Arc::new(VoterSet::union_and_overlap(&voters).1));
     }

@@ -7,6 +7,7 @@ use super::justification::{self, Justification};
 use super::links::{self, Link};
 use super::liveness::{self, Liveness};
 use super::stalls::{self, Stall};
+use crate::base::error::Result;
 use crate::model::note::FinalityNote;
 use crate::model::{
     Checkpoint, CheckpointId, Height, Ledger, Notes, Recorded, StakeBook, Stakes, Tree, VoterSet,
@@ -111,18 +112,18 @@ impl Finality {
     }
 }
 
-pub(crate) fn check(mut tree: Tree, question: &Question) -> Finality {
+pub(crate) fn check(mut tree: Tree, question: &Question) -> Result<Finality> {
     let Question {
         ledger,
         stakes: book,
         ..
     } = *question;
     let mut notes = Notes::default();
-    let mut tallies = links::tally(ledger, &tree, &Stakes::new(book, &tree));
+    let mut tallies = links::tally(ledger, &tree, &Stakes::new(book, &tree))?;
     let anchors = anchors::choose(&tree, &tallies, question.anchors, &mut notes);
     if anchors::attach(&mut tree, &tallies, &anchors, &mut notes) {
         // New ancestors can bring their changes and states with them.
-        tallies = links::tally(ledger, &tree, &Stakes::new(book, &tree));
+        tallies = links::tally(ledger, &tree, &Stakes::new(book, &tree))?;
     }
     note_lost_changes(book, &tree, &mut notes);
     let links = links::select(
@@ -138,17 +139,17 @@ pub(crate) fn check(mut tree: Tree, question: &Question) -> Finality {
     let graph = Graph::new(tree, links, justification);
 
     let stakes = Stakes::new(book, &graph.tree);
-    let forks = forks::find(&graph, &stakes, &mut notes);
-    let liveness = liveness::check(&graph, &stakes, ledger, question.slashable);
+    let forks = forks::find(&graph, &stakes, &mut notes)?;
+    let liveness = liveness::check(&graph, &stakes, ledger, question.slashable)?;
     let first_voted = ledger.links().next().map(|link| link.target.height);
     let stalls = first_voted.map_or_else(Vec::new, |height| stalls::find(&graph, height));
-    Finality {
+    Ok(Finality {
         graph,
         forks,
         stalls,
         liveness,
         notes,
-    }
+    })
 }
 
 fn note_lost_changes(book: &StakeBook, tree: &Tree, notes: &mut Notes) {

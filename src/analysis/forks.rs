@@ -6,6 +6,7 @@ use serde::Serialize;
 
 use super::bound::{Churn, slashable_bound};
 use super::finality::Graph;
+use crate::base::error::Result;
 use crate::base::limits;
 use crate::model::note::FinalityNote;
 use crate::model::{CheckpointId, Cursor, Height, Notes, Stake, Stakes, Tree, VoterSet};
@@ -39,7 +40,7 @@ pub(crate) struct Bound {
     pub churn: [Churn; 2],
 }
 
-pub(super) fn find(graph: &Graph, stakes: &Stakes, notes: &mut Notes) -> Vec<Fork> {
+pub(super) fn find(graph: &Graph, stakes: &Stakes, notes: &mut Notes) -> Result<Vec<Fork>> {
     let pairs = conflicting_pairs(graph);
     let (mut cursor, mut forks, mut culprits) = (stakes.cursor(), Vec::new(), 0);
     for &sides in &pairs {
@@ -49,7 +50,7 @@ pub(super) fn find(graph: &Graph, stakes: &Stakes, notes: &mut Notes) -> Vec<For
             });
             break;
         }
-        let fork = explain(graph, sides, &mut cursor);
+        let fork = explain(graph, sides, &mut cursor)?;
         culprits += fork.culprits.len();
         forks.push(fork);
     }
@@ -65,7 +66,7 @@ pub(super) fn find(graph: &Graph, stakes: &Stakes, notes: &mut Notes) -> Vec<For
     {
         notes.add(FinalityNote::ForkWithoutCulprit);
     }
-    forks
+    Ok(forks)
 }
 
 /// The pairs of finalized checkpoints at which finality first parts, sorted. Stops past the limit.
@@ -118,10 +119,10 @@ fn conflicting_pairs(graph: &Graph) -> Vec<[CheckpointId; 2]> {
     pairs
 }
 
-fn explain(graph: &Graph, sides: [CheckpointId; 2], cursor: &mut Cursor) -> Fork {
+fn explain(graph: &Graph, sides: [CheckpointId; 2], cursor: &mut Cursor) -> Result<Fork> {
     let Some((case, links)) = by_descent(graph, sides).or_else(|| by_search(graph, sides)) else {
         let (culprits, culprit_stake) = Default::default();
-        return Fork {
+        return Ok(Fork {
             sides,
             case: Case::Unexplained,
             links: None,
@@ -129,11 +130,15 @@ fn explain(graph: &Graph, sides: [CheckpointId; 2], cursor: &mut Cursor) -> Fork
             unattributed: 0,
             culprit_stake,
             bound: None,
-        };
+        });
     };
     let [left, right] = links.map(|position| &graph.links[position].tally);
-    let culprits = left.attributed.get().intersection(&right.attributed.get());
-    let unattributed = left.voters.get().intersection(&right.voters.get()).len() - culprits.len();
+    let culprits = left
+        .attributed
+        .get()?
+        .intersection(&*right.attributed.get()?);
+    let unattributed =
+        left.voters.get()?.intersection(&*right.voters.get()?).len() - culprits.len();
 
     cursor.seek(left.target);
     let at_left: Vec<_> = culprits.iter().map(|id| cursor.holding(id).stake).collect();
@@ -152,7 +157,7 @@ fn explain(graph: &Graph, sides: [CheckpointId; 2], cursor: &mut Cursor) -> Fork
                 churn,
             }
         });
-    Fork {
+    Ok(Fork {
         sides,
         case,
         links: Some(links),
@@ -160,7 +165,7 @@ fn explain(graph: &Graph, sides: [CheckpointId; 2], cursor: &mut Cursor) -> Fork
         unattributed,
         culprit_stake,
         bound,
-    }
+    })
 }
 
 /// The proof of accountable safety: follow the links that justify `high` down to the first whose

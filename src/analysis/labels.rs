@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::finality::Graph;
+use crate::base::error::Result;
 use crate::model::{CheckpointId, Cursor, Paged, Stake, StakeBook, Stakes, Validators, VoterSet};
 
 pub(crate) struct Power {
@@ -38,7 +39,7 @@ pub(crate) fn powers(
     stakes: &Stakes,
     groups: &BTreeMap<Arc<str>, VoterSet>,
     head: CheckpointId,
-) -> (Vec<Power>, Stake) {
+) -> Result<(Vec<Power>, Stake)> {
     // Counted from 1; the first sum is that of the unlabelled.
     let mut group_of: Paged<usize> = Paged::default();
     for (members, number) in groups.values().zip(1..) {
@@ -56,7 +57,7 @@ pub(crate) fn powers(
     links.sort_by_key(|link| stakes.visiting_order(link.target()));
     for tally in links.iter().map(|link| &link.tally) {
         seek(&mut cursor, &mut held, tally.target);
-        let voters = tally.voters.get();
+        let voters = tally.voters.get()?;
         let margin = tally.weight.stake - tally.total.two_thirds();
         for ((members, held), lost) in groups.values().zip(&held[1..]).zip(&mut lost) {
             let cast = || cursor.weigh(&members.intersection(&voters)).stake;
@@ -75,5 +76,5 @@ pub(crate) fn powers(
     };
     let mut powers: Vec<_> = groups.iter().zip(lost).map(power).collect();
     powers.sort_by_key(|power| std::cmp::Reverse(power.stake));
-    (powers, cursor.total())
+    Ok((powers, cursor.total()))
 }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use rayon::prelude::*;
 
+use crate::base::error::Result;
 use crate::model::note::FinalityNote;
 use crate::model::{
     Checkpoint, CheckpointId, Height, Ledger, LinkVotes, Notes, Stake, Stakes, Tree, Voters, Weight,
@@ -54,7 +55,7 @@ impl Link {
 }
 
 /// Weighs every voted pair with a known target, sorted by target and then source.
-pub(super) fn tally(ledger: &Ledger, tree: &Tree, stakes: &Stakes) -> Vec<Tally> {
+pub(super) fn tally(ledger: &Ledger, tree: &Tree, stakes: &Stakes) -> Result<Vec<Tally>> {
     // Votes that write genesis as the zero root join those that do not.
     let mut pairs: BTreeMap<_, (CheckpointId, Vec<&LinkVotes>)> = BTreeMap::new();
     for votes in ledger.links() {
@@ -68,33 +69,36 @@ pub(super) fn tally(ledger: &Ledger, tree: &Tree, stakes: &Stakes) -> Vec<Tally>
         }
     }
     let join = |parts: &[&LinkVotes], set: fn(&LinkVotes) -> &Voters| match parts {
-        [only] => set(only).clone(),
-        _ => Voters::union(parts.iter().map(|part| set(part))).into(),
+        [only] => Ok(set(only).clone()),
+        _ => Voters::union(parts.iter().map(|part| set(part))).map(Voters::from),
     };
-    let unweighed = |((_, source), (target, parts)): (_, (_, Vec<&LinkVotes>))| Tally {
-        source,
-        target,
-        voters: join(&parts, |votes| &votes.voters),
-        attributed: join(&parts, |votes| &votes.attributed),
-        included: parts.iter().any(|votes| !votes.included.is_empty()),
-        weight: Weight::default(),
-        total: Stake::ZERO,
+    let unweighed = |((_, source), (target, parts)): (_, (_, Vec<&LinkVotes>))| {
+        Ok(Tally {
+            source,
+            target,
+            voters: join(&parts, |votes| &votes.voters)?,
+            attributed: join(&parts, |votes| &votes.attributed)?,
+            included: parts.iter().any(|votes| !votes.included.is_empty()),
+            weight: Weight::default(),
+            total: Stake::ZERO,
+        })
     };
-    let mut tallies: Vec<Tally> = pairs.into_iter().map(unweighed).collect();
+    let mut tallies: Vec<Tally> = pairs.into_iter().map(unweighed).collect::<Result<_>>()?;
 
     let voters: usize = tallies.iter().map(|tally| tally.voters.len()).sum();
     let threads = (voters / VOTERS_FOR_A_THREAD).clamp(1, rayon::current_num_threads());
     let mut visits: Vec<_> = tallies.iter_mut().collect();
     visits.sort_by_key(|tally| stakes.visiting_order(tally.target));
     let share = visits.len().div_ceil(threads).max(1);
-    visits.par_chunks_mut(share).for_each(|visits| {
+    visits.par_chunks_mut(share).try_for_each(|visits| {
         let mut cursor = stakes.cursor();
         for tally in visits {
             cursor.seek(tally.target);
-            (tally.weight, tally.total) = (cursor.weigh(&tally.voters.get()), cursor.total());
+            (tally.weight, tally.total) = (cursor.weigh(&*tally.voters.get()?), cursor.total());
         }
-    });
-    tallies
+        Result::<()>::Ok(())
+    })?;
+    Ok(tallies)
 }
 
 /// Keeps the tallies that are links, and notes how many votes count for none.

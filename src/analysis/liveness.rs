@@ -1,6 +1,7 @@
 //! Plausible liveness: whether the validators still free to vote can finalize again.
 
 use super::finality::Graph;
+use crate::base::error::Result;
 use crate::model::{CheckpointId, Height, Holding, Ledger, Paged, Stake, Stakes, VoterSet};
 
 #[derive(Clone, Copy, Debug)]
@@ -19,7 +20,7 @@ impl Liveness {
 }
 
 /// For each validator, the highest source of any of its votes, if that is above `floor`; else 0.
-pub(crate) fn highest_sources(ledger: &Ledger, floor: Height) -> Paged<Height> {
+pub(crate) fn highest_sources(ledger: &Ledger, floor: Height) -> Result<Paged<Height>> {
     let mut links: Vec<_> = ledger
         .links()
         .filter(|link| link.source.height > floor)
@@ -27,11 +28,11 @@ pub(crate) fn highest_sources(ledger: &Ledger, floor: Height) -> Paged<Height> {
     links.sort_by_key(|link| std::cmp::Reverse(link.source.height));
     let (mut highest, mut taken) = (Paged::default(), Paged::default());
     for link in links {
-        link.voters.get().take_new(&mut taken, |validator| {
+        link.voters.get()?.take_new(&mut taken, |validator| {
             *highest.entry(validator) = link.source.height
         });
     }
-    highest
+    Ok(highest)
 }
 
 /// One entry for each leaf that descends from an anchor, sorted.
@@ -40,7 +41,7 @@ pub(super) fn check(
     stakes: &Stakes,
     ledger: &Ledger,
     slashable: &VoterSet,
-) -> Vec<Liveness> {
+) -> Result<Vec<Liveness>> {
     let tree = &graph.tree;
     let nearest = tree.nearest(|id| graph.justification.holds(id));
     let leaves = tree.ids().filter(|id| graph.is_leaf(*id));
@@ -58,9 +59,9 @@ pub(super) fn check(
     heights.sort_unstable();
     heights.dedup();
     let Some(&lowest) = heights.first() else {
-        return Vec::new();
+        return Ok(Vec::new());
     };
-    let highest = highest_sources(ledger, lowest);
+    let highest = highest_sources(ledger, lowest)?;
     let rank = |height: Height| heights.partition_point(|other| *other < height);
     let mut free = PrefixSums(vec![0; heights.len()]);
 
@@ -88,7 +89,7 @@ pub(super) fn check(
         });
     }
     results.sort_by_key(|liveness| tree.checkpoint(liveness.head));
-    results
+    Ok(results)
 }
 
 /// A Fenwick tree.

@@ -1,6 +1,7 @@
 //! Who holds stake at a checkpoint, and who still votes on a branch that has stopped justifying.
 
 use super::finality::Graph;
+use crate::base::error::Result;
 use crate::base::limits;
 use crate::model::{CheckpointId, Height, Holding, Stakes, ValidatorId, VoterSet, Voters};
 
@@ -25,7 +26,7 @@ pub(crate) struct Outage {
 }
 
 /// The highest first. A branch is judged by its votes from `from` on, if it has any.
-pub(crate) fn outages(graph: &Graph, stakes: &Stakes, from: Height) -> Vec<Outage> {
+pub(crate) fn outages(graph: &Graph, stakes: &Stakes, from: Height) -> Result<Vec<Outage>> {
     let tree = &graph.tree;
     let voted = tree.nearest(|id| !graph.links_to(id).is_empty());
     let justified = tree.nearest(|id| graph.justification.holds(id));
@@ -40,18 +41,23 @@ pub(crate) fn outages(graph: &Graph, stakes: &Stakes, from: Height) -> Vec<Outag
         let voters = |id| Voters::union(graph.links_to(id).iter().map(|link| &link.tally.voters));
         cursor.seek(head);
         let recent = before.into_iter().chain([last]).map(voters);
-        let online = recent.max_by_key(|voters| cursor.weigh(voters).stake)?;
+        let online = match recent.collect::<Result<Vec<_>>>() {
+            Ok(sets) => sets
+                .into_iter()
+                .max_by_key(|voters| cursor.weigh(voters).stake)?,
+            Err(error) => return Some(Err(error)),
+        };
         let justified = justified[head.index()]?;
         let enough = cursor
             .weigh(&online)
             .stake
             .is_supermajority_of(cursor.total());
-        (!enough && !tree.is_at_or_before(last, justified)).then_some(Outage {
+        (!enough && !tree.is_at_or_before(last, justified)).then_some(Ok(Outage {
             head,
             finalized: finalized[head.index()]?,
             justified,
             online,
-        })
+        }))
     };
     let leaves = graph.leaves().into_iter().take(limits::LEAVES_STUDIED);
     leaves.filter_map(outage).collect()

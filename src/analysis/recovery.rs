@@ -8,6 +8,7 @@ use super::finality::{Finality, Graph};
 use super::findings::Findings;
 use super::participation::members;
 use super::surround_votes::LinkAt;
+use crate::base::error::Result;
 use crate::base::limits;
 use crate::model::{
     Checkpoint, CheckpointId, Dating, Height, Holding, Ledger, Paged, Root, Stake, StakeBook,
@@ -93,7 +94,7 @@ pub(crate) fn attempt(
     graph: &Graph,
     book: &StakeBook,
     head: CheckpointId,
-) -> Option<Attempt> {
+) -> Option<Result<Attempt>> {
     let (tree, ledger) = (&graph.tree, &findings.ledger);
     let justified = tree.nearest(|id| graph.justification.holds(id))[head.index()]?;
     let (floor, start) = (tree.height(justified), tree.height(head));
@@ -103,7 +104,10 @@ pub(crate) fn attempt(
     let top = targets.rev().find(|target| *target < reach);
     let earliest = floor.max(top.unwrap_or_default()).plus(1).above(start) as usize;
 
-    let locks = locks(ledger, floor, reach);
+    let locks = match locks(ledger, floor, reach) {
+        Ok(locks) => locks,
+        Err(error) => return Some(Err(error)),
+    };
     let lock = |validator, holding: Holding| match locks.get(validator) {
         _ if holding.slashed => Some(Lock::Slashed),
         _ if findings.slashable.contains(validator) => Some(Lock::Slashable),
@@ -159,14 +163,14 @@ pub(crate) fn attempt(
             && !tree.is_at_or_before(*id, head)
             && tree.height(*id) >= known_from
     };
-    Some(Attempt {
+    Some(Ok(Attempt {
         head: name(&head),
         steps,
         placeholders: path[1..=a + 1].iter().map(name).collect(),
         wait: (a - earliest) as u64,
         members: everyone.into_values().collect(),
         conflict: tree.ids().filter(conflicts).map(|id| name(&id)).max(),
-    })
+    }))
 }
 
 /// The height from which stakes no longer change on a new branch.
@@ -180,7 +184,7 @@ fn last_scheduled(book: &StakeBook) -> Height {
 
 /// For each validator, the latest of its votes with the highest source above `floor`, or else one
 /// with a target from `reach` on.
-fn locks(ledger: &Ledger, floor: Height, reach: Height) -> Paged<Option<Lock>> {
+fn locks(ledger: &Ledger, floor: Height, reach: Height) -> Result<Paged<Option<Lock>>> {
     let mut locking = Vec::new();
     for (&height, closed) in &ledger.heights {
         for (position, link) in closed.links.iter().enumerate() {
@@ -196,10 +200,10 @@ fn locks(ledger: &Ledger, floor: Height, reach: Height) -> Paged<Option<Lock>> {
     let (mut locks, mut taken) = (Paged::default(), Paged::default());
     for (link, lock) in locking.into_iter().rev() {
         link.voters
-            .get()
+            .get()?
             .take_new(&mut taken, |validator| *locks.entry(validator) = Some(lock));
     }
-    locks
+    Ok(locks)
 }
 
 /// `tree` with a chain of placeholders on `head`, and the path from `head` along it.

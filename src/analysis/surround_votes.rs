@@ -5,6 +5,7 @@ use std::sync::Arc;
 use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
 
+use crate::base::error::Result;
 use crate::model::{
     Aggregate, Citation, ClosedHeight, Height, Ledger, LinkVotes, Paged, Pair, ValidatorId,
     VoterSet, Voters,
@@ -33,37 +34,37 @@ pub(crate) struct LinkAt {
 }
 
 /// One surround for each validator that has any. It is between attributed votes if it can be.
-pub(crate) fn find(ledger: &Ledger) -> Vec<Surround> {
-    let mut found = sweep(ledger, |link| &link.attributed);
+pub(crate) fn find(ledger: &Ledger) -> Result<Vec<Surround>> {
+    let mut found = sweep(ledger, |link| &link.attributed)?;
     if ledger
         .links()
         .any(|link| link.attributed.len() < link.voters.len())
     {
         let proven: VoterSet = found.iter().map(|surround| surround.validator).collect();
-        let all = sweep(ledger, |link| &link.voters);
+        let all = sweep(ledger, |link| &link.voters)?;
         found.extend(
             all.into_iter()
                 .filter(|surround| !proven.contains(surround.validator)),
         );
     }
-    found
+    Ok(found)
 }
 
 /// Goes up the targets with each suspect's highest source so far: a vote with a lower source
 /// surrounds the vote that set it.
-fn sweep(ledger: &Ledger, voters: fn(&LinkVotes) -> &Voters) -> Vec<Surround> {
-    let suspects = suspects(ledger, voters);
+fn sweep(ledger: &Ledger, voters: fn(&LinkVotes) -> &Voters) -> Result<Vec<Surround>> {
+    let suspects = suspects(ledger, voters)?;
     if suspects.is_empty() {
-        return Vec::new();
+        return Ok(Vec::new());
     }
     // Every link so far with its source height; `highest` holds positions in it, counted from 1.
     let mut swept: Vec<(LinkAt, Height)> = Vec::new();
     let mut highest: Paged<u32> = Paged::default();
     const CONVICTED: u32 = u32::MAX;
     let mut found = Vec::new();
-    let suspects_in = |closed: &ClosedHeight| -> Vec<_> {
+    let suspects_in = |closed: &ClosedHeight| -> Result<Vec<_>> {
         let sets = closed.links.iter().map(|link| voters(link).get());
-        sets.map(|set| set.intersection(&suspects)).collect()
+        sets.map(|set| Ok(set?.intersection(&suspects))).collect()
     };
     let heights: Vec<_> = ledger.heights.iter().collect();
     let sifted = heights.chunks(HEIGHTS_AT_ONCE).flat_map(|some| {
@@ -71,6 +72,7 @@ fn sweep(ledger: &Ledger, voters: fn(&LinkVotes) -> &Voters) -> Vec<Surround> {
         some.collect::<Vec<_>>()
     });
     for (&(&height, closed), present) in heights.iter().zip(sifted) {
+        let present = present?;
         let inner_of =
             |swept: &[_], number: u32| swept.get((number as usize).wrapping_sub(1)).copied();
         for (position, (link, present)) in closed.links.iter().zip(&present).enumerate() {
@@ -98,12 +100,12 @@ fn sweep(ledger: &Ledger, voters: fn(&LinkVotes) -> &Voters) -> Vec<Surround> {
             }
         }
     }
-    found
+    Ok(found)
 }
 
 /// Only a voter of a link that surrounds some other link can be guilty. On a healthy chain, and in
 /// a stall, there is none.
-fn suspects(ledger: &Ledger, voters: fn(&LinkVotes) -> &Voters) -> VoterSet {
+fn suspects(ledger: &Ledger, voters: fn(&LinkVotes) -> &Voters) -> Result<VoterSet> {
     let sources =
         |links: &[LinkVotes]| Some((links.first()?.source.height, links.last()?.source.height));
     let (mut outer, mut highest) = (Vec::new(), None);
@@ -115,9 +117,9 @@ fn suspects(ledger: &Ledger, voters: fn(&LinkVotes) -> &Voters) -> VoterSet {
         outer.extend(wide.map(voters));
         highest = highest.max(sources(&closed.links).map(|(_, high)| high));
     }
-    let outer = Voters::union(outer);
+    let outer = Voters::union(outer)?;
     if outer.len() <= MANY_SUSPECTS {
-        return outer;
+        return Ok(outer);
     }
     // One stray vote with a high source makes every later link wide, but few voters narrow.
     let (mut inner, mut lowest) = (Vec::new(), Height(u64::MAX));
@@ -129,7 +131,7 @@ fn suspects(ledger: &Ledger, voters: fn(&LinkVotes) -> &Voters) -> VoterSet {
         inner.extend(narrow.map(voters));
         lowest = sources(&closed.links).map_or(lowest, |(low, _)| lowest.min(low));
     }
-    outer.intersection(&Voters::union(inner))
+    Ok(outer.intersection(&Voters::union(inner)?))
 }
 
 /// The best evidence that each of `wanted` voted for `link`. `aggregates` are sorted by content.

@@ -6,6 +6,7 @@ use super::finality::{Finality, Graph};
 use super::justification::{Anchor, Justification};
 use super::links::Link;
 use super::{forks, stalls};
+use crate::base::error::Result;
 use crate::model::note::PlanNote;
 use crate::model::{
     Change, CheckpointId, Height, Notes, StakeBook, Stakes, Tree, VoterSet, Voters,
@@ -54,22 +55,27 @@ impl Scenario {
         book
     }
 
-    fn voters(&self, cast: &Voters) -> Voters {
+    fn voters(&self, cast: &Voters) -> Result<Voters> {
         let mut voters = cast.clone();
         if !self.offline.is_empty() {
-            let present = voters.get().without(&self.offline);
+            let present = voters.get()?.without(&self.offline);
             voters = present.into();
         }
         if !self.equivocate.is_empty() {
-            let joined = VoterSet::union(&[&voters.get(), &self.equivocate]);
+            let joined = VoterSet::union(&[&*voters.get()?, &self.equivocate]);
             voters = joined.into();
         }
-        voters
+        Ok(voters)
     }
 
     /// What the votes would have made of the tree. `stakes` are the scenario's. Links keep their
     /// positions, and liveness is not checked.
-    pub(crate) fn replay(&self, before: &Graph, stakes: &Stakes, first_voted: Height) -> Finality {
+    pub(crate) fn replay(
+        &self,
+        before: &Graph,
+        stakes: &Stakes,
+        first_voted: Height,
+    ) -> Result<Finality> {
         let tree = &before.tree;
         let mut links = before.links.clone();
         let mut visits: Vec<_> = links.iter_mut().map(|link| &mut link.tally).collect();
@@ -78,14 +84,14 @@ impl Scenario {
         for tally in visits {
             if tree.height(tally.target) >= self.from {
                 let all_attributed = tally.attributed.len() == tally.voters.len();
-                tally.voters = self.voters(&tally.voters);
+                tally.voters = self.voters(&tally.voters)?;
                 tally.attributed = match all_attributed {
                     true => tally.voters.clone(),
-                    false => self.voters(&tally.attributed),
+                    false => self.voters(&tally.attributed)?,
                 };
             }
             cursor.seek(tally.target);
-            (tally.weight, tally.total) = (cursor.weigh(&tally.voters.get()), cursor.total());
+            (tally.weight, tally.total) = (cursor.weigh(&*tally.voters.get()?), cursor.total());
         }
 
         // What the real chain vouched for or overruled says nothing of links that weigh otherwise.
@@ -115,13 +121,13 @@ impl Scenario {
         }
         let justification = Justification::from_anchors(anchors, &links);
         let graph = Graph::new(tree.clone(), links, justification);
-        Finality {
-            forks: forks::find(&graph, stakes, &mut notes),
+        Ok(Finality {
+            forks: forks::find(&graph, stakes, &mut notes)?,
             stalls: stalls::find(&graph, first_voted),
             liveness: Vec::new(),
             graph,
             notes,
-        }
+        })
     }
 }
 

@@ -3,14 +3,14 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::{Settings, Study};
-use crate::base::error::{Error, Place, Result, catching};
+use super::{AuditedDump, Settings};
+use crate::base::error::{Error, Place, Result};
 use crate::base::source;
 use crate::ethereum::network::Network;
 use crate::input::{Files, Records};
 use crate::model::{
-    Aggregate, Change, Checkpoint, DoubleVoteRule, Origin, Record, Root, ValidatorName, Validators,
-    VoteData,
+    Aggregate, Change, Checkpoint, DoubleVoteRule, Origin, RegistryEntry, Root, ValidatorName,
+    Validators, VoteData,
 };
 use crate::report::Report;
 
@@ -116,7 +116,7 @@ impl Audit {
         if !self.given.is_empty() || self.inputs.is_empty() {
             files.give(self.records(&files.validators)?)?;
         }
-        catching(|| Ok(Study::examine(files, &settings)?.report()))
+        AuditedDump::examine(files, &settings)?.report()
     }
 
     fn give(mut self, row: Given) -> Self {
@@ -146,10 +146,10 @@ impl Audit {
                 }
                 Given::Stake(name, balance) => stakes.push((
                     id(name)?,
-                    Record {
+                    RegistryEntry {
                         balance: *balance,
                         activation: 0,
-                        ..Record::ABSENT
+                        ..RegistryEntry::ABSENT
                     },
                     number,
                 )),

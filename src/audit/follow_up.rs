@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use foldhash::HashMap;
 use parking_lot::Mutex;
 
-use super::Study;
+use super::AuditedDump;
 use super::engine::{Engine, Pass};
 use crate::analysis::closing::{Closed, Rules};
 use crate::analysis::finality::Finality;
@@ -17,7 +17,7 @@ use crate::ethereum::signatures::Keys;
 
 use crate::model::note::FinalityNote;
 use crate::model::{
-    Checkpoint, CheckpointId, Citation, Dating, DoubleVoteRule, Height, Note, Record, Stake,
+    Checkpoint, CheckpointId, Citation, Dating, DoubleVoteRule, Height, Note, RegistryEntry, Stake,
     StakeBook, Stakes, Tree, ValidatorId, Verifier, VoterSet,
 };
 
@@ -30,7 +30,7 @@ pub(crate) struct LatestSet {
     pub validators: usize,
 }
 
-impl Study {
+impl AuditedDump {
     fn lacks(&self, what: &str) -> Error {
         let reasons = self.findings.notes.iter().filter(|note| {
             note.is_lack()
@@ -121,7 +121,11 @@ impl Study {
             .registry
             .validators()
             .map(|id| book.registry.latest(id).activation);
-        let activated = || activations.filter(|height| *height != Record::NEVER).max();
+        let activated = || {
+            activations
+                .filter(|height| *height != RegistryEntry::NEVER)
+                .max()
+        };
         Checkpoint::new("", dated.or_else(voted).or_else(activated).unwrap_or(0))
     }
 

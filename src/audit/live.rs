@@ -11,10 +11,10 @@ use crate::report::{self, Report};
 
 /// The whole audit of the votes that `dump` holds.
 pub(crate) fn evidence(dump: &Dump) -> Result<Report> {
-    Ok(report_of(
+    report_of(
         dump,
         &find(dump, &Default::default(), &Settings::default())?,
-    ))
+    )
 }
 
 /// What `ledger` justifies and finalizes, and the highest target that a fork rests on. No signature
@@ -22,16 +22,18 @@ pub(crate) fn evidence(dump: &Dump) -> Result<Report> {
 pub(crate) fn finality(dump: &Dump, ledger: &Ledger) -> Result<(Report, Option<Height>)> {
     let (mut notes, slashable) = (Notes::default(), VoterSet::default());
     let tree = tree(dump, ledger, &Settings::default(), &mut notes)?;
-    let finality = usable_stakes(dump, ledger, &tree, &mut notes).map(|stakes| {
-        let question = Question {
-            ledger,
-            stakes,
-            anchors: &[],
-            recorded: &dump.recorded,
-            slashable: &slashable,
-        };
-        finality::check(tree.clone(), &question)
-    });
+    let finality = usable_stakes(dump, ledger, &tree, &mut notes)?
+        .map(|stakes| {
+            let question = Question {
+                ledger,
+                stakes,
+                anchors: &[],
+                recorded: &dump.recorded,
+                slashable: &slashable,
+            };
+            finality::check(tree.clone(), &question)
+        })
+        .transpose()?;
     let top = finality.as_ref().and_then(Finality::top_of_forks);
     let findings = Findings {
         ledger: Ledger::default(),
@@ -43,10 +45,10 @@ pub(crate) fn finality(dump: &Dump, ledger: &Ledger) -> Result<(Report, Option<H
         finality,
         notes,
     };
-    Ok((report_of(dump, &findings), top))
+    Ok((report_of(dump, &findings)?, top))
 }
 
-fn report_of(dump: &Dump, findings: &Findings) -> Report {
+fn report_of(dump: &Dump, findings: &Findings) -> Result<Report> {
     let about = report::About {
         inputs: Vec::new(),
         network: None,

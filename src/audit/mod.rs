@@ -14,6 +14,6 @@ mod summarized;
 
 pub use builder::Audit;
 pub(crate) use engine::{Engine, Pass};
-pub(crate) use run::Study;
+pub(crate) use run::AuditedDump;
 pub(crate) use settings::Settings;
 pub(crate) use summarize::{Contents, summarize};

@@ -67,7 +67,7 @@ impl<'a> OffenceSearch<'a> {
     }
 
     pub(super) fn close_all(&self) -> Result<()> {
-        let due = (self.summarized).enter(&mut self.ledger(), self.settings.verify_all);
+        let due = (self.summarized).enter(&mut self.ledger(), self.settings.verify_all)?;
         self.close(&due, None)?;
         for (pair, doubt) in self.summarized.pairs(&due) {
             if let Some(doubt) = doubt {
@@ -174,7 +174,7 @@ impl<'a> OffenceSearch<'a> {
     /// Reads the heights of the surround votes again, for their full votes, and tells whether
     /// verifying those left every one standing.
     fn cite_surrounds(&mut self) -> Result<(Vec<Pair>, bool)> {
-        let found = surround_votes::find(&self.ledger());
+        let found = surround_votes::find(&self.ledger())?;
         if found.is_empty() {
             return Ok((Vec::new(), true));
         }

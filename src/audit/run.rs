@@ -17,12 +17,12 @@ use crate::report::{self, Report};
 use crate::summary::{self, Summaries};
 
 /// A dump and all that was found in it.
-pub(crate) struct Study {
+pub(crate) struct AuditedDump {
     pub dump: Dump,
     pub findings: Findings,
 }
 
-impl Study {
+impl AuditedDump {
     pub(crate) fn of(sources: &[Source], settings: &Settings) -> Result<Self> {
         Self::examine(Files::read(sources, &settings.input)?, settings)
     }
@@ -33,7 +33,7 @@ impl Study {
         Ok(Self { dump, findings })
     }
 
-    pub(crate) fn report(&self) -> Report {
+    pub(crate) fn report(&self) -> Result<Report> {
         let Dump {
             validators,
             stakes,
@@ -81,22 +81,24 @@ pub(super) fn find(dump: &Dump, summaries: &Summaries, settings: &Settings) -> R
             .collect();
         let mut notes = Notes::default();
         let tree = tree(dump, &ledger, settings, &mut notes)?;
-        let finality = usable_stakes(dump, &ledger, &tree, &mut notes).map(|stakes| {
-            let question = Question {
-                ledger: &ledger,
-                stakes,
-                anchors: &settings.anchors,
-                recorded: &dump.recorded,
-                slashable: &slashable,
-            };
-            finality::check(tree.clone(), &question)
-        });
+        let finality = usable_stakes(dump, &ledger, &tree, &mut notes)?
+            .map(|stakes| {
+                let question = Question {
+                    ledger: &ledger,
+                    stakes,
+                    anchors: &settings.anchors,
+                    recorded: &dump.recorded,
+                    slashable: &slashable,
+                };
+                finality::check(tree.clone(), &question)
+            })
+            .transpose()?;
         drop(ledger);
         if search.verify_through(finality.as_ref().and_then(Finality::top_of_forks))? {
             continue;
         }
         let (ledger, signed_pairs) = search.finish(&mut notes);
-        let (mut all_notes, unread) = dump.remarks(&ledger);
+        let (mut all_notes, unread) = dump.remarks(&ledger)?;
         omitted.merge(unread);
         remarks::on_votes(&ledger, omitted, dump, settings, &mut all_notes);
         all_notes.extend(&notes);
@@ -162,9 +164,9 @@ pub(super) fn usable_stakes<'a>(
     ledger: &Ledger,
     tree: &Tree,
     notes: &mut Notes,
-) -> Option<&'a StakeBook> {
+) -> Result<Option<&'a StakeBook>> {
     if let (Some(in_committees), Some(registry)) = (&dump.node_list, dump.registry()) {
-        let included = Voters::union(ledger.links().map(|link| &link.included));
+        let included = Voters::union(ledger.links().map(|link| &link.included))?;
         let lacking = VoterSet::union(&[&included, in_committees])
             .iter()
             .filter(|id| !registry.lists(*id))
@@ -172,7 +174,7 @@ pub(super) fn usable_stakes<'a>(
             .min();
         if let Some(name) = lacking {
             notes.add(FinalityNote::ValidatorListFiltered { name });
-            return None;
+            return Ok(None);
         }
     }
     let missing = [
@@ -195,7 +197,7 @@ pub(super) fn usable_stakes<'a>(
         .collect();
     if !missing.is_empty() {
         notes.add(FinalityNote::FinalityUnchecked { missing });
-        return None;
+        return Ok(None);
     }
-    dump.stakes.as_ref()
+    Ok(dump.stakes.as_ref())
 }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::str::FromStr;
 use std::sync::Arc;
 
-use super::Study;
+use super::AuditedDump;
 use crate::analysis::labels;
 use crate::analysis::participation::members;
 use crate::analysis::what_if::Scenario;
@@ -59,14 +59,14 @@ pub(crate) struct Request<'a> {
 }
 
 struct Resolver<'a> {
-    study: &'a Study,
+    audited: &'a AuditedDump,
     listed: VoterSet,
     labels: BTreeMap<Arc<str>, VoterSet>,
     notes: Notes,
 }
 
-pub(crate) fn compare(study: &Study, request: &Request) -> Result<Comparison> {
-    let (finality, book) = study.finality()?;
+pub(crate) fn compare(audited: &AuditedDump, request: &Request) -> Result<Comparison> {
+    let (finality, book) = audited.finality()?;
     let (tree, from) = (&finality.graph.tree, request.from);
     let head = finality.graph.leaves()[0];
     let path = std::iter::successors(Some(head), |id| tree.parent(*id));
@@ -77,9 +77,9 @@ pub(crate) fn compare(study: &Study, request: &Request) -> Result<Comparison> {
         )));
     };
     let mut resolver = Resolver {
-        study,
+        audited,
         listed: labels::listed(book),
-        labels: labels::groups(book, &study.dump.validators),
+        labels: labels::groups(book, &audited.dump.validators),
         notes: Notes::default(),
     };
     let flags = [
@@ -96,12 +96,12 @@ pub(crate) fn compare(study: &Study, request: &Request) -> Result<Comparison> {
     let (_, twice) = VoterSet::union_and_overlap(&sets.each_ref());
     if let Some(id) = twice
         .iter()
-        .min_by_key(|id| study.dump.validators.name(*id))
+        .min_by_key(|id| audited.dump.validators.name(*id))
     {
         let naming = sets.iter().zip(flags).filter(|(set, _)| set.contains(id));
         return Err(Error::usage(format!(
             "validator {} is named by {}; it can do only one of these",
-            study.dump.validators.name(id),
+            audited.dump.validators.name(id),
             Vec::from_iter(naming.map(|(_, (flag, _))| flag)).join(" and ")
         )));
     }
@@ -128,25 +128,25 @@ pub(crate) fn compare(study: &Study, request: &Request) -> Result<Comparison> {
     let Resolver {
         labels, mut notes, ..
     } = resolver;
-    notes.extend(&study.findings.notes);
+    notes.extend(&audited.findings.notes);
     let changed = scenario.stakes(book, tree);
     let stakes = [Stakes::new(book, tree), Stakes::new(&changed, tree)];
-    let first_voted = study
+    let first_voted = audited
         .findings
         .ledger
         .links()
         .next()
         .map(|link| link.target.height);
-    let after = scenario.replay(&finality.graph, &stakes[1], first_voted.unwrap_or_default());
+    let after = scenario.replay(&finality.graph, &stakes[1], first_voted.unwrap_or_default())?;
     let worlds = Worlds {
         scenario: &scenario,
         finality: [finality, &after],
         stakes: &stakes,
         measured_at,
         labels: &labels,
-        ethereum: study.dump.ethereum,
+        ethereum: audited.dump.ethereum,
     };
-    Ok(Comparison::of(&worlds, notes))
+    Comparison::of(&worlds, notes)
 }
 
 impl Resolver<'_> {
@@ -189,7 +189,7 @@ impl Resolver<'_> {
     }
 
     fn find(&self, flag: &str, name: &ValidatorName) -> Result<ValidatorId> {
-        let id = self.study.dump.validators.find(name);
+        let id = self.audited.dump.validators.find(name);
         id.filter(|id| self.listed.contains(*id)).ok_or_else(|| {
             Error::usage(format!(
                 "{flag}: the dump lists no validator `{name}`; write validators as 1,2,3, a label as label:NAME, or a share as 30%"
@@ -220,7 +220,7 @@ impl Resolver<'_> {
         let sum = |pool: &[(_, Stake)]| pool.iter().map(|(_, stake)| *stake).sum::<Stake>();
         let total = sum(&pool);
         pool.retain(|(id, _)| !sets.iter().any(|set| set.contains(*id)));
-        pool.sort_by_cached_key(|(id, _)| self.study.dump.validators.name(*id));
+        pool.sort_by_cached_key(|(id, _)| self.audited.dump.validators.name(*id));
         for (number, flag, share) in shares {
             let mut wanted = Stake((total.0 * share).div_ceil(WHOLE.into()));
             if wanted > sum(&pool) {
@@ -268,7 +268,7 @@ impl Resolver<'_> {
             }
             let name = table.validators.name(change.validator);
             change.validator = self
-                .study
+                .audited
                 .dump
                 .validators
                 .intern(name.clone())

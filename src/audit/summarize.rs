@@ -16,7 +16,7 @@ use crate::ethereum::signatures::Keys;
 use crate::model::note::SummaryNote;
 use crate::model::{
     Aggregate, Check, DoubleVoteRule, Height, HeightRange, Ledger, LinkVotes, Notes, Omissions,
-    Spans, Verifier, VoterSet,
+    Spans, Verifier, VoterSet, Voters,
 };
 use crate::summary::{Draft, Evidence, Facts, Kept, Link, Packed, Standing};
 
@@ -62,7 +62,7 @@ pub(crate) fn summarize(
     let (ledger, heights) = (engine.into_ledger(), heights.into_inner());
 
     // Rows without a height belong to every range.
-    let (mut notes, omitted) = dump.remarks(&ledger);
+    let (mut notes, omitted) = dump.remarks(&ledger)?;
     notes.extend(omitted.iter().cloned());
     let mut told = notes.clone();
     let spans = originals.iter().flat_map(|file| file.heights.iter());
@@ -139,8 +139,8 @@ fn grouped(link: &LinkVotes, aggregates: &[Arc<Aggregate>]) -> Link<Arc<VoterSet
     };
     let standings: BTreeSet<_> = aggregates.iter().map(standing).collect();
     let voters = |wanted: Standing| {
-        if standings.len() == 1 {
-            return link.voters.get();
+        if let (1, Voters::Held(all)) = (standings.len(), &link.voters) {
+            return all.clone();
         }
         let same = aggregates.iter().filter(|votes| standing(votes) == wanted);
         Arc::new(VoterSet::gather(&[same.map(|votes| &votes.voters[..]).collect()]).0)

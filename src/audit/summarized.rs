@@ -48,12 +48,14 @@ impl<'a> Summarized<'a> {
     }
 
     /// Enters every height. Returns those whose signatures an audit verifies from the start.
-    pub(super) fn enter(&self, ledger: &mut Ledger, verify_all: bool) -> BTreeSet<Height> {
+    pub(super) fn enter(&self, ledger: &mut Ledger, verify_all: bool) -> Result<BTreeSet<Height>> {
         let heights = || self.all.iter().flat_map(|summary| &summary.heights);
-        (ledger.heights).extend(heights().map(|kept| (kept.height, kept.closed(false))));
+        for kept in heights() {
+            ledger.heights.insert(kept.height, kept.closed(false)?);
+        }
         let due = heights().filter(|kept| kept.facts.unchecked > 0 && self.has_keys);
         let due = due.filter(|kept| verify_all || kept.facts.contested);
-        due.map(|kept| kept.height).collect()
+        Ok(due.map(|kept| kept.height).collect())
     }
 
     /// The summaries' double votes and undecided pairs. Those of the heights that were `due` and
@@ -127,12 +129,12 @@ impl<'a> Summarized<'a> {
                     engine
                         .ledger()
                         .heights
-                        .insert(kept.height, kept.closed(true));
+                        .insert(kept.height, kept.closed(true)?);
                 }
                 if let Some(cite) = cite {
                     cite(
                         kept.height,
-                        &kept.outlines(pass.suspects, &origin, doubting),
+                        &kept.outlines(pass.suspects, &origin, doubting)?,
                     );
                     let files = summary.originals_of(kept.height);
                     self.uncited

@@ -1,6 +1,6 @@
 //! The one error type, and places in the input.
 
-use std::{fmt, io, panic};
+use std::{fmt, io};
 
 use serde::Serialize;
 
@@ -54,21 +54,6 @@ impl Error {
     pub(crate) fn at(file: &str, place: Place, cause: impl fmt::Display) -> Self {
         Self::input(place.in_file(file), cause)
     }
-}
-
-/// Ends the job from within an analysis, which has no error to return, because a file that it
-/// reads from has failed. To go on would give wrong findings. [`catching`] receives the error.
-pub(crate) fn abandon(error: Error) -> ! {
-    panic::resume_unwind(Box::new(error))
-}
-
-/// Runs a job that may call [`abandon`].
-pub(crate) fn catching<T>(job: impl FnOnce() -> Result<T>) -> Result<T> {
-    panic::catch_unwind(panic::AssertUnwindSafe(job)).unwrap_or_else(|cause| {
-        Err(*cause
-            .downcast()
-            .unwrap_or_else(|other| panic::resume_unwind(other)))
-    })
 }
 
 /// A position within one file.

@@ -9,7 +9,7 @@ use super::dump::DumpOptions;
 use super::outcome::{Exit, FailOn};
 use super::output::Output;
 use super::tell;
-use crate::audit::{Settings, Study};
+use crate::audit::{AuditedDump, Settings};
 use crate::base::error::{Error, Result};
 use crate::base::output::{Format, create_folder, protect_inputs, write_file};
 use crate::base::source;
@@ -76,13 +76,13 @@ pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
         }
         (Some(log), None) => Audited::Protocol(protocols::audit(log)?.into()),
         (None, _) => {
-            let study = Study::of(&sources, &settings)?;
-            let mut report = study.report();
+            let audited = AuditedDump::of(&sources, &settings)?;
+            let mut report = audited.report()?;
             if let Some(folder) = export_slashings {
-                report.notes.extend(export(&study, folder, inputs)?);
+                report.notes.extend(export(&audited, folder, inputs)?);
             }
             // Freeing millions of pieces takes longer than ending the process does.
-            std::mem::forget(study.findings);
+            std::mem::forget(audited.findings);
             Audited::Gasper(report.into())
         }
     };
@@ -94,11 +94,11 @@ pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
 }
 
 /// Returns what to tell the user.
-fn export(study: &Study, folder: &Path, inputs: &[PathBuf]) -> Result<Vec<ExportNote>> {
+fn export(audited: &AuditedDump, folder: &Path, inputs: &[PathBuf]) -> Result<Vec<ExportNote>> {
     let export = slashings::export(
-        &study.findings,
-        &study.dump.validators,
-        study.dump.registry(),
+        &audited.findings,
+        &audited.dump.validators,
+        audited.dump.registry(),
     );
     let digits = export.attester.len().to_string().len().max(4);
     let attester = export.attester.iter().zip(1..).map(|(body, number)| {

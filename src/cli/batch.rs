@@ -13,7 +13,7 @@ use super::dump::DumpOptions;
 use super::outcome::{Exit, FailOn};
 use super::output::Output;
 use super::tell;
-use crate::audit::{Settings, Study};
+use crate::audit::{AuditedDump, Settings};
 use crate::base::error::{Error, Result};
 use crate::base::output::{
     Format, create_folder, keep_outside, protect_inputs, real_path, write_file,
@@ -129,7 +129,7 @@ fn audit(path: &Path, settings: &Settings) -> Result<Audited> {
     let sources = source::list(&[path.to_owned()])?;
     Ok(match protocol_log(&sources)? {
         Some(log) => Audited::Protocol(protocols::audit(log)?.into()),
-        None => Audited::Gasper(Study::of(&sources, settings)?.report().into()),
+        None => Audited::Gasper(AuditedDump::of(&sources, settings)?.report()?.into()),
     })
 }
 

@@ -7,7 +7,7 @@ use clap::Args;
 use super::dump::DumpOptions;
 use super::outcome::Exit;
 use super::output::Output;
-use crate::audit::{Settings, Study};
+use crate::audit::{AuditedDump, Settings};
 use crate::base::error::{Error, Result};
 use crate::base::output::{create_empty_folder, keep_outside};
 use crate::base::{limits, number, source, words};
@@ -145,11 +145,11 @@ pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
 }
 
 fn observe(arguments: &Arguments, notes: &mut Notes) -> Result<(ActiveSet, Observed)> {
-    let study = Study::of(
+    let audited = AuditedDump::of(
         &source::list(&arguments.inputs)?,
         &arguments.dump.settings()?,
     )?;
-    let latest = study.latest_set()?;
+    let latest = audited.latest_set()?;
     let in_gwei = latest.total.looks_like_gwei(latest.validators);
     if !in_gwei {
         notes.add(ChurnNote::StakesTakenAsEth);
@@ -157,17 +157,17 @@ fn observe(arguments: &Arguments, notes: &mut Notes) -> Result<(ActiveSet, Obser
     let references = arguments
         .reference
         .iter()
-        .map(|at| study.locate("--reference", at));
+        .map(|at| audited.locate("--reference", at));
     let references = references.collect::<Result<Vec<_>>>()?;
     let mut observed = Observed::new(latest.checkpoint, latest.height, in_gwei);
-    match study
+    match audited
         .findings
         .finality
         .as_ref()
-        .zip(study.dump.stakes.as_ref())
+        .zip(audited.dump.stakes.as_ref())
     {
         Some((finality, book)) => {
-            notes.extend(study.findings.notes.lacks().cloned());
+            notes.extend(audited.findings.notes.lacks().cloned());
             observed.measure(finality, book, &references, notes);
         }
         None => notes.add(ChurnNote::ChurnNotShown),
@@ -204,11 +204,11 @@ fn witness(forecast: &mut Forecast, folder: &Path, epochs: Option<u64>) -> Resul
             folder.to_owned()
         };
         witness.tables()?.write(&folder)?;
-        let study = Study::of(
+        let audited = AuditedDump::of(
             &source::list(std::slice::from_ref(&folder))?,
             &Settings::default(),
         )?;
-        let fork = study.finality()?.0.forks.first();
+        let fork = audited.finality()?.0.forks.first();
         let fork =
             fork.ok_or_else(|| Error::input(folder.display(), "the witness shows no fork"))?;
         policy.witness = Some(Witnessed {

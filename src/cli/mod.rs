@@ -23,7 +23,7 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::base::error::{Error, Result, catching};
+use crate::base::error::{Error, Result};
 use crate::base::escape;
 use outcome::Exit;
 
@@ -80,7 +80,7 @@ pub fn run() -> ExitCode {
             report_panic(panic);
         }
     }));
-    ExitCode::from(match catching(|| dispatch(cli)) {
+    ExitCode::from(match dispatch(cli) {
         Ok(exit) => exit as u8,
         Err(error) => {
             tell(&format!("error: {error}"));

@@ -8,7 +8,7 @@ use super::dump::DumpOptions;
 use super::outcome::Exit;
 use super::output::Output;
 use crate::analysis::recovery::{self, Attempt, Lock};
-use crate::audit::Study;
+use crate::audit::AuditedDump;
 use crate::base::error::{Error, Result};
 use crate::base::output::keep_outside;
 use crate::base::{limits, source};
@@ -53,9 +53,9 @@ pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
     output.check(Recovery::FORMATS, inputs)?;
     out.iter()
         .try_for_each(|folder| keep_outside(folder, inputs))?;
-    let study = Study::of(&source::list(inputs)?, &dump.settings()?)?;
+    let audited = AuditedDump::of(&source::list(inputs)?, &dump.settings()?)?;
     let mut notes = Notes::default();
-    let attempt = choose(&study, head.as_ref(), &mut notes)?;
+    let attempt = choose(&audited, head.as_ref(), &mut notes)?;
     let locking = attempt
         .members
         .iter()
@@ -64,14 +64,14 @@ pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
             Lock::Slashable | Lock::Slashed => None,
         });
     let evidence = Evidence {
-        findings: &study.findings,
-        validators: &study.dump.validators,
-        citations: study.cite(locking)?,
-        ethereum: study.dump.ethereum,
+        findings: &audited.findings,
+        validators: &audited.dump.validators,
+        citations: audited.cite(locking)?,
+        ethereum: audited.dump.ethereum,
     };
     let mut recovery = Recovery::of(&attempt, &evidence, notes);
     if let Some(folder) = out.as_ref().filter(|_| recovery.can_recover) {
-        tables(&attempt, &study.dump).write(folder)?;
+        tables(&attempt, &audited.dump).write(folder)?;
         recovery.out = Some(folder.display().to_string());
     }
     output.show(&recovery)?;
@@ -83,26 +83,26 @@ pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
 }
 
 /// The first head that has a plan, or else the first head.
-fn choose(study: &Study, named: Option<&Checkpoint>, notes: &mut Notes) -> Result<Attempt> {
-    let (finality, book) = study.finality()?;
+fn choose(audited: &AuditedDump, named: Option<&Checkpoint>, notes: &mut Notes) -> Result<Attempt> {
+    let (finality, book) = audited.finality()?;
     let heads = match named {
-        Some(head) => vec![study.locate("--head", head)?],
+        Some(head) => vec![audited.locate("--head", head)?],
         None => recovery::heads(finality),
     };
     let name = |id: &_| finality.graph.tree.checkpoint(*id);
     let tried = heads.iter().take(limits::LEAVES_STUDIED);
     let mut attempts =
-        tried.filter_map(|head| recovery::attempt(&study.findings, &finality.graph, book, *head));
+        tried.filter_map(|head| recovery::attempt(&audited.findings, &finality.graph, book, *head));
     let first = attempts.next().ok_or_else(|| {
         Error::usage(format!(
             "no plan can start from {}: it has no justified ancestor in the dump, or no heights above it; name another --head, or an --anchor",
-            name(&heads[0])
-        ))
-    })?;
+            name(&heads[0]) )) })??;
     let chosen = if first.works() {
         first
     } else {
-        attempts.find(Attempt::works).unwrap_or(first)
+        attempts
+            .find(|tried| tried.as_ref().map_or(true, Attempt::works))
+            .unwrap_or(Ok(first))?
     };
     if heads.len() > 1 {
         let others = heads.iter().map(name).filter(|head| **head != chosen.head);

@@ -8,7 +8,7 @@ use super::churn::whole;
 use super::dump::DumpOptions;
 use super::outcome::Exit;
 use super::output::Output;
-use crate::audit::Study;
+use crate::audit::AuditedDump;
 use crate::audit::scenario::{self, Request, Selection};
 use crate::base::error::Result;
 use crate::base::source;
@@ -60,7 +60,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
     } = arguments;
     let read: Vec<_> = inputs.iter().chain(changes).cloned().collect();
     output.check(Comparison::FORMATS, &read)?;
-    let study = Study::of(&source::list(inputs)?, &arguments.dump.settings()?)?;
+    let audited = AuditedDump::of(&source::list(inputs)?, &arguments.dump.settings()?)?;
     let request = Request {
         offline: &arguments.offline,
         exit: &arguments.exit,
@@ -68,7 +68,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
         from: Height(arguments.from),
         changes: changes.as_ref(),
     };
-    let comparison = scenario::compare(&study, &request)?;
+    let comparison = scenario::compare(&audited, &request)?;
     output.show(&comparison)?;
     Ok(Exit::Done)
 }

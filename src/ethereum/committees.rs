@@ -1,9 +1,10 @@
 //! From an attestation's bits to its voters, with the committees of its own branch.
 
 use std::collections::{BTreeMap, VecDeque};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, OnceLock};
 
 use foldhash::HashMap;
+use parking_lot::Mutex;
 
 use super::attestation::{Attestation, Inclusion};
 use super::preset::{Constants, Preset};
@@ -96,7 +97,7 @@ impl Committees {
         constants: &Constants,
     ) -> Shuffled {
         let cell = {
-            let mut cache = self.shuffled.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut cache = self.shuffled.lock();
             let cached = cache
                 .iter()
                 .rev()

@@ -8,7 +8,7 @@ use super::network::{Network, Version};
 use super::preset::{Fork, Preset};
 use super::ssz::{SszError, View};
 use crate::base::json::{Fault, Object};
-use crate::model::{Checkpoint, Hash, Height, Origin, PublicKey, Record, RecordedAs};
+use crate::model::{Checkpoint, Hash, Height, Origin, PublicKey, RecordedAs, RegistryEntry};
 
 /// Enough of a state to see its first offset under any preset.
 pub(crate) const HEAD: usize = 1 << 20;
@@ -182,7 +182,7 @@ impl<'a> State<'a> {
     /// In index order.
     pub(crate) fn validators(
         &self,
-    ) -> Result<impl ExactSizeIterator<Item = (PublicKey, Record)> + use<'a>, SszError> {
+    ) -> Result<impl ExactSizeIterator<Item = (PublicKey, RegistryEntry)> + use<'a>, SszError> {
         let list = self.view.field("validators")?;
         let start = |name| list.item_field(name).map(|range| range.start);
         let (key, balance, slashed) = (
@@ -195,7 +195,7 @@ impl<'a> State<'a> {
             let number = |start: usize| {
                 u64::from_le_bytes(std::array::from_fn(|offset| bytes[start + offset]))
             };
-            let record = Record {
+            let record = RegistryEntry {
                 balance: number(balance),
                 activation: number(activation),
                 exit: number(exit),

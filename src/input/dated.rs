@@ -1,12 +1,12 @@
 //! Validator rows that hold from some height on. A day of Xatu has 225 million of them.
 
-use crate::model::{Height, Origin, Record, ValidatorId};
+use crate::model::{Height, Origin, RegistryEntry, ValidatorId};
 
 /// One record, given for each height from `first` to `last`.
 #[derive(Clone, Debug)]
 pub(crate) struct DatedRow {
     pub validator: ValidatorId,
-    pub record: Record,
+    pub record: RegistryEntry,
     pub first: Height,
     pub last: Height,
     pub from_node: bool,

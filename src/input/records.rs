@@ -19,8 +19,8 @@ use crate::ethereum::state::Prefix;
 use crate::model::note::InputNote;
 use crate::model::note::Omitted;
 use crate::model::{
-    Aggregate, Block, Change, Checkpoint, Height, Omissions, Origin, Proposal, PublicKey, Record,
-    Recorded, Root, Spans, ValidatorId, Validators,
+    Aggregate, Block, Change, Checkpoint, Height, Omissions, Origin, Proposal, PublicKey, Recorded,
+    RegistryEntry, Root, Spans, ValidatorId, Validators,
 };
 
 /// What the readers of all files share.
@@ -83,13 +83,13 @@ pub(crate) struct StakeList {
     /// It has columns for activation and exit.
     pub has_terms: bool,
     /// Each with the number of its line or row.
-    pub rows: Vec<(ValidatorId, Record, u64)>,
+    pub rows: Vec<(ValidatorId, RegistryEntry, u64)>,
 }
 
 /// The whole registry at one checkpoint, from a node that serves no states.
 pub(crate) struct BranchValidators {
     pub checkpoint: Checkpoint,
-    pub rows: Vec<(ValidatorId, PublicKey, Record)>,
+    pub rows: Vec<(ValidatorId, PublicKey, RegistryEntry)>,
 }
 
 /// A beacon block or header whose root may depend on a preset that is not known yet.
@@ -199,7 +199,11 @@ impl Records {
     }
 
     /// Undated stakes that were given in memory.
-    pub(crate) fn add_stakes(&mut self, file: &Arc<str>, rows: Vec<(ValidatorId, Record, u64)>) {
+    pub(crate) fn add_stakes(
+        &mut self,
+        file: &Arc<str>,
+        rows: Vec<(ValidatorId, RegistryEntry, u64)>,
+    ) {
         self.stakes.push(StakeList {
             origin: Origin::new(file, Place::Row(0)),
             from_node: false,

@@ -95,18 +95,18 @@ impl Dump {
 
     /// What reading assumed, and what it left out at no particular height. Some of that is known
     /// only once every height has been closed into `ledger`.
-    pub(crate) fn remarks(&self, ledger: &Ledger) -> (Notes, Omissions) {
+    pub(crate) fn remarks(&self, ledger: &Ledger) -> Result<(Notes, Omissions)> {
         let (mut notes, mut omitted, mut late) =
             (self.notes.clone(), self.omitted.clone(), Notes::default());
         if let Some(beside) = self.votes.beside.get() {
             omitted.merge(beside.omitted.clone());
             late.extend(beside.notes.iter().cloned());
         }
-        names::note_lookalikes(self, ledger, &mut late);
+        names::note_lookalikes(self, ledger, &mut late)?;
         // A summary has stored the same as text.
         let is_new = |note: &&Note| !self.notes.sentences().any(|said| said == note.to_string());
         notes.extend(late.iter().filter(is_new));
-        (notes, omitted)
+        Ok((notes, omitted))
     }
 }
 

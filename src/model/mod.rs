@@ -27,7 +27,7 @@ pub(crate) use note::{Note, Notes, Omissions};
 pub(crate) use origin::{Origin, Places};
 pub(crate) use paged::Paged;
 pub(crate) use proposal::{Header, Proposal, Proposed};
-pub(crate) use registry::{Record, Registry, Revision};
+pub(crate) use registry::{Registry, RegistryEntry, Revision};
 pub(crate) use skeleton::{Block, Gap, Mentions, Skeleton};
 pub(crate) use spans::{HeightRange, Spans};
 pub(crate) use stake::Stake;

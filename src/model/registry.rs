@@ -4,15 +4,15 @@ use super::{Height, Paged, ValidatorId};
 
 /// One validator's entry.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Record {
+pub(crate) struct RegistryEntry {
     pub balance: u64,
     pub activation: u64,
-    /// [`Record::NEVER`] if it has not exited.
+    /// [`RegistryEntry::NEVER`] if it has not exited.
     pub exit: u64,
     pub slashed: bool,
 }
 
-impl Record {
+impl RegistryEntry {
     pub(crate) const NEVER: u64 = u64::MAX;
     pub(crate) const ABSENT: Self = Self {
         balance: 0,
@@ -46,7 +46,7 @@ pub(super) struct Row {
     pub validator: ValidatorId,
     /// The row that this one replaces, counted from 1.
     pub replaces: u32,
-    pub record: Record,
+    pub record: RegistryEntry,
 }
 
 /// A log of records: a mainnet state for each epoch adds a few hundred rows each.
@@ -64,7 +64,7 @@ impl Registry {
 
     /// Puts `record` into the revision being built, unless it is there already.
     #[inline]
-    pub(crate) fn set(&mut self, validator: ValidatorId, record: Record) {
+    pub(crate) fn set(&mut self, validator: ValidatorId, record: RegistryEntry) {
         let newest = self.newest.entry(validator);
         let replaces = *newest;
         if replaces == 0 || self.rows[replaces as usize - 1].record != record {
@@ -87,16 +87,18 @@ impl Registry {
         &self,
         since: Revision,
         until: Revision,
-    ) -> impl DoubleEndedIterator<Item = (ValidatorId, Record)> {
+    ) -> impl DoubleEndedIterator<Item = (ValidatorId, RegistryEntry)> {
         let rows = self.rows[since.0..until.0].iter();
         rows.map(|row| (row.validator, row.record))
     }
 
     #[inline]
-    pub(super) fn row(&self, number: u32) -> Record {
+    pub(super) fn row(&self, number: u32) -> RegistryEntry {
         number
             .checked_sub(1)
-            .map_or(Record::ABSENT, |index| self.rows[index as usize].record)
+            .map_or(RegistryEntry::ABSENT, |index| {
+                self.rows[index as usize].record
+            })
     }
 
     pub(crate) fn lists(&self, validator: ValidatorId) -> bool {
@@ -104,7 +106,7 @@ impl Registry {
     }
 
     /// The validator's last record.
-    pub(crate) fn latest(&self, validator: ValidatorId) -> Record {
+    pub(crate) fn latest(&self, validator: ValidatorId) -> RegistryEntry {
         self.row(self.newest.get(validator))
     }
 
@@ -115,7 +117,7 @@ impl Registry {
     }
 
     #[inline]
-    pub(super) fn record(&self, validator: ValidatorId, revision: Revision) -> Record {
+    pub(super) fn record(&self, validator: ValidatorId, revision: Revision) -> RegistryEntry {
         let mut number = self.newest.get(validator);
         while number as usize > revision.0 {
             number = self.rows[number as usize - 1].replaces;
@@ -135,7 +137,7 @@ impl Registry {
         let heights = records.flat_map(|record| [record.activation, record.exit]);
         Height(
             heights
-                .filter(|height| *height != Record::NEVER)
+                .filter(|height| *height != RegistryEntry::NEVER)
                 .max()
                 .unwrap_or(0),
         )
@@ -149,7 +151,7 @@ impl Registry {
         } in &self.rows
         {
             for height in [record.activation, record.exit] {
-                if height != 0 && height != Record::NEVER {
+                if height != 0 && height != RegistryEntry::NEVER {
                     events.push((Height(height), *validator));
                 }
             }

@@ -4,6 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::VoterSet;
+use crate::base::error::Result;
 
 /// Stored sets that a union holds at once.
 const LOADED_AT_ONCE: usize = 64;
@@ -13,7 +14,7 @@ pub(crate) enum Voters {
     Held(Arc<VoterSet>),
     Stored {
         len: usize,
-        load: Arc<dyn Fn() -> VoterSet + Send + Sync>,
+        load: Arc<dyn Fn() -> Result<VoterSet> + Send + Sync>,
     },
 }
 
@@ -30,30 +31,30 @@ impl Voters {
     }
 
     /// A stored set is read on every call, so call once for each use and do not keep many.
-    pub(crate) fn get(&self) -> Arc<VoterSet> {
+    pub(crate) fn get(&self) -> Result<Arc<VoterSet>> {
         match self {
-            Self::Held(set) => set.clone(),
-            Self::Stored { load, .. } => Arc::new(load()),
+            Self::Held(set) => Ok(set.clone()),
+            Self::Stored { load, .. } => load().map(Arc::new),
         }
     }
 
     /// Who is in any of `parts`. If one is stored, so is the result.
-    pub(crate) fn joined(parts: Vec<Self>) -> Self {
+    pub(crate) fn joined(parts: Vec<Self>) -> Result<Self> {
         if let [only] = &parts[..] {
-            return only.clone();
+            return Ok(only.clone());
         }
-        let all = Self::union(&parts);
+        let all = Self::union(&parts)?;
         if parts.iter().all(|part| matches!(part, Self::Held(_))) {
-            return all.into();
+            return Ok(all.into());
         }
-        Self::Stored {
+        Ok(Self::Stored {
             len: all.len(),
             load: Arc::new(move || Self::union(&parts)),
-        }
+        })
     }
 
     /// Who is in any of `sets`, without loading them all at once.
-    pub(crate) fn union<'a>(sets: impl IntoIterator<Item = &'a Self>) -> VoterSet {
+    pub(crate) fn union<'a>(sets: impl IntoIterator<Item = &'a Self>) -> Result<VoterSet> {
         let (mut held, mut stored) = (Vec::new(), Vec::new());
         for set in sets {
             match set {
@@ -62,13 +63,16 @@ impl Voters {
             }
         }
         let add = |so_far: VoterSet, batch: &[&Self]| {
-            let loaded: Vec<_> = batch.iter().map(|set| set.get()).collect();
+            let loaded = batch
+                .iter()
+                .map(|set| set.get())
+                .collect::<Result<Vec<_>>>()?;
             let all = loaded.iter().map(Arc::as_ref).chain([&so_far]);
-            VoterSet::union(&all.collect::<Vec<_>>())
+            Ok(VoterSet::union(&all.collect::<Vec<_>>()))
         };
         stored
             .chunks(LOADED_AT_ONCE)
-            .fold(VoterSet::union(&held), add)
+            .try_fold(VoterSet::union(&held), add)
     }
 }
 

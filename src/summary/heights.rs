@@ -9,7 +9,7 @@ use foldhash::quality::FixedState;
 use super::codec::{Decoded, Decoder, Encoder, Wire, ensure, fields};
 use super::frame::{Frame, Section};
 use super::sets;
-use crate::base::error::{self, Error, Result};
+use crate::base::error::{Error, Result};
 use crate::model::{
     Aggregate, Check, Checkpoint, ClosedHeight, Height, HeightRange, LinkVotes, Omissions, Origin,
     Provenance, Signature, ValidatorId, VoteData, VoterSet, Voters,
@@ -132,35 +132,35 @@ impl<Set> Kept<Set> {
 
 impl Kept {
     /// As an audit of the originals would have closed it. For `doubting`, see [`Standing::doubted`].
-    pub(crate) fn closed(&self, doubting: bool) -> ClosedHeight {
+    pub(crate) fn closed(&self, doubting: bool) -> Result<ClosedHeight> {
         let link = |link: &Link<Voters>| {
             let those = |keep: &dyn Fn(Standing) -> bool| {
                 let kept = link.groups.iter().filter(|(standing, _)| keep(*standing));
                 Vec::from_iter(kept.map(|(_, voters)| voters.clone()))
             };
-            let voters = Voters::joined(those(&|_| true));
+            let voters = Voters::joined(those(&|_| true))?;
             let subset = |keep: &dyn Fn(Standing) -> bool| match those(keep) {
-                all if all.len() == link.groups.len() => voters.clone(),
+                all if all.len() == link.groups.len() => Ok(voters.clone()),
                 some => Voters::joined(some),
             };
-            LinkVotes {
+            Ok(LinkVotes {
                 source: link.source.clone(),
                 target: link.target.clone(),
                 attributed: subset(&|standing| {
                     let Standing { check, provenance } = standing.doubted(doubting);
                     provenance.attributes(check)
-                }),
-                included: subset(&|standing| standing.provenance.included),
+                })?,
+                included: subset(&|standing| standing.provenance.included)?,
                 voters,
-            }
+            })
         };
-        ClosedHeight {
-            links: self.links.iter().map(link).collect(),
+        Ok(ClosedHeight {
+            links: self.links.iter().map(link).collect::<Result<_>>()?,
             omitted: self.facts.omitted.clone(),
             valid: self.facts.valid.into(),
             unchecked: self.facts.unchecked.into(),
             unsigned: self.facts.unsigned.into(),
-        }
+        })
     }
 
     /// The votes of `wanted`, sorted, with only their sources and targets. Signatures are empty.
@@ -169,13 +169,13 @@ impl Kept {
         wanted: &VoterSet,
         origin: &Origin,
         doubting: bool,
-    ) -> Vec<Arc<Aggregate>> {
+    ) -> Result<Vec<Arc<Aggregate>>> {
         let mut aggregates = Vec::new();
         for link in &self.links {
             let data = Arc::new(VoteData::link(link.source.clone(), link.target.clone()));
             for (standing, voters) in &link.groups {
                 let Standing { check, provenance } = standing.doubted(doubting);
-                let voters = voters.get().intersection(wanted).iter().collect();
+                let voters = voters.get()?.intersection(wanted).iter().collect();
                 aggregates.push(Arc::new(Aggregate {
                     signature: (check != Check::Absent).then(|| Signature::judged(&[], check)),
                     provenance,
@@ -183,7 +183,7 @@ impl Kept {
                 }));
             }
         }
-        aggregates
+        Ok(aggregates)
     }
 }
 
@@ -236,9 +236,7 @@ pub(super) fn read(
             return Ok(set.into());
         }
         let (shelf, fingerprint) = (shelf.clone(), fingerprint_of(&bytes));
-        let load = move || {
-            (shelf.load(offset, length, fingerprint)).unwrap_or_else(|error| error::abandon(error))
-        };
+        let load = move || shelf.load(offset, length, fingerprint);
         Ok(Voters::Stored {
             len: set.len(),
             load: Arc::new(load),
@@ -252,7 +250,8 @@ pub(super) fn read(
 mod tests {
     use std::fs;
 
-    use crate::base::{error, source};
+    use crate::base::error::Result;
+    use crate::base::source;
     use crate::input;
 
     #[test]
@@ -265,7 +264,7 @@ mod tests {
         let (_, summaries) = crate::summary::assemble(files, &Default::default()).unwrap();
         let count = || {
             let sets = summaries.all[0].heights.iter().flat_map(|at| at.sets());
-            error::catching(|| Ok(sets.map(|set| set.get().len()).sum::<usize>()))
+            sets.map(|set| Ok(set.get()?.len())).sum::<Result<usize>>()
         };
         assert!(count().unwrap() > 1000);
         fs::write(&path, vec![0; size as usize]).unwrap();

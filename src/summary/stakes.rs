@@ -11,8 +11,8 @@ use crate::input::Records;
 use crate::input::dated::DatedRow;
 use crate::input::records::StakeList;
 use crate::model::{
-    Checkpoint, Dating, HeightRange, PublicKey, Record, Registry, Revision, StakeBook, ValidatorId,
-    Validators, VoterSet,
+    Checkpoint, Dating, HeightRange, PublicKey, Registry, RegistryEntry, Revision, StakeBook,
+    ValidatorId, Validators, VoterSet,
 };
 
 /// What holds at every height.
@@ -172,7 +172,7 @@ impl Keys {
 
 /// The first state's whole registry, and what each later one changed.
 pub(super) struct States {
-    states: Vec<(Checkpoint, Vec<(ValidatorId, Record)>)>,
+    states: Vec<(Checkpoint, Vec<(ValidatorId, RegistryEntry)>)>,
 }
 
 fields!(States { states });
@@ -225,11 +225,11 @@ impl States {
 }
 
 /// Makes `rows` the whole of the registry's next revision.
-pub(super) fn replace_all(registry: &mut Registry, rows: &[(ValidatorId, Record)]) {
+pub(super) fn replace_all(registry: &mut Registry, rows: &[(ValidatorId, RegistryEntry)]) {
     let listed: VoterSet = rows.iter().map(|(id, _)| *id).collect();
     let gone = registry.validators().filter(|id| !listed.contains(*id));
     for id in Vec::from_iter(gone) {
-        registry.set(id, Record::ABSENT);
+        registry.set(id, RegistryEntry::ABSENT);
     }
     rows.iter().for_each(|(id, new)| registry.set(*id, *new));
 }

@@ -9,7 +9,7 @@ use crate::ethereum::preset::Preset;
 use crate::model::note::{Omission, Omitted};
 use crate::model::{
     Block, Change, Check, Checkpoint, DoubleVoteRule, Doubt, Header, Height, Note, Omissions,
-    Origin, Proposal, Proposed, Provenance, Record, Recorded, RecordedAs, Root, Spans,
+    Origin, Proposal, Proposed, Provenance, Recorded, RecordedAs, RegistryEntry, Root, Spans,
     ValidatorName, VoteData,
 };
 
@@ -171,7 +171,7 @@ impl Wire for Proposed {
 }
 
 /// Heights are written plus one, so that "never" takes one byte and not ten.
-impl Wire for Record {
+impl Wire for RegistryEntry {
     fn put(&self, out: &mut Encoder) {
         out.number(self.balance);
         out.number(self.activation.wrapping_add(1));

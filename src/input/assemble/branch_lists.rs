@@ -3,7 +3,7 @@
 use super::states::FromStates;
 use crate::input::dump::Dump;
 use crate::input::records::Records;
-use crate::model::{Record, Registry, VoterSet};
+use crate::model::{Registry, RegistryEntry, VoterSet};
 
 /// Adds each list of validators as one more revision beside those of the states.
 pub(super) fn add_validators(
@@ -27,7 +27,7 @@ pub(super) fn add_validators(
             .validators()
             .filter(|id| !listed.contains(*id));
         for id in Vec::from_iter(absent) {
-            result.registry.set(id, Record::ABSENT);
+            result.registry.set(id, RegistryEntry::ABSENT);
         }
         // A provider may cut a list short. A validator is listed four epochs before it is active.
         let committees = records.branch_committees.iter();

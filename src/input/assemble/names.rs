@@ -1,8 +1,5 @@
 //! Joins each validator's key and index, so that one validator is never taken for two.
 
-use std::cell::LazyCell;
-use std::collections::BTreeSet;
-
 use crate::base::error::{Error, Result};
 use crate::base::number;
 use crate::input::dated::DatedRow;
@@ -67,24 +64,12 @@ pub(super) fn settle(dump: &mut Dump, records: &mut Records, dated: &mut [DatedR
 
 /// Names that may be another validator's are kept apart, and that is said. It is asked of the
 /// `ledger`, which has the voters of every container.
-pub(in crate::input) fn note_lookalikes(dump: &Dump, ledger: &Ledger, notes: &mut Notes) {
+pub(in crate::input) fn note_lookalikes(
+    dump: &Dump,
+    ledger: &Ledger,
+    notes: &mut Notes,
+) -> Result<()> {
     let named = dump.validators.named();
-    let indices = LazyCell::new(|| {
-        let in_tables = dump
-            .stakes
-            .iter()
-            .filter(|book| matches!(book.dating, Dating::Heights { .. }));
-        let listed = in_tables
-            .flat_map(|book| book.registry.validators())
-            .collect();
-        let voters = Voters::union(ledger.links().map(|link| &link.voters));
-        VoterSet::union(&[&voters, &listed])
-    });
-    let indices = || {
-        indices
-            .iter()
-            .take_while(|id| id.0 < ValidatorId::FIRST_NAMED)
-    };
     let padded = named.iter().filter_map(|(_, name)| match name {
         ValidatorName::Other(text) => {
             Some((ValidatorId::dense(number::digits(text.as_bytes())?)?, text))
@@ -92,20 +77,32 @@ pub(in crate::input) fn note_lookalikes(dump: &Dump, ledger: &Ledger, notes: &mu
         _ => None,
     });
     let padded: std::collections::BTreeMap<_, _> = padded.collect();
-    if !padded.is_empty() {
-        let both: BTreeSet<_> = indices().filter(|id| padded.contains_key(id)).collect();
-        if let Some(first) = both.first() {
-            notes.add(InputNote::NumbersPadded {
-                numbers: both.len(),
-                first: first.0,
-            });
-        }
-    }
     let is_bare_key = |(id, name): &(_, ValidatorName)| {
         matches!(name, ValidatorName::Key(_)) && dump.validators.find(name) == Some(*id)
     };
-    let by_index = || !dump.votes.spool.undecoded().is_empty() || indices().next().is_some();
-    if named.iter().any(is_bare_key) && by_index() {
+    let has_bare_key = named.iter().any(is_bare_key);
+    if padded.is_empty() && !has_bare_key {
+        return Ok(());
+    }
+    let in_tables = dump
+        .stakes
+        .iter()
+        .filter(|book| matches!(book.dating, Dating::Heights { .. }));
+    let listed = in_tables
+        .flat_map(|book| book.registry.validators())
+        .collect();
+    let voters = Voters::union(ledger.links().map(|link| &link.voters))?;
+    let everyone = VoterSet::union(&[&voters, &listed]);
+    let both = Vec::from_iter(padded.keys().filter(|id| everyone.contains(**id)));
+    if let Some(first) = both.first() {
+        notes.add(InputNote::NumbersPadded {
+            numbers: both.len(),
+            first: first.0,
+        });
+    }
+    let by_index = everyone.iter().any(|id| id.0 < ValidatorId::FIRST_NAMED);
+    if has_bare_key && (by_index || !dump.votes.spool.undecoded().is_empty()) {
         notes.add(InputNote::KeysNotJoined);
     }
+    Ok(())
 }

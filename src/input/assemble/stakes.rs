@@ -9,8 +9,8 @@ use crate::input::dump::Dump;
 use crate::input::records::{Records, StakeList};
 use crate::model::note::InputNote;
 use crate::model::{
-    Change, Dating, Origin, Record, Registry, StakeBook, ValidatorId, ValidatorName, Validators,
-    VoterSet,
+    Change, Dating, Origin, Registry, RegistryEntry, StakeBook, ValidatorId, ValidatorName,
+    Validators, VoterSet,
 };
 
 const HOW_TO_DATE: &str = "if they are from different epochs, date them: give a table an `epoch` column, and a Beacon API answer a top-level \"epoch\" key";
@@ -122,11 +122,11 @@ fn refuse_total_row(lists: &[StakeList], validators: &Validators) -> Result<()> 
     Ok(())
 }
 
-fn describe(record: &Record) -> String {
+fn describe(record: &RegistryEntry) -> String {
     match (record.activation, record.exit) {
-        (0, Record::NEVER) => format!("the stake {}", record.balance),
-        (Record::NEVER, _) => format!("the stake {}, not yet active,", record.balance),
-        (from, Record::NEVER) => format!("the stake {} from height {from}", record.balance),
+        (0, RegistryEntry::NEVER) => format!("the stake {}", record.balance),
+        (RegistryEntry::NEVER, _) => format!("the stake {}, not yet active,", record.balance),
+        (from, RegistryEntry::NEVER) => format!("the stake {} from height {from}", record.balance),
         (from, to) => format!("the stake {} at heights {from}..{to}", record.balance),
     }
 }
@@ -156,8 +156,8 @@ fn undated(lists: &[StakeList], validators: &Validators) -> Result<Registry> {
         claims.sort_by(|a, b| (a.0, &a.1).cmp(&(b.0, &b.1)));
         let (_, first_origin, first) = &claims[0];
         let never_counts =
-            |record: &Record| record.balance == 0 || record.activation >= record.exit;
-        let agrees = |(no_terms, _, other): &(bool, _, Record)| {
+            |record: &RegistryEntry| record.balance == 0 || record.activation >= record.exit;
+        let agrees = |(no_terms, _, other): &(bool, _, RegistryEntry)| {
             let same_terms =
                 *no_terms || (other.activation, other.exit) == (first.activation, first.exit);
             (other.balance == first.balance && same_terms)
@@ -173,7 +173,7 @@ fn undated(lists: &[StakeList], validators: &Validators) -> Result<Registry> {
         }
         registry.set(
             id,
-            Record {
+            RegistryEntry {
                 slashed: claims.iter().any(|(.., record)| record.slashed),
                 ..*first
             },

@@ -16,7 +16,7 @@ use crate::input::dump::Dump;
 use crate::input::records::Records;
 use crate::model::note::InputNote;
 use crate::model::{
-    Block, Checkpoint, Hash, Height, Origin, Record, Recorded, Registry, Revision, Root,
+    Block, Checkpoint, Hash, Height, Origin, Recorded, Registry, RegistryEntry, Revision, Root,
     ValidatorId,
 };
 
@@ -138,7 +138,7 @@ impl Reader<'_> {
             }
         }
         (count..self.validators)
-            .for_each(|index| registry.set(ValidatorId(index as u32), Record::ABSENT));
+            .for_each(|index| registry.set(ValidatorId(index as u32), RegistryEntry::ABSENT));
         self.validators = count;
         Ok(())
     }

@@ -13,7 +13,7 @@ use crate::ethereum::preset::Fork;
 use crate::ethereum::state::{self, Prefix};
 use crate::input::config;
 use crate::input::records::{BeaconBlock, DatedRow, PendingState, StakeList};
-use crate::model::{Block, Height, Origin, Record, Recorded, RecordedAs, Root};
+use crate::model::{Block, Height, Origin, Recorded, RecordedAs, RegistryEntry, Root};
 
 pub(super) fn attestation(
     found: &mut Found,
@@ -171,8 +171,8 @@ pub(super) fn state(
     Ok(())
 }
 
-pub(super) fn record_of(fields: &Object) -> Result<Record, Fault> {
-    Ok(Record {
+pub(super) fn record_of(fields: &Object) -> Result<RegistryEntry, Fault> {
+    Ok(RegistryEntry {
         balance: fields.need("effective_balance")?.whole()?,
         activation: fields.need("activation_epoch")?.whole()?,
         exit: fields.need("exit_epoch")?.whole()?,

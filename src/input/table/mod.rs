@@ -14,7 +14,7 @@ use super::records::{Context, Records};
 use crate::base::error::{Place, Result};
 use crate::ethereum::network::Network;
 use crate::input::error::RecordError;
-use crate::model::{Block, Change, Checkpoint, Origin, Record, ValidatorId};
+use crate::model::{Block, Change, Checkpoint, Origin, RegistryEntry, ValidatorId};
 use cell::Row;
 use validators::ValidatorRows;
 use votes::VoteRows;
@@ -133,10 +133,10 @@ impl<'a> TableReader<'a> {
     /// Adds a row of validators that has nothing but these two.
     #[inline]
     pub(super) fn add_stake(&mut self, validator: ValidatorId, balance: u64, place: Place) {
-        let record = Record {
+        let record = RegistryEntry {
             balance,
             activation: 0,
-            exit: Record::NEVER,
+            exit: RegistryEntry::NEVER,
             slashed: false,
         };
         self.validators.add_undated(validator, record, place);

@@ -8,11 +8,11 @@ use crate::base::error::Place;
 use crate::input::dated::DatedRow;
 use crate::input::error::{CellError, RecordError};
 use crate::input::records::{Context, Records, StakeList};
-use crate::model::{Height, Origin, Paged, Record, ValidatorId, hex_array};
+use crate::model::{Height, Origin, Paged, RegistryEntry, ValidatorId, hex_array};
 
 #[derive(Default)]
 pub(super) struct ValidatorRows {
-    undated: Vec<(ValidatorId, Record, u64)>,
+    undated: Vec<(ValidatorId, RegistryEntry, u64)>,
     last_place: Option<Place>,
     dated: Vec<DatedRow>,
     /// Each validator's latest dated row, counted from 1, so that a repeat of it takes no room.
@@ -67,7 +67,12 @@ impl ValidatorRows {
     }
 
     #[inline]
-    pub(super) fn add_undated(&mut self, validator: ValidatorId, record: Record, place: Place) {
+    pub(super) fn add_undated(
+        &mut self,
+        validator: ValidatorId,
+        record: RegistryEntry,
+        place: Place,
+    ) {
         self.undated.push((validator, record, place.number()));
         self.last_place = Some(place);
     }
@@ -114,7 +119,7 @@ impl ValidatorRows {
 
 /// Xatu once stored both 0 and "never" as NULL. The status tells which was meant.
 #[inline]
-fn record(row: &Row) -> Result<Record, RecordError> {
+fn record(row: &Row) -> Result<RegistryEntry, RecordError> {
     let status = match row.cell(Column::Status) {
         Cell::Text(status) if row.layout.from_node => status,
         _ => b"",
@@ -125,20 +130,24 @@ fn record(row: &Row) -> Result<Record, RecordError> {
     } else {
         row.whole(Column::Stake)?
     };
-    let activation = row
-        .optional(Column::Activation, epoch)?
-        .unwrap_or_else(|| if is(&[b"pending"]) { Record::NEVER } else { 0 });
+    let activation = row.optional(Column::Activation, epoch)?.unwrap_or_else(|| {
+        if is(&[b"pending"]) {
+            RegistryEntry::NEVER
+        } else {
+            0
+        }
+    });
     let exit = row.optional(Column::Exit, epoch)?.unwrap_or_else(|| {
         if is(&[b"exited", b"withdraw"]) {
             0
         } else {
-            Record::NEVER
+            RegistryEntry::NEVER
         }
     });
     let slashed = row
         .optional(Column::Slashed, flag)?
         .unwrap_or_else(|| is(&[b"active_slashed", b"exited_slashed"]));
-    Ok(Record {
+    Ok(RegistryEntry {
         balance,
         activation,
         exit,
@@ -149,7 +158,7 @@ fn record(row: &Row) -> Result<Record, RecordError> {
 /// A signed 64-bit column holds "never" as −1.
 fn epoch(cell: Cell) -> Result<u64, CellError> {
     if matches!(cell, Cell::Text(b"-1")) {
-        Ok(Record::NEVER)
+        Ok(RegistryEntry::NEVER)
     } else {
         cell.whole()
     }

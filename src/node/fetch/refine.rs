@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::analysis::links::Link;
-use crate::audit::{Settings, Study};
+use crate::audit::{AuditedDump, Settings};
 use crate::base::error::Result;
 use crate::model::{Checkpoint, CheckpointId, Stakes, Tree};
 use crate::node::store::{Shelf, Store};
@@ -21,8 +21,8 @@ pub(super) struct Wanted {
 /// states. A link is wanted if it explains a fork, or if the stakes moved enough between those states
 /// to carry it across two thirds. Where states are `cheap`, any movement is enough.
 pub(super) fn wanted(store: &Store, cheap: bool) -> Result<Vec<Vec<Wanted>>> {
-    let study = Study::of(&store.sources(&Shelf::CHAIN)?, &Settings::default())?;
-    let (Some(finality), Some(book)) = (&study.findings.finality, &study.dump.stakes) else {
+    let audited = AuditedDump::of(&store.sources(&Shelf::CHAIN)?, &Settings::default())?;
+    let (Some(finality), Some(book)) = (&audited.findings.finality, &audited.dump.stakes) else {
         return Ok(Vec::new());
     };
     let (graph, tree) = (&finality.graph, &finality.graph.tree);

@@ -201,7 +201,7 @@ impl<'a> Monitor<'a> {
             }
             self.finality_due.1 = true;
         }
-        for surround in surround_votes::find(&self.engine.ledger()) {
+        for surround in surround_votes::find(&self.engine.ledger())? {
             suspect(
                 SURROUND,
                 surround.validator,

@@ -11,6 +11,7 @@ use crate::analysis::chain::{self, Agreement};
 use crate::analysis::finality::{Finality, Graph};
 use crate::analysis::findings::Findings;
 use crate::analysis::{forks, links};
+use crate::base::error::Result;
 use crate::model::note::FinalityNote;
 use crate::model::{
     Check, CheckpointId, InputFile, Notes, Pair, Recorded, Stake, StakeBook, Stakes, Tree,
@@ -30,7 +31,7 @@ pub(crate) fn build(
     book: Option<&StakeBook>,
     recorded: &[Recorded],
     about: About,
-) -> Report {
+) -> Result<Report> {
     let ledger = &findings.ledger;
     let finality = findings
         .finality
@@ -84,11 +85,11 @@ pub(crate) fn build(
     let mut notes = findings.notes.clone();
     if let Some((finality, stakes)) = &finality {
         add_finality(&mut report, finality, validators);
-        report.chain = chain::compare(&finality.graph, stakes, ledger, recorded);
+        report.chain = chain::compare(&finality.graph, stakes, ledger, recorded)?;
         note_flagged(&report, &mut notes);
     }
     report.notes = notes.lacks_first();
-    report
+    Ok(report)
 }
 
 fn note_flagged(report: &Report, notes: &mut Notes) {

@@ -4,6 +4,7 @@ use serde::Serialize;
 
 use crate::analysis::finality::Graph;
 use crate::analysis::participation::{Outage, members, outages};
+use crate::base::error::Result;
 use crate::base::words::percent;
 use crate::ethereum::leak::{Clock, Leak, MODEL_VALIDATORS};
 use crate::model::note::PlanNote;
@@ -25,7 +26,7 @@ pub(super) struct Estimate {
     scaled: bool,
 }
 
-pub(super) fn estimate(graph: &Graph, stakes: &Stakes, from: Height) -> Vec<Estimate> {
+pub(super) fn estimate(graph: &Graph, stakes: &Stakes, from: Height) -> Result<Vec<Estimate>> {
     let tree = &graph.tree;
     let estimate = |outage: Outage| {
         let first_missed = tree.height(outage.justified).plus(1);
@@ -67,10 +68,10 @@ pub(super) fn estimate(graph: &Graph, stakes: &Stakes, from: Height) -> Vec<Esti
             scaled,
         }
     };
-    outages(graph, stakes, from)
+    Ok(outages(graph, stakes, from)?
         .into_iter()
         .map(estimate)
-        .collect()
+        .collect())
 }
 
 pub(super) fn remark(estimates: &[Estimate], notes: &mut Notes) {

@@ -11,6 +11,7 @@ use serde::{Serialize, Serializer};
 use crate::analysis::finality::{Finality, Graph};
 use crate::analysis::what_if::{Scenario, margin};
 use crate::analysis::{labels, links};
+use crate::base::error::Result;
 use crate::model::note::PlanNote;
 use crate::model::{Checkpoint, CheckpointId, Height, Notes, Stake, Stakes, VoterSet};
 use leaks::Estimate;
@@ -222,7 +223,7 @@ fn branches(graph: &Graph, leaves: &[CheckpointId]) -> Vec<(Checkpoint, Vec<usiz
 }
 
 impl Comparison {
-    pub(crate) fn of(worlds: &Worlds, mut notes: Notes) -> Self {
+    pub(crate) fn of(worlds: &Worlds, mut notes: Notes) -> Result<Self> {
         let [old, new] = worlds.finality.map(|finality| &finality.graph);
         let [before, after] = worlds.finality.map(World::of);
         let links = old.links.iter().zip(&new.links).map(|(was, is)| Link {
@@ -232,7 +233,7 @@ impl Comparison {
             after: Weighing::of(is, new),
         });
         let leaves = old.leaves();
-        let (powers, total) = labels::powers(old, &worlds.stakes[0], worlds.labels, leaves[0]);
+        let (powers, total) = labels::powers(old, &worlds.stakes[0], worlds.labels, leaves[0])?;
         let labels = powers.into_iter().map(|power| Label {
             label: power.label,
             validators: power.validators,
@@ -242,7 +243,7 @@ impl Comparison {
             can_finalize: power.stake.is_supermajority_of(total),
             links_lost: power.links_lost,
         });
-        let leaks = leaks::estimate(new, &worlds.stakes[1], worlds.scenario.from);
+        let leaks = leaks::estimate(new, &worlds.stakes[1], worlds.scenario.from)?;
 
         let mut all = Notes::default();
         all.add(PlanNote::OtherVotesKept);
@@ -254,7 +255,7 @@ impl Comparison {
             }
         }
         let lost_finality = only_in(&before.finalized, &after.finalized);
-        Self {
+        Ok(Self {
             format: 1,
             finality_held: lost_finality.is_empty() && after.forks.len() <= before.forks.len(),
             notes: all,
@@ -271,6 +272,6 @@ impl Comparison {
             leaks,
             branches: branches(old, &leaves),
             ethereum: worlds.ethereum,
-        }
+        })
     }
 }
