@@ -5,11 +5,12 @@ use std::path::PathBuf;
 
 use clap::ValueEnum;
 
+use crate::audit::slashings;
 use crate::audit::{AuditedDump, Settings};
 use crate::base::error::Result;
 use crate::base::output::Format;
 use crate::base::source;
-use crate::report::slashings;
+use crate::report::Report;
 use crate::{input, protocols};
 
 /// Keeps the work on the fuzzer's thread, and lets the Parquet reader catch its crate's panics.
@@ -48,7 +49,7 @@ pub fn audit_dump(inputs: &[PathBuf]) -> Result<()> {
     })?;
     let AuditedDump { dump, findings } = &audited;
     slashings::export(findings, &dump.validators, dump.registry());
-    let report = audited.report()?;
+    let report = Report::of(&audited)?;
     render(Format::value_variants(), |format, out| {
         crate::render::write(&report, format, out, false)
     });
@@ -63,7 +64,7 @@ pub fn audit_logs(inputs: &[PathBuf]) -> Result<()> {
     for source in source::list(inputs)? {
         let audit = protocols::audit(&source)?;
         render(Format::value_variants(), |format, out| {
-            audit.write(format, out, false)
+            crate::render::write(&audit, format, out, false)
         });
     }
     Ok(())

@@ -45,6 +45,7 @@ mod ethereum;
 #[cfg(fuzzing)]
 pub mod fuzzing;
 mod input;
+mod library;
 mod model;
 mod node;
 mod protocols;
@@ -54,9 +55,9 @@ mod report;
 mod simulate;
 mod summary;
 
-pub use audit::Audit;
 pub use base::error::Error;
 #[doc(hidden)]
 pub use cli::run as run_command_line;
+pub use library::Audit;
 pub use model::{Checkpoint, DoubleVoteRule, Verdict};
 pub use report::{Offender, Report};

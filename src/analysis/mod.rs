@@ -18,6 +18,7 @@ pub(crate) mod links;
 pub(crate) mod liveness;
 pub(crate) mod participation;
 pub(crate) mod recovery;
+pub(crate) mod shortfall;
 pub(crate) mod stalls;
 pub(crate) mod surround_votes;
 pub(crate) mod what_if;

@@ -7,6 +7,7 @@ use parking_lot::Mutex;
 
 use super::AuditedDump;
 use super::engine::{Engine, Pass};
+use crate::analysis::chain::{self, Agreement, Comparison};
 use crate::analysis::closing::{Closed, Rules};
 use crate::analysis::finality::Finality;
 use crate::analysis::participation::members;
@@ -17,8 +18,8 @@ use crate::ethereum::signatures::Keys;
 
 use crate::model::note::FinalityNote;
 use crate::model::{
-    Checkpoint, CheckpointId, Citation, Dating, DoubleVoteRule, Height, Note, RegistryEntry, Stake,
-    StakeBook, Stakes, Tree, ValidatorId, Verifier, VoterSet,
+    Checkpoint, CheckpointId, Citation, Dating, DoubleVoteRule, Height, Note, Notes, RegistryEntry,
+    Stake, StakeBook, Stakes, Tree, ValidatorId, Verifier, VoterSet,
 };
 
 /// The validator set at the end of a dump.
@@ -55,6 +56,28 @@ impl AuditedDump {
         anchored
             .zip(self.dump.stakes.as_ref())
             .ok_or_else(|| self.lacks("what is justified"))
+    }
+
+    /// What nodes recorded, beside what the votes show. Where the votes deny it, that is a lack.
+    pub(crate) fn beside_records(&self, notes: &mut Notes) -> Result<Vec<Comparison>> {
+        let Some((Finality { graph, .. }, book)) = self
+            .findings
+            .finality
+            .as_ref()
+            .zip(self.dump.stakes.as_ref())
+        else {
+            return Ok(Vec::new());
+        };
+        let stakes = Stakes::new(book, &graph.tree);
+        let rows = chain::compare(graph, &stakes, &self.findings.ledger, &self.dump.recorded)?;
+        let flagged = rows
+            .iter()
+            .filter(|row| row.agreement == Agreement::Flagged);
+        let checkpoints = Vec::from_iter(flagged.map(|row| row.checkpoint.clone()));
+        if !checkpoints.is_empty() {
+            notes.add(FinalityNote::RecordUnsupported { checkpoints });
+        }
+        Ok(rows)
     }
 
     /// The checkpoint that `flag` names.

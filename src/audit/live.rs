@@ -7,19 +7,15 @@ use crate::analysis::findings::Findings;
 use crate::base::error::Result;
 use crate::input::Dump;
 use crate::model::{Height, Ledger, Notes, VoterSet};
-use crate::report::{self, Report};
 
 /// The whole audit of the votes that `dump` holds.
-pub(crate) fn evidence(dump: &Dump) -> Result<Report> {
-    report_of(
-        dump,
-        &find(dump, &Default::default(), &Settings::default())?,
-    )
+pub(crate) fn evidence(dump: &Dump) -> Result<Findings> {
+    find(dump, &Default::default(), &Settings::default())
 }
 
 /// What `ledger` justifies and finalizes, and the highest target that a fork rests on. No signature
 /// is verified, and no one is accused.
-pub(crate) fn finality(dump: &Dump, ledger: &Ledger) -> Result<(Report, Option<Height>)> {
+pub(crate) fn finality(dump: &Dump, ledger: &Ledger) -> Result<(Findings, Option<Height>)> {
     let (mut notes, slashable) = (Notes::default(), VoterSet::default());
     let tree = tree(dump, ledger, &Settings::default(), &mut notes)?;
     let finality = usable_stakes(dump, ledger, &tree, &mut notes)?
@@ -45,14 +41,5 @@ pub(crate) fn finality(dump: &Dump, ledger: &Ledger) -> Result<(Report, Option<H
         finality,
         notes,
     };
-    Ok((report_of(dump, &findings)?, top))
-}
-
-fn report_of(dump: &Dump, findings: &Findings) -> Result<Report> {
-    let about = report::About {
-        inputs: Vec::new(),
-        network: None,
-        ethereum: true,
-    };
-    report::build(findings, &dump.validators, dump.stakes.as_ref(), &[], about)
+    Ok((findings, top))
 }

@@ -1,18 +1,20 @@
 //! The engine that closes heights, and the questions that are put to it.
 
-mod builder;
+pub(crate) mod churn;
 mod engine;
 mod follow_up;
+pub(crate) mod leaks;
 pub(crate) mod live;
 mod offences;
+pub(crate) mod recover;
 mod remarks;
 mod run;
 pub(crate) mod scenario;
 mod settings;
+pub(crate) mod slashings;
 mod summarize;
 mod summarized;
 
-pub use builder::Audit;
 pub(crate) use engine::{Engine, Pass};
 pub(crate) use run::AuditedDump;
 pub(crate) use settings::Settings;

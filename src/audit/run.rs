@@ -13,7 +13,6 @@ use crate::input::{DEFAULT_SLOTS_PER_EPOCH, Dump, Files};
 use crate::model::note::FinalityNote;
 use crate::model::note::InputNote;
 use crate::model::{Check, Ledger, Mentions, Notes, StakeBook, Tree, Verifier, VoterSet, Voters};
-use crate::report::{self, Report};
 use crate::summary::{self, Summaries};
 
 /// A dump and all that was found in it.
@@ -31,24 +30,6 @@ impl AuditedDump {
         let (dump, summaries) = summary::assemble(files, &settings.input)?;
         let findings = find(&dump, &summaries, settings)?;
         Ok(Self { dump, findings })
-    }
-
-    pub(crate) fn report(&self) -> Result<Report> {
-        let Dump {
-            validators,
-            stakes,
-            recorded,
-            files,
-            network,
-            ethereum,
-            ..
-        } = &self.dump;
-        let about = report::About {
-            inputs: files.clone(),
-            network: network.name.clone().or_else(|| network.config_name.clone()),
-            ethereum: *ethereum,
-        };
-        report::build(&self.findings, validators, stakes.as_ref(), recorded, about)
     }
 }
 

@@ -6,7 +6,9 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use super::AuditedDump;
-use crate::analysis::labels;
+use super::leaks::{self, Estimate};
+use crate::analysis::finality::Finality;
+use crate::analysis::labels::{self, Power};
 use crate::analysis::participation::members;
 use crate::analysis::what_if::Scenario;
 use crate::base::error::{Error, Result};
@@ -17,7 +19,6 @@ use crate::model::{
     Change, CheckpointId, Height, Holding, Notes, Stake, Stakes, Tree, ValidatorId, ValidatorName,
     VoterSet,
 };
-use crate::report::what_if::{Comparison, Worlds};
 
 const SHARE_PLACES: usize = 4;
 const WHOLE: u64 = 100 * 10u64.pow(SHARE_PLACES as u32);
@@ -32,20 +33,20 @@ pub(crate) enum Selection {
 }
 
 impl FromStr for Selection {
-    type Err = String;
+    type Err = Error;
 
-    fn from_str(text: &str) -> Result<Self, String> {
+    fn from_str(text: &str) -> Result<Self> {
         if let Some(label) = text.strip_prefix("label:") {
             return Ok(Self::Label(label.into()));
         }
         let Some(share) = text.strip_suffix('%') else {
             return Ok(Self::List(text.into()));
         };
-        match number::decimal(share.trim(), SHARE_PLACES)? {
+        match number::decimal(share.trim(), SHARE_PLACES).map_err(Error::usage)? {
             share if share <= WHOLE => Ok(Self::Share(share)),
-            _ => Err(format!(
+            _ => Err(Error::usage(format!(
                 "{text} is more than all the stake; a share is at most 100%"
-            )),
+            ))),
         }
     }
 }
@@ -65,7 +66,22 @@ struct Resolver<'a> {
     notes: Notes,
 }
 
-pub(crate) fn compare(audited: &AuditedDump, request: &Request) -> Result<Comparison> {
+/// A scenario, and what the dump's votes would have made of it.
+pub(crate) struct Replay<'a> {
+    pub scenario: Scenario,
+    pub before: &'a Finality,
+    pub after: Finality,
+    /// Where the scenario's shares are measured, and the total stake there.
+    pub measured_at: (CheckpointId, Stake),
+    /// The stake there of those who are offline, who exit and who equivocate.
+    pub stakes: [Stake; 3],
+    /// At the highest leaf, with the total stake there.
+    pub powers: (Vec<Power>, Stake),
+    pub leaks: Vec<Estimate>,
+    pub notes: Notes,
+}
+
+pub(crate) fn replay<'a>(audited: &'a AuditedDump, request: &Request) -> Result<Replay<'a>> {
     let (finality, book) = audited.finality()?;
     let (tree, from) = (&finality.graph.tree, request.from);
     let head = finality.graph.leaves()[0];
@@ -125,10 +141,6 @@ pub(crate) fn compare(audited: &AuditedDump, request: &Request) -> Result<Compar
             words::grouped(limits::WHAT_IF_EXITS)
         )));
     }
-    let Resolver {
-        labels, mut notes, ..
-    } = resolver;
-    notes.extend(&audited.findings.notes);
     let changed = scenario.stakes(book, tree);
     let stakes = [Stakes::new(book, tree), Stakes::new(&changed, tree)];
     let first_voted = audited
@@ -138,15 +150,31 @@ pub(crate) fn compare(audited: &AuditedDump, request: &Request) -> Result<Compar
         .next()
         .map(|link| link.target.height);
     let after = scenario.replay(&finality.graph, &stakes[1], first_voted.unwrap_or_default())?;
-    let worlds = Worlds {
-        scenario: &scenario,
-        finality: [finality, &after],
-        stakes: &stakes,
-        measured_at,
-        labels: &labels,
-        ethereum: audited.dump.ethereum,
-    };
-    Comparison::of(&worlds, notes)
+    let leaks = leaks::estimate(&after.graph, &stakes[1], from)?;
+    let mut notes = Notes::default();
+    notes.add(PlanNote::OtherVotesKept);
+    leaks::remark(&leaks, &mut notes);
+    for note in (resolver.notes.iter())
+        .chain(&audited.findings.notes)
+        .chain(&after.notes)
+    {
+        if !notes.iter().any(|known| known == note) {
+            notes.add(note);
+        }
+    }
+    let mut cursor = stakes[0].cursor();
+    cursor.seek(measured_at);
+    let sets = [&scenario.offline, &scenario.exit, &scenario.equivocate];
+    Ok(Replay {
+        measured_at: (measured_at, cursor.total()),
+        stakes: sets.map(|set| cursor.weigh(set).stake),
+        powers: labels::powers(&finality.graph, &stakes[0], &resolver.labels, head)?,
+        scenario,
+        before: finality,
+        after,
+        leaks,
+        notes,
+    })
 }
 
 impl Resolver<'_> {

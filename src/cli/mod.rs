@@ -1,7 +1,6 @@
 //! The command line: one file for each subcommand.
 
 mod audit;
-mod audited;
 mod batch;
 mod churn;
 mod dump;
@@ -14,6 +13,7 @@ mod settlement;
 mod simulate;
 mod simulate_protocol;
 mod summarize;
+mod values;
 mod verify;
 mod watch;
 mod what_if;

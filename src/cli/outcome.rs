@@ -2,6 +2,9 @@
 
 use clap::{Args, ValueEnum};
 
+use crate::model::Verdict;
+use crate::report::batch::Outline;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Exit {
     /// The job ran, whatever it found.
@@ -9,15 +12,6 @@ pub(super) enum Exit {
     /// `--fail-on` was met, a trace is invalid, or there is no recovery plan.
     Failed = 1,
     BadInput = 2,
-}
-
-/// What an audit found, as far as `--fail-on` cares.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Outcome {
-    pub slashable: bool,
-    pub fork: bool,
-    pub stall: bool,
-    pub incomplete: bool,
 }
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
@@ -40,12 +34,12 @@ pub(super) struct FailOn {
 }
 
 impl FailOn {
-    pub(super) fn exit(&self, outcome: Outcome) -> Exit {
+    pub(super) fn exit(&self, found: &Outline) -> Exit {
         let met = |condition: &Condition| match condition {
-            Condition::Slashable => outcome.slashable || outcome.fork,
-            Condition::Fork => outcome.fork,
-            Condition::Stall => outcome.stall,
-            Condition::Incomplete => outcome.incomplete,
+            Condition::Slashable => found.verdict != Verdict::Clean,
+            Condition::Fork => found.verdict == Verdict::Fork,
+            Condition::Stall => found.stalls > 0,
+            Condition::Incomplete => !found.complete,
         };
         if self.fail_on.iter().any(met) {
             Exit::Failed

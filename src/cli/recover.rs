@@ -7,17 +7,11 @@ use clap::Args;
 use super::dump::DumpOptions;
 use super::outcome::Exit;
 use super::output::Output;
-use crate::analysis::recovery::{self, Attempt, Lock};
-use crate::audit::AuditedDump;
-use crate::base::error::{Error, Result};
-use crate::base::output::keep_outside;
-use crate::base::{limits, source};
-use crate::input::Dump;
-use crate::model::note::PlanNote;
-use crate::model::{Checkpoint, Dating, Notes, ValidatorName};
+use crate::base::error::Result;
+use crate::library;
+use crate::model::Checkpoint;
 use crate::render::Render;
-use crate::report::recovery::{Evidence, Recovery};
-use crate::simulate::tables::Tables;
+use crate::report::recovery::Recovery;
 
 /// Plan the votes that finalize again with no one slashed, or tell who is locked out
 #[derive(Args, Debug)]
@@ -51,99 +45,11 @@ pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
         dump,
     } = arguments;
     output.check(Recovery::FORMATS, inputs)?;
-    out.iter()
-        .try_for_each(|folder| keep_outside(folder, inputs))?;
-    let audited = AuditedDump::of(&source::list(inputs)?, &dump.settings()?)?;
-    let mut notes = Notes::default();
-    let attempt = choose(&audited, head.as_ref(), &mut notes)?;
-    let locking = attempt
-        .members
-        .iter()
-        .filter_map(|member| match member.lock? {
-            Lock::HigherSource(at) | Lock::FarTarget(at) => Some((member.validator, at)),
-            Lock::Slashable | Lock::Slashed => None,
-        });
-    let evidence = Evidence {
-        findings: &audited.findings,
-        validators: &audited.dump.validators,
-        citations: audited.cite(locking)?,
-        ethereum: audited.dump.ethereum,
-    };
-    let mut recovery = Recovery::of(&attempt, &evidence, notes);
-    if let Some(folder) = out.as_ref().filter(|_| recovery.can_recover) {
-        tables(&attempt, &audited.dump).write(folder)?;
-        recovery.out = Some(folder.display().to_string());
-    }
+    let recovery = library::recover(inputs, &dump.settings()?, head.as_ref(), out.as_deref())?;
     output.show(&recovery)?;
     Ok(if recovery.can_recover {
         Exit::Done
     } else {
         Exit::Failed
     })
-}
-
-/// The first head that has a plan, or else the first head.
-fn choose(audited: &AuditedDump, named: Option<&Checkpoint>, notes: &mut Notes) -> Result<Attempt> {
-    let (finality, book) = audited.finality()?;
-    let heads = match named {
-        Some(head) => vec![audited.locate("--head", head)?],
-        None => recovery::heads(finality),
-    };
-    let name = |id: &_| finality.graph.tree.checkpoint(*id);
-    let tried = heads.iter().take(limits::LEAVES_STUDIED);
-    let mut attempts =
-        tried.filter_map(|head| recovery::attempt(&audited.findings, &finality.graph, book, *head));
-    let first = attempts.next().ok_or_else(|| {
-        Error::usage(format!(
-            "no plan can start from {}: it has no justified ancestor in the dump, or no heights above it; name another --head, or an --anchor",
-            name(&heads[0]) )) })??;
-    let chosen = if first.works() {
-        first
-    } else {
-        attempts
-            .find(|tried| tried.as_ref().map_or(true, Attempt::works))
-            .unwrap_or(Ok(first))?
-    };
-    if heads.len() > 1 {
-        let others = heads.iter().map(name).filter(|head| **head != chosen.head);
-        let others = others.cloned().collect();
-        notes.add(match chosen.works() {
-            true => PlanNote::OtherBranches { others },
-            false if heads.len() <= limits::LEAVES_STUDIED => PlanNote::NoOtherPlan { others },
-            false => PlanNote::BranchesUntried { others },
-        });
-    }
-    Ok(chosen)
-}
-
-fn tables(plan: &Attempt, dump: &Dump) -> Tables<ValidatorName> {
-    let mut tables = Tables::default();
-    // States give the tree only where no table does, so a plan's table has to repeat it.
-    let has_states = dump
-        .stakes
-        .as_ref()
-        .is_some_and(|book| matches!(book.dating, Dating::States(_)));
-    if has_states && dump.skeleton.blocks.is_empty() {
-        let rows = dump.skeleton.checkpoints.iter();
-        tables
-            .checkpoints
-            .extend(rows.map(|(at, (parent, _))| (at.clone(), parent.clone())));
-    }
-    let parents = [&plan.head].into_iter().chain(&plan.placeholders);
-    let rows = plan.placeholders.iter().zip(parents);
-    tables
-        .checkpoints
-        .extend(rows.map(|(at, parent)| (at.clone(), Some(parent.root.clone()))));
-    for step in &plan.steps {
-        let mut voters: Vec<_> = step
-            .voters
-            .iter()
-            .map(|id| dump.validators.name(*id))
-            .collect();
-        voters.sort_unstable();
-        tables
-            .votes
-            .push((step.source.clone(), step.target.clone(), voters));
-    }
-    tables
 }

@@ -4,6 +4,7 @@ use clap::Args;
 
 use super::outcome::Exit;
 use super::output::Output;
+use super::values::share;
 use crate::base::error::{Error, Result};
 use crate::protocols::settlement::{Depths, Question, Resource};
 use crate::render::{self, Render};
@@ -33,21 +34,6 @@ pub(super) struct Settlement {
     seed: u64,
     #[command(flatten)]
     output: Output,
-}
-
-pub(super) fn share(text: &str) -> Result<f64, String> {
-    let (number, scale) = text
-        .trim()
-        .strip_suffix('%')
-        .map_or((text, 1.0), |number| (number, 100.0));
-    let share = number
-        .trim()
-        .parse::<f64>()
-        .map(|number| number / scale)
-        .ok();
-    share
-        .filter(|share| *share > 0.0 && *share < 1.0)
-        .ok_or("expected a share above 0 and below 1, such as 0.1 or 10%".into())
 }
 
 impl Settlement {

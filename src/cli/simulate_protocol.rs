@@ -6,7 +6,7 @@ use std::path::Path;
 use clap::{Args, value_parser};
 
 use super::outcome::Exit;
-use super::settlement::share;
+use super::values::{chance, rounds};
 use crate::base::error::Result;
 use crate::base::output;
 use crate::protocols::Protocol;
@@ -42,21 +42,6 @@ pub(super) struct ProtocolOptions {
     /// Jolteon: a timeout also bars a vote in the next round, as in the formal model
     #[arg(long)]
     formal_timeouts: bool,
-}
-
-fn chance(text: &str) -> Result<f64, String> {
-    let certain = text.parse().ok().filter(|value| [0.0, 1.0].contains(value));
-    certain.map_or_else(|| share(text), Ok)
-}
-
-fn rounds(text: &str) -> Result<Range<u64>, String> {
-    let number = |text: &str| text.parse::<u32>().ok().map(u64::from);
-    let range = text
-        .split_once("..")
-        .and_then(|(from, to)| Some(number(from)?..number(to)?));
-    range
-        .filter(|range| !range.is_empty())
-        .ok_or("expected A..B with A below B, such as 5..15".into())
 }
 
 impl ProtocolOptions {

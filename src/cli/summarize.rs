@@ -7,13 +7,10 @@ use clap::{Args, ValueEnum};
 use super::dump::DumpOptions;
 use super::outcome::Exit;
 use super::output;
-use crate::audit::summarize;
 use crate::base::error::{Error, Result};
-use crate::base::output::{protect_inputs, write_file};
-use crate::base::source;
+use crate::library;
 use crate::model::HeightRange;
 use crate::render;
-use crate::report::summary::Summarized;
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
 enum Format {
@@ -61,16 +58,11 @@ pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
     if path.as_os_str() == "-" {
         return Err(Error::usage("a summary is binary; give -o a file"));
     }
-    protect_inputs(path, &arguments.inputs)?;
-    let sources = source::list(&arguments.inputs)?;
-    let (packed, contents) = summarize(&sources, arguments.heights, &settings)?;
-    write_file(path, |out| packed.write(out))?;
-    let file = path.display().to_string();
+    let summarized = library::summarize(&arguments.inputs, &settings, arguments.heights, path)?;
     let format = match arguments.format {
         Format::Text => render::Format::Text,
         Format::Json => render::Format::Json,
     };
-    let summarized = Summarized { file, contents };
     output::print(false, |out| render::write(&summarized, format, out, false))?;
     Ok(Exit::Done)
 }

@@ -4,14 +4,13 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::churn::whole;
 use super::dump::DumpOptions;
 use super::outcome::Exit;
 use super::output::Output;
-use crate::audit::AuditedDump;
-use crate::audit::scenario::{self, Request, Selection};
+use super::values::whole;
+use crate::audit::scenario::{Request, Selection};
 use crate::base::error::Result;
-use crate::base::source;
+use crate::library;
 use crate::model::Height;
 use crate::render::Render;
 use crate::report::what_if::Comparison;
@@ -60,7 +59,6 @@ pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
     } = arguments;
     let read: Vec<_> = inputs.iter().chain(changes).cloned().collect();
     output.check(Comparison::FORMATS, &read)?;
-    let audited = AuditedDump::of(&source::list(inputs)?, &arguments.dump.settings()?)?;
     let request = Request {
         offline: &arguments.offline,
         exit: &arguments.exit,
@@ -68,7 +66,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
         from: Height(arguments.from),
         changes: changes.as_ref(),
     };
-    let comparison = scenario::compare(&audited, &request)?;
+    let comparison = library::what_if(inputs, &arguments.dump.settings()?, &request)?;
     output.show(&comparison)?;
     Ok(Exit::Done)
 }

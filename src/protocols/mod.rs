@@ -27,7 +27,6 @@ use std::path::Path;
 use crate::base::error::Result;
 use crate::base::output;
 use crate::base::source::Source;
-pub(crate) use crate::model::Verdict;
 use format::Reader;
 pub(crate) use format::is_log;
 pub(crate) use protocol::Protocol;

@@ -2,9 +2,10 @@
 
 use std::io::{self, Write};
 
-use serde::Serialize;
+use serde::{Serialize, Serializer};
 
 use super::Report;
+use crate::base::error::Error;
 use crate::base::words::{count, grouped};
 use crate::model::{Stake, Verdict};
 use crate::render::{
@@ -21,13 +22,18 @@ pub(crate) struct Row {
     pub dump: String,
     #[serde(flatten)]
     pub outline: Option<Outline>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub error: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "message")]
+    pub error: Option<Error>,
     /// The address of its report, from the page.
     #[serde(skip)]
     pub link: Option<String>,
 }
 
+fn message<S: Serializer>(error: &Option<Error>, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_str(&optional(error.as_ref()))
+}
+
+/// An audit of either kind in a few numbers.
 #[derive(Serialize)]
 pub(crate) struct Outline {
     pub verdict: Verdict,

@@ -4,10 +4,9 @@ mod audit;
 pub(crate) mod batch;
 pub(crate) mod churn;
 pub(crate) mod recovery;
-pub(crate) mod slashings;
 pub(crate) mod summary;
 pub(crate) mod what_if;
 mod wording;
 
-pub(crate) use audit::{About, CitedVote, Finalized, Fork, Proposer, Stall, build, prose};
+pub(crate) use audit::{CitedVote, Finalized, Fork, Proposer, Stall, of_findings, prose};
 pub use audit::{Offender, Report};

@@ -18,6 +18,7 @@ use crate::input::{Batch, Dump};
 use crate::model::{Aggregate, Check, DoubleVoteRule, Height, ValidatorId, Verifier, VoterSet};
 use crate::node::Tell;
 use crate::node::store::{Shelf, Store, tie_of};
+use crate::report::of_findings;
 
 /// Weighing the links takes seconds on mainnet, so it rests this many times as long as it ran.
 const FINALITY_REST: u32 = 4;
@@ -216,9 +217,9 @@ impl<'a> Monitor<'a> {
             votes.extend(self.verified(height, Some(&suspects))?);
         }
         self.dump.hold(votes)?;
-        let report = audit::live::evidence(&self.dump);
+        let findings = audit::live::evidence(&self.dump);
         self.dump.hold(Vec::new())?;
-        self.alarms.offences(&report?)
+        self.alarms.offences(&of_findings(&self.dump, &findings?))
     }
 
     /// Whether a proposer has two blocks for one slot that were not verified yet.
@@ -262,7 +263,8 @@ impl<'a> Monitor<'a> {
 
     fn check_finality(&mut self) -> Result<()> {
         let started = Instant::now();
-        let (mut report, top) = audit::live::finality(&self.dump, &self.engine.ledger())?;
+        let (findings, top) = audit::live::finality(&self.dump, &self.engine.ledger())?;
+        let mut report = of_findings(&self.dump, &findings);
         self.finality_due = (Instant::now() + started.elapsed() * FINALITY_REST, false);
         let forks = report
             .forks

@@ -12,8 +12,8 @@ use super::{drawing, figure};
 use crate::base::words::{count, grouped, percent, some_of};
 use crate::model::{Notes, Verdict};
 use crate::render::{
-    self, Axis, Cell, Chart, Colour, Document, Fact, Format, Keep, Medium, Records, Render,
-    Section, Series, Table, Tone, optional,
+    Axis, Cell, Chart, Colour, Document, Fact, Format, Keep, Medium, Records, Render, Section,
+    Series, Table, Tone, optional,
 };
 
 impl Render for Audit {
@@ -80,15 +80,6 @@ pub(crate) fn with_notes(document: Document, notes: &Notes) -> Document {
 }
 
 impl Audit {
-    pub(crate) fn write(
-        &self,
-        format: Format,
-        out: &mut dyn Write,
-        colour: bool,
-    ) -> io::Result<()> {
-        render::write(self, format, out, colour)
-    }
-
     fn headline(&self) -> String {
         let safety = match (&self.findings, self.verdict == Verdict::Fork) {
             (Findings::Bft(_), true) => "conflicting blocks are final".into(),

@@ -1,37 +1,37 @@
 //! From findings, which speak in ids, to a report, which speaks in names.
 
-use foldhash::HashSet;
 use rayon::prelude::*;
 
 use super::{
     Bound, CitedVote, Coverage, Finalized, Fork, Link, Liveness, Node, Offender, Proposer, Report,
     Stall, Undecided, Verdict,
 };
-use crate::analysis::chain::{self, Agreement};
 use crate::analysis::finality::{Finality, Graph};
 use crate::analysis::findings::Findings;
+use crate::analysis::shortfall::{Shortfall, shortfalls};
 use crate::analysis::{forks, links};
+use crate::audit::AuditedDump;
 use crate::base::error::Result;
-use crate::model::note::FinalityNote;
-use crate::model::{
-    Check, CheckpointId, InputFile, Notes, Pair, Recorded, Stake, StakeBook, Stakes, Tree,
-    ValidatorId, Validators,
-};
+use crate::input::Dump;
+use crate::model::{Check, Pair, Stake, StakeBook, Stakes, Tree, ValidatorId, Validators};
 
-/// What the report says of its input.
-pub(crate) struct About {
-    pub inputs: Vec<InputFile>,
-    pub network: Option<String>,
-    pub ethereum: bool,
+impl Report {
+    pub(crate) fn of(audited: &AuditedDump) -> Result<Self> {
+        let (Dump { network, files, .. }, mut notes) =
+            (&audited.dump, audited.findings.notes.clone());
+        Ok(Self {
+            chain: audited.beside_records(&mut notes)?,
+            notes: notes.lacks_first(),
+            network: network.name.clone().or_else(|| network.config_name.clone()),
+            inputs: files.clone(),
+            ..of_findings(&audited.dump, &audited.findings)
+        })
+    }
 }
 
-pub(crate) fn build(
-    findings: &Findings,
-    validators: &Validators,
-    book: Option<&StakeBook>,
-    recorded: &[Recorded],
-    about: About,
-) -> Result<Report> {
+/// Without a word of the input, or of what nodes recorded.
+pub(crate) fn of_findings(dump: &Dump, findings: &Findings) -> Report {
+    let (validators, book) = (&dump.validators, dump.stakes.as_ref());
     let ledger = &findings.ledger;
     let finality = findings
         .finality
@@ -47,7 +47,7 @@ pub(crate) fn build(
             Verdict::Slashable
         },
         finality_checked: false,
-        notes: Notes::default(),
+        notes: findings.notes.lacks_first(),
         anchors: Vec::new(),
         justified: Vec::new(),
         finalized: Vec::new(),
@@ -71,8 +71,8 @@ pub(crate) fn build(
             first_height: voted(ledger.links().next()),
             last_height: voted(ledger.links().next_back()),
         },
-        network: about.network,
-        inputs: about.inputs,
+        network: None,
+        inputs: Vec::new(),
         tree: nodes(
             finality
                 .as_ref()
@@ -80,29 +80,12 @@ pub(crate) fn build(
             findings.finality.as_ref(),
         ),
         total_stake: None,
-        ethereum: about.ethereum,
+        ethereum: dump.ethereum,
     };
-    let mut notes = findings.notes.clone();
-    if let Some((finality, stakes)) = &finality {
+    if let Some((finality, _)) = &finality {
         add_finality(&mut report, finality, validators);
-        report.chain = chain::compare(&finality.graph, stakes, ledger, recorded)?;
-        note_flagged(&report, &mut notes);
     }
-    report.notes = notes.lacks_first();
-    Ok(report)
-}
-
-fn note_flagged(report: &Report, notes: &mut Notes) {
-    let flagged = report
-        .chain
-        .iter()
-        .filter(|comparison| comparison.agreement == Agreement::Flagged);
-    let flagged: Vec<_> = flagged.map(|comparison| &comparison.checkpoint).collect();
-    if !flagged.is_empty() {
-        notes.add(FinalityNote::RecordUnsupported {
-            checkpoints: flagged.into_iter().cloned().collect(),
-        });
-    }
+    report
 }
 
 fn cited(pair: &Pair) -> [CitedVote; 2] {
@@ -314,36 +297,10 @@ fn fork(fork: &forks::Fork, graph: &Graph, validators: &Validators) -> Fork {
     }
 }
 
-/// The links that fell short since a stall began.
-#[derive(Clone, Copy, Default)]
-struct Shortfall<'a> {
-    count: u64,
-    closest: Option<&'a links::Link>,
-    weakest: Option<&'a links::Link>,
-}
-
 fn stalls(finality: &Finality) -> Vec<Stall> {
     let graph = &finality.graph;
     let tree = &graph.tree;
-    let starts: HashSet<CheckpointId> = finality.stalls.iter().map(|stall| stall.from).collect();
-    let share =
-        |link: &&links::Link| (link.tally.weight.stake.0 << 20).checked_div(link.tally.total.0);
-    // Carried down the tree, so that many leaves below one long stall cost no more than one.
-    let mut so_far = vec![Shortfall::default(); tree.len()];
-    for id in tree.preorder().filter(|_| !starts.is_empty()) {
-        let parent = tree.parent(id).filter(|parent| !starts.contains(parent));
-        let before = parent.map_or_else(Shortfall::default, |parent| so_far[parent.index()]);
-        let heaviest = graph
-            .links_to(id)
-            .iter()
-            .max_by_key(|link| link.tally.weight.stake);
-        let short = heaviest.filter(|link| !link.tally.holds_two_thirds());
-        so_far[id.index()] = Shortfall {
-            count: before.count + u64::from(short.is_some()),
-            closest: before.closest.into_iter().chain(short).max_by_key(share),
-            weakest: before.weakest.into_iter().chain(short).min_by_key(share),
-        };
-    }
+    let so_far = shortfalls(graph, &finality.stalls);
     let stall = |stall: &crate::analysis::stalls::Stall| {
         let Shortfall {
             count,

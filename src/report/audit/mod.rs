@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-pub(crate) use build::{About, build};
+pub(crate) use build::of_findings;
 
 use crate::analysis::chain::Comparison;
 use crate::analysis::forks::Case;

@@ -7,24 +7,10 @@ use serde::Serialize;
 
 pub(crate) use observed::Observed;
 
-use crate::analysis::churn::{Decay, Policy};
-use crate::base::limits;
-use crate::ethereum::churn::{ActiveSet, Limits, MAX_EFFECTIVE_BALANCE, Rules};
-use crate::model::note::ChurnNote;
+use crate::analysis::churn::Decay;
+use crate::audit::churn::{Projection, Question};
+use crate::ethereum::churn::{Limits, Rules};
 use crate::model::{Notes, Stake};
-
-/// How far to draw curves that never reach zero.
-const FLAT_EPOCHS: u64 = 100;
-
-pub(crate) struct Question<'a> {
-    pub rules: Rules,
-    pub set: ActiveSet,
-    pub safety_decay: u64,
-    pub epochs: Option<u64>,
-    /// Each is tried with each of `activations`. An empty list stands for the rules' own rate.
-    pub exits: &'a [Stake],
-    pub activations: &'a [Stake],
-}
 
 /// Stakes are in Gwei, but for those in `dump`.
 #[derive(Serialize)]
@@ -38,7 +24,7 @@ pub(crate) struct Forecast {
     limits: Limits,
     epochs: u64,
     pub policies: Vec<Curve>,
-    pub dump: Option<Observed>,
+    dump: Option<Observed>,
     #[serde(flatten)]
     pub notes: Notes,
 }
@@ -75,37 +61,24 @@ pub(crate) struct Witnessed {
 }
 
 impl Forecast {
-    /// `notes` are those of the dump, if the stake is a dump's.
-    pub(crate) fn of(question: &Question, mut notes: Notes) -> Self {
+    pub(crate) fn of(
+        question: &Question,
+        projection: Projection,
+        dump: Option<Observed>,
+        notes: Notes,
+    ) -> Self {
         let Question {
             rules,
-            set,
             safety_decay,
             ..
         } = *question;
-        let limits = rules.limits(set);
-        let rates = |given: &[Stake], own: Stake| match given {
-            [] => vec![own + limits.consolidation],
-            given => given.to_vec(),
-        };
-        let mut decays = Vec::new();
-        for exit in rates(question.exits, limits.exit) {
-            let decay = |activation| Decay {
-                total: set.total,
-                policy: Policy { exit, activation },
-            };
-            decays.extend(
-                rates(question.activations, limits.activation)
-                    .into_iter()
-                    .map(decay),
-            );
-        }
-        let last_zero = decays.iter().filter_map(|decay| decay.zero_epoch()).max();
-        let epochs = question.epochs.or(last_zero).unwrap_or(FLAT_EPOCHS);
-        let step = epochs
-            .div_ceil(limits::CURVE_POINTS / decays.len() as u64)
-            .max(1);
-        remark(question, limits, step, &mut notes);
+        let Projection {
+            set,
+            limits,
+            decays,
+            epochs,
+            step,
+        } = projection;
         Self {
             format: 1,
             rules,
@@ -120,7 +93,7 @@ impl Forecast {
                     .into_iter()
                     .map(|decay| Curve::of(decay, safety_decay, epochs, step)),
             ),
-            dump: None,
+            dump,
             notes,
         }
     }
@@ -151,31 +124,5 @@ impl Curve {
                 .collect(),
             decay,
         }
-    }
-}
-
-fn remark(question: &Question, limits: Limits, step: u64, notes: &mut Notes) {
-    notes.add(ChurnNote::WorstCase);
-    let defaults = [question.exits, question.activations].map(<[_]>::is_empty);
-    if defaults.contains(&true) && limits.consolidation > Stake::ZERO {
-        notes.add(ChurnNote::ConsolidationCounted {
-            rate: limits.consolidation,
-        });
-    }
-    if defaults.contains(&false) {
-        notes.add(ChurnNote::PeriodOfRules {
-            rules: question.rules.title(),
-        });
-    }
-    if question.rules == Rules::Phase0 {
-        notes.add(ChurnNote::TopUpsLeftOut);
-        if question.set.average() > MAX_EFFECTIVE_BALANCE {
-            notes.add(ChurnNote::AverageAboveMaximum {
-                average: Stake(question.set.average()),
-            });
-        }
-    }
-    if step > 1 {
-        notes.add(ChurnNote::CurveThinned { step });
     }
 }

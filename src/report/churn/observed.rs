@@ -2,12 +2,10 @@
 
 use serde::Serialize;
 
-use crate::analysis::branch_churn;
-use crate::analysis::finality::Finality;
-use crate::base::limits;
+use crate::audit::AuditedDump;
+use crate::audit::churn::Observation;
 use crate::base::words::{grouped, percent};
-use crate::model::note::ChurnNote;
-use crate::model::{Checkpoint, CheckpointId, Height, Notes, Stake, StakeBook, Stakes};
+use crate::model::{Checkpoint, Height, Stake};
 use crate::render::{Section, Table};
 
 /// Stakes are in the dump's own unit, as in its audit.
@@ -47,33 +45,21 @@ struct Bound {
 }
 
 impl Observed {
-    pub(crate) fn new(checkpoint: Option<Checkpoint>, height: Height, in_gwei: bool) -> Self {
-        let unit = if in_gwei { "gwei" } else { "eth" };
-        Self {
-            checkpoint,
-            height,
-            unit,
+    pub(crate) fn of(audited: &AuditedDump, observation: Observation) -> Self {
+        let mut observed = Self {
+            checkpoint: observation.latest.checkpoint,
+            height: observation.latest.height,
+            unit: if observation.in_gwei { "gwei" } else { "eth" },
             branches: Vec::new(),
             bounds: Vec::new(),
-        }
-    }
-
-    pub(crate) fn measure(
-        &mut self,
-        finality: &Finality,
-        book: &StakeBook,
-        references: &[CheckpointId],
-        notes: &mut Notes,
-    ) {
-        let tree = &finality.graph.tree;
-        let stakes = Stakes::new(book, tree);
-        let mut assumed = false;
-        let mut name = |id| {
-            assumed |= stakes.are_assumed(id);
-            tree.checkpoint(id).clone()
         };
-        for branch in branch_churn::branches(&finality.graph, &stakes) {
-            self.branches.push(Branch {
+        let Some(finality) = &audited.findings.finality else {
+            return observed;
+        };
+        let tree = &finality.graph.tree;
+        let name = |id| tree.checkpoint(id).clone();
+        for branch in observation.branches {
+            observed.branches.push(Branch {
                 from: name(branch.from),
                 head: name(branch.head),
                 epochs: tree.height(branch.head).above(tree.height(branch.from)),
@@ -82,9 +68,9 @@ impl Observed {
                 total_stake: branch.churn.total,
             });
         }
-        for rivalry in branch_churn::rivalries(finality, &stakes, references) {
+        for rivalry in observation.rivalries {
             let churn = rivalry.bound.churn;
-            self.bounds.push(Bound {
+            observed.bounds.push(Bound {
                 reference: name(rivalry.bound.reference),
                 left: name(rivalry.sides[0]),
                 right: name(rivalry.sides[1]),
@@ -97,14 +83,7 @@ impl Observed {
                     .map(|number| finality.forks[number].culprit_stake),
             });
         }
-        if assumed {
-            notes.add(ChurnNote::ChurnUnderstated);
-        }
-        if finality.forks.is_empty() && self.branches.len() > limits::LEAVES_STUDIED {
-            notes.add(ChurnNote::LeavesLimited {
-                leaves: limits::LEAVES_STUDIED,
-            });
-        }
+        observed
     }
 
     pub(super) fn sections(&self) -> [Section; 2] {

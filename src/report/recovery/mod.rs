@@ -4,15 +4,13 @@ mod words;
 
 use std::sync::Arc;
 
-use foldhash::HashMap;
 use serde::Serialize;
 
 use crate::analysis::findings::Findings;
-use crate::analysis::recovery::{Attempt, Lock, Member};
-use crate::model::note::PlanNote;
-use crate::model::{
-    Checkpoint, Citation, Notes, Origin, Stake, ValidatorId, ValidatorName, Validators, VoteData,
-};
+use crate::analysis::recovery::{Lock, Member};
+use crate::audit::AuditedDump;
+use crate::audit::recover::Plan;
+use crate::model::{Checkpoint, Citation, Notes, Origin, Stake, ValidatorName, VoteData};
 
 #[derive(Serialize)]
 pub(crate) struct Recovery {
@@ -97,26 +95,16 @@ impl Reason {
     }
 }
 
-/// What it takes to name those who are locked out, and their votes.
-pub(crate) struct Evidence<'a> {
-    pub findings: &'a Findings,
-    pub validators: &'a Validators,
-    pub citations: HashMap<ValidatorId, Citation>,
-    pub ethereum: bool,
-}
-
-impl Evidence<'_> {
-    fn voter(
-        &self,
-        &Member {
+impl Voter {
+    fn of(member: &Member, audited: &AuditedDump, plan: &Plan) -> Self {
+        let Member {
             validator,
             stake,
             lock,
-        }: &Member,
-    ) -> Voter {
+        } = *member;
         let Findings {
             ledger, surrounds, ..
-        } = self.findings;
+        } = &audited.findings;
         let votes = match lock {
             Some(Lock::HigherSource(at) | Lock::FarTarget(at)) => {
                 let link = &ledger.heights[&at.height].links[at.position];
@@ -125,7 +113,7 @@ impl Evidence<'_> {
                     origin: None,
                 };
                 vec![
-                    self.citations
+                    plan.locking_votes
                         .get(&validator)
                         .map_or_else(bare, Vote::cited),
                 ]
@@ -139,9 +127,9 @@ impl Evidence<'_> {
             }
             None => Vec::new(),
         };
-        Voter {
-            validator: self.validators.name(validator),
-            label: self.validators.label(validator).cloned(),
+        Self {
+            validator: audited.dump.validators.name(validator),
+            label: audited.dump.validators.label(validator).cloned(),
             stake,
             reason: match lock {
                 Some(Lock::HigherSource(_)) => Reason::HigherSource,
@@ -156,11 +144,12 @@ impl Evidence<'_> {
 }
 
 impl Recovery {
-    pub(crate) fn of(attempt: &Attempt, evidence: &Evidence, mut notes: Notes) -> Self {
+    pub(crate) fn of(audited: &AuditedDump, plan: &Plan) -> Self {
+        let attempt = &plan.attempt;
         let mut voters: Vec<_> = attempt
             .members
             .iter()
-            .map(|member| evidence.voter(member))
+            .map(|member| Voter::of(member, audited, plan))
             .collect();
         voters.sort_unstable_by(|a, b| a.validator.cmp(&b.validator));
         let (free, locked_out) = voters
@@ -174,20 +163,10 @@ impl Recovery {
             total_stake: step.total_stake,
             missing_stake: step.missing(),
         });
-        if attempt.works() {
-            notes.add(PlanNote::KeepProtectionOn);
-            notes.add(PlanNote::Placeholders);
-        }
-        if attempt.wait > 0 {
-            notes.add(PlanNote::PlanWaits {
-                heights: attempt.wait,
-            });
-        }
-        notes.extend(&evidence.findings.notes);
         Self {
             format: 1,
             can_recover: attempt.works(),
-            notes,
+            notes: plan.notes.clone(),
             head: attempt.head.clone(),
             justified: links[0].source.clone(),
             missing_stake: links[0].missing_stake.max(links[1].missing_stake),
@@ -197,7 +176,7 @@ impl Recovery {
             locked_out,
             free,
             conflicts_with: attempt.conflict.clone(),
-            ethereum: evidence.ethereum,
+            ethereum: audited.dump.ethereum,
         }
     }
 }

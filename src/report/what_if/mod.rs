@@ -1,34 +1,20 @@
 //! The result of `what-if`.
 
-mod leaks;
 mod words;
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use serde::{Serialize, Serializer};
 
 use crate::analysis::finality::{Finality, Graph};
-use crate::analysis::what_if::{Scenario, margin};
-use crate::analysis::{labels, links};
-use crate::base::error::Result;
-use crate::model::note::PlanNote;
-use crate::model::{Checkpoint, CheckpointId, Height, Notes, Stake, Stakes, VoterSet};
-use leaks::Estimate;
+use crate::analysis::links;
+use crate::analysis::what_if::margin;
+use crate::audit::leaks::Estimate;
+use crate::audit::scenario::Replay;
+use crate::model::{Checkpoint, CheckpointId, Height, Notes, Stake, VoterSet};
 
 /// Branches that get a chart.
 const CHARTED: usize = 4;
-
-/// Each pair is before, then after.
-pub(crate) struct Worlds<'a> {
-    pub scenario: &'a Scenario,
-    pub finality: [&'a Finality; 2],
-    pub stakes: &'a [Stakes<'a>; 2],
-    /// Where the scenario's shares of stake are measured.
-    pub measured_at: CheckpointId,
-    pub labels: &'a BTreeMap<Arc<str>, VoterSet>,
-    pub ethereum: bool,
-}
 
 #[derive(Serialize)]
 pub(crate) struct Comparison {
@@ -173,25 +159,20 @@ impl Weighing {
 }
 
 impl Premise {
-    fn of(worlds: &Worlds) -> Self {
-        let (scenario, mut cursor) = (worlds.scenario, worlds.stakes[0].cursor());
-        cursor.seek(worlds.measured_at);
-        let group = |set: &VoterSet| Group {
+    fn of(replay: &Replay) -> Self {
+        let (scenario, (at, total_stake)) = (&replay.scenario, replay.measured_at);
+        let group = |set: &VoterSet, number: usize| Group {
             validators: set.len(),
-            stake: cursor.weigh(set).stake,
+            stake: replay.stakes[number],
         };
         Self {
             from: scenario.from,
-            offline: group(&scenario.offline),
-            exit: group(&scenario.exit),
-            equivocate: group(&scenario.equivocate),
+            offline: group(&scenario.offline, 0),
+            exit: group(&scenario.exit, 1),
+            equivocate: group(&scenario.equivocate, 2),
             changes: scenario.changes.len(),
-            measured_at: worlds.finality[0]
-                .graph
-                .tree
-                .checkpoint(worlds.measured_at)
-                .clone(),
-            total_stake: cursor.total(),
+            measured_at: replay.before.graph.tree.checkpoint(at).clone(),
+            total_stake,
         }
     }
 }
@@ -223,9 +204,10 @@ fn branches(graph: &Graph, leaves: &[CheckpointId]) -> Vec<(Checkpoint, Vec<usiz
 }
 
 impl Comparison {
-    pub(crate) fn of(worlds: &Worlds, mut notes: Notes) -> Result<Self> {
-        let [old, new] = worlds.finality.map(|finality| &finality.graph);
-        let [before, after] = worlds.finality.map(World::of);
+    pub(crate) fn of(replay: Replay, ethereum: bool) -> Self {
+        let scenario = Premise::of(&replay);
+        let (old, new) = (&replay.before.graph, &replay.after.graph);
+        let [before, after] = [replay.before, &replay.after].map(World::of);
         let links = old.links.iter().zip(&new.links).map(|(was, is)| Link {
             source: old.tree.checkpoint(was.source).clone(),
             target: old.tree.checkpoint(was.target()).clone(),
@@ -233,7 +215,7 @@ impl Comparison {
             after: Weighing::of(is, new),
         });
         let leaves = old.leaves();
-        let (powers, total) = labels::powers(old, &worlds.stakes[0], worlds.labels, leaves[0])?;
+        let (powers, total) = replay.powers;
         let labels = powers.into_iter().map(|power| Label {
             label: power.label,
             validators: power.validators,
@@ -243,23 +225,12 @@ impl Comparison {
             can_finalize: power.stake.is_supermajority_of(total),
             links_lost: power.links_lost,
         });
-        let leaks = leaks::estimate(new, &worlds.stakes[1], worlds.scenario.from)?;
-
-        let mut all = Notes::default();
-        all.add(PlanNote::OtherVotesKept);
-        leaks::remark(&leaks, &mut all);
-        notes.extend(&worlds.finality[1].notes);
-        for note in &notes {
-            if !all.iter().any(|known| known == note) {
-                all.add(note.clone());
-            }
-        }
         let lost_finality = only_in(&before.finalized, &after.finalized);
-        Ok(Self {
+        Self {
             format: 1,
             finality_held: lost_finality.is_empty() && after.forks.len() <= before.forks.len(),
-            notes: all,
-            scenario: Premise::of(worlds),
+            notes: replay.notes,
+            scenario,
             lost_justification: only_in(&before.justified, &after.justified),
             lost_finality,
             gained_justification: only_in(&after.justified, &before.justified),
@@ -269,9 +240,9 @@ impl Comparison {
             links: links.collect(),
             head: old.tree.checkpoint(leaves[0]).clone(),
             labels: labels.collect(),
-            leaks,
+            leaks: replay.leaks,
             branches: branches(old, &leaves),
-            ethereum: worlds.ethereum,
-        })
+            ethereum,
+        }
     }
 }

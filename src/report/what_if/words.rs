@@ -1,13 +1,14 @@
 //! A comparison for a reader.
 
 use super::{Comparison, Label, Link, Weighing, World};
+use crate::audit::leaks::Estimate;
 use crate::base::words::{count, grouped, percent, some_of};
 use crate::model::{Checkpoint, Stake};
 use crate::render::fit::Percent;
 use crate::render::{
     Axis, Cell, Chart, Colour, Document, Medium, Records, Render, Section, Series, Table, Tone,
 };
-use crate::report::wording::{caveat, height_noun, remarks, with_notes};
+use crate::report::wording::{caveat, duration, height_noun, remarks, with_notes};
 
 fn listed(checkpoints: &[Checkpoint]) -> String {
     some_of(checkpoints.iter().map(Checkpoint::short), 6)
@@ -44,6 +45,29 @@ impl World {
             )
         }));
         parts.join("; ") + "."
+    }
+}
+
+impl Estimate {
+    fn tell(&self, noun: &str) -> Vec<String> {
+        let (head, share) = (
+            self.head.short(),
+            percent(self.online_stake.0, self.total_stake.0),
+        );
+        let Some(epochs) = self.epochs_to_finality else {
+            return vec![format!(
+                "On {head}, {share} of the stake votes, and the inactivity leak cannot restore finality."
+            )];
+        };
+        let mut lines = vec![format!(
+            "On {head}, {share} of the stake votes. The inactivity leak restores finality about {} after {noun} {}.",
+            duration(epochs),
+            self.first_missed
+        )];
+        lines.extend(self.both_sides_epochs.map(|both| {
+            format!("If the rest vote on a branch of their own, both sides have finalized after {}, and no one is slashable for it.", duration(both))
+        }));
+        lines
     }
 }
 

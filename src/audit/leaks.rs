@@ -5,25 +5,23 @@ use serde::Serialize;
 use crate::analysis::finality::Graph;
 use crate::analysis::participation::{Outage, members, outages};
 use crate::base::error::Result;
-use crate::base::words::percent;
 use crate::ethereum::leak::{Clock, Leak, MODEL_VALIDATORS};
 use crate::model::note::PlanNote;
 use crate::model::{Checkpoint, CheckpointId, Height, Notes, Stake, Stakes};
-use crate::report::wording::duration;
 
 /// Each number of epochs counts from `first_missed`, and is absent if that side has no stake.
 #[derive(Serialize)]
-pub(super) struct Estimate {
-    head: Checkpoint,
-    first_missed: Height,
-    online_stake: Stake,
-    total_stake: Stake,
-    epochs_to_finality: Option<u64>,
+pub(crate) struct Estimate {
+    pub head: Checkpoint,
+    pub first_missed: Height,
+    pub online_stake: Stake,
+    pub total_stake: Stake,
+    pub epochs_to_finality: Option<u64>,
     /// If those who are absent here vote on a branch of their own.
-    other_side_epochs: Option<u64>,
-    both_sides_epochs: Option<u64>,
+    pub other_side_epochs: Option<u64>,
+    pub both_sides_epochs: Option<u64>,
     /// The stakes were scaled to a network of mainnet's size.
-    scaled: bool,
+    pub scaled: bool,
 }
 
 pub(super) fn estimate(graph: &Graph, stakes: &Stakes, from: Height) -> Result<Vec<Estimate>> {
@@ -82,28 +80,5 @@ pub(super) fn remark(estimates: &[Estimate], notes: &mut Notes) {
         notes.add(PlanNote::LeakScaled {
             validators: MODEL_VALIDATORS as u64,
         });
-    }
-}
-
-impl Estimate {
-    pub(super) fn tell(&self, noun: &str) -> Vec<String> {
-        let (head, share) = (
-            self.head.short(),
-            percent(self.online_stake.0, self.total_stake.0),
-        );
-        let Some(epochs) = self.epochs_to_finality else {
-            return vec![format!(
-                "On {head}, {share} of the stake votes, and the inactivity leak cannot restore finality."
-            )];
-        };
-        let mut lines = vec![format!(
-            "On {head}, {share} of the stake votes. The inactivity leak restores finality about {} after {noun} {}.",
-            duration(epochs),
-            self.first_missed
-        )];
-        lines.extend(self.both_sides_epochs.map(|both| {
-            format!("If the rest vote on a branch of their own, both sides have finalized after {}, and no one is slashable for it.", duration(both))
-        }));
-        lines
     }
 }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::{AuditedDump, Settings};
+use crate::audit::{AuditedDump, Settings};
 use crate::base::error::{Error, Place, Result};
 use crate::base::source;
 use crate::ethereum::network::Network;
@@ -116,7 +116,7 @@ impl Audit {
         if !self.given.is_empty() || self.inputs.is_empty() {
             files.give(self.records(&files.validators)?)?;
         }
-        AuditedDump::examine(files, &settings)?.report()
+        Report::of(&AuditedDump::examine(files, &settings)?)
     }
 
     fn give(mut self, row: Given) -> Self {

@@ -1,0 +1,12 @@
+//! Each job as one call: paths and options in, a result out. The command line calls only these.
+
+mod audited;
+pub(crate) mod batch;
+mod builder;
+pub(crate) mod churn;
+mod export;
+mod questions;
+
+pub(crate) use audited::{Audited, audit};
+pub use builder::Audit;
+pub(crate) use questions::{recover, summarize, what_if};
