@@ -47,7 +47,7 @@ pub(super) fn on_votes(
         || ledger
             .heights
             .keys()
-            .any(|epoch| dump.network.version_at(*epoch).is_none());
+            .any(|epoch| dump.network.schedule.version_at(*epoch).is_none());
     let needed = match (dump.validators.keyed().len() == 0, lacks_network) {
         (true, true) => Some(
             "the validators' keys (a state or validator list) and the network (--network, or its config and genesis)",

@@ -4,7 +4,7 @@ use super::attestation::{Attestation, Inclusion, Indexed, u64_chunk};
 use super::containers::{LAYOUTS, Layout};
 use super::error::DecodeError;
 use super::network::Network;
-use super::preset::{Fork, Preset};
+use super::preset::Preset;
 use super::ssz::{SszError, View, offset_at, root_of_chunks};
 use crate::base::error::Place;
 use crate::base::json::{Fault, Json, Object};
@@ -96,6 +96,8 @@ pub(crate) struct Body {
     pub roots: Vec<(Preset, Hash)>,
     /// The built-in network whose clock its execution payload keeps.
     pub network: Option<Network>,
+    /// It is said to be of a later fork, which may hash it otherwise.
+    pub of_unknown_fork: bool,
 }
 
 impl Body {
@@ -132,46 +134,52 @@ impl Body {
             .collect();
         match hashed.swap_remove(0) {
             (_, Err(cause)) if roots.is_empty() => Err(cause),
-            _ => Ok(Self { roots, network }),
+            _ => Ok(Self {
+                roots,
+                network,
+                of_unknown_fork: false,
+            }),
         }
     }
 
-    /// A JSON body shows its fork by its newest field. It has no roots if it fits no layout.
+    /// It has no roots if it fits no layout.
     pub(crate) fn from_json(body: &Object, slot: u64) -> Self {
-        let newest = [
-            ("execution_requests", Fork::Electra),
-            ("blob_kzg_commitments", Fork::Deneb),
-            ("bls_to_execution_changes", Fork::Capella),
-            ("execution_payload", Fork::Bellatrix),
-            ("execution_payload_header", Fork::Bellatrix),
-            ("sync_aggregate", Fork::Altair),
-        ];
-        let fork = newest
-            .into_iter()
-            .find(|(key, _)| body.has(key))
-            .map_or(Fork::Phase0, |(_, fork)| fork);
+        let hashed = |bytes: Vec<u8>| Self::hash(&bytes, slot, layouts_of(&bytes)).ok();
         let encoded = [Preset::Mainnet, Preset::Minimal]
             .into_iter()
             .find_map(|preset| {
                 let mut bytes = Vec::new();
-                Layout::of(preset, fork)
+                layout_of_json(body, preset)?
                     .body
                     .encode(body.whole, &mut bytes)
-                    .ok()
-                    .map(|()| bytes)
+                    .ok()?;
+                Some(bytes)
             });
-        encoded
-            .and_then(|bytes| Self::hash(&bytes, slot, layouts_of(&bytes)).ok())
-            .unwrap_or_default()
+        encoded.and_then(hashed).unwrap_or_default()
     }
 }
 
-/// Electra's and Fulu's blocks are alike, so Electra stands for both.
+/// A JSON body shows its fork by its fields. A blinded one has no layout here.
+pub(crate) fn layout_of_json(body: &Object, preset: Preset) -> Option<&'static Layout> {
+    let fork = *Layout::forks_of(body, |layout| &layout.body).first()?;
+    (!body.has("execution_payload_header")).then(|| Layout::of(preset, fork))
+}
+
+/// One layout for each preset that `body` fits. Electra's and Gloas's fixed parts have one size, so
+/// the containers within decide. If those are damaged, any will do to name the damage.
 fn layouts_of(body: &[u8]) -> Vec<&'static Layout> {
-    LAYOUTS
-        .iter()
-        .filter(|layout| layout.fork != Fork::Fulu && layout.body.fits(body))
-        .collect()
+    let fitting = || LAYOUTS.iter().filter(|layout| layout.body.fits(body));
+    let is_sound = |layout: &&Layout| {
+        View::new("body", &layout.body, body)
+            .check_containers()
+            .is_ok()
+    };
+    let mut layouts: Vec<_> = fitting().filter(is_sound).collect();
+    if layouts.is_empty() {
+        layouts.extend(fitting());
+    }
+    layouts.dedup_by_key(|layout| layout.preset);
+    layouts
 }
 
 /// All that the audit takes from an SSZ block.

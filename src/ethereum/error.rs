@@ -1,7 +1,8 @@
 //! Why a block or a state cannot be read.
 
-use super::network::Version;
-use super::preset::{Fork, Preset};
+use super::fork::Fork;
+use super::preset::Preset;
+use super::schedule::Version;
 use super::ssz::SszError;
 
 #[derive(Clone, Debug, thiserror::Error)]

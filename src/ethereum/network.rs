@@ -1,102 +1,100 @@
 //! Which chain the data is from, put together from what each file tells.
 
 use std::collections::BTreeMap;
-use std::ops::RangeInclusive;
+use std::time::SystemTime;
 
-use super::preset::{Fork, Preset};
+use super::fork::Fork;
+use super::parameters::Parameters;
+use super::preset::Preset;
+use super::schedule::Schedule;
 use crate::base::error::{Error, Result};
 use crate::model::{Hash, Height, hex_array};
-
-pub(crate) type Version = [u8; 4];
 
 struct BuiltIn {
     name: &'static str,
     preset: Preset,
     genesis_validators_root: &'static str,
     genesis_time: u64,
-    seconds_per_slot: u64,
-    /// Phase0's fork version, and what each fork adds to it.
-    versions: (u32, [u32; 7]),
-    /// Altair to Fulu.
-    epochs: [u64; 6],
+    /// The epoch and version of each fork that has happened, from phase0 on.
+    forks: &'static [(u64, u32)],
+    /// The published versions of the forks to come.
+    next: &'static [u32],
 }
 
-const FIRST_BYTE: [u32; 7] = [0, 1 << 24, 2 << 24, 3 << 24, 4 << 24, 5 << 24, 6 << 24];
-
+#[rustfmt::skip]
 const BUILT_IN: [BuiltIn; 5] = [
     BuiltIn {
         name: "mainnet",
         preset: Preset::Mainnet,
         genesis_validators_root: "4b363db94e286120d76eb905340fdd4e54bfe9f06bf33ff6cf5ad27f511bfe95",
         genesis_time: 1_606_824_023,
-        seconds_per_slot: 12,
-        versions: (0, FIRST_BYTE),
-        epochs: [74_240, 144_896, 194_048, 269_568, 364_032, 411_392],
+        forks: &[
+            (0, 0x0000_0000), (74_240, 0x0100_0000), (144_896, 0x0200_0000), (194_048, 0x0300_0000),
+            (269_568, 0x0400_0000), (364_032, 0x0500_0000), (411_392, 0x0600_0000),
+        ],
+        next: &[0x0700_0000, 0x0800_0000],
     },
     BuiltIn {
         name: "sepolia",
         preset: Preset::Mainnet,
         genesis_validators_root: "d8ea171f3c94aea21ebc42a1ed61052acf3f9209c00e4efbaaddac09ed9b8078",
         genesis_time: 1_655_733_600,
-        seconds_per_slot: 12,
-        versions: (0x9000_0000, [0x69, 0x70, 0x71, 0x72, 0x73, 0x74, 0x75]),
-        epochs: [50, 100, 56_832, 132_608, 222_464, 272_640],
+        forks: &[
+            (0, 0x9000_0069), (50, 0x9000_0070), (100, 0x9000_0071), (56_832, 0x9000_0072),
+            (132_608, 0x9000_0073), (222_464, 0x9000_0074), (272_640, 0x9000_0075), (353_024, 0x9000_0076),
+        ],
+        next: &[],
     },
     BuiltIn {
         name: "hoodi",
         preset: Preset::Mainnet,
         genesis_validators_root: "212f13fc4df078b6cb7db228f1c8307566dcecf900867401a92023d7ba99cb5f",
         genesis_time: 1_742_213_400,
-        seconds_per_slot: 12,
-        versions: (
-            0x910,
-            [
-                1 << 28,
-                2 << 28,
-                3 << 28,
-                4 << 28,
-                5 << 28,
-                6 << 28,
-                7 << 28,
-            ],
-        ),
-        epochs: [0, 0, 0, 0, 2048, 50_688],
+        forks: &[
+            (0, 0x1000_0910), (0, 0x2000_0910), (0, 0x3000_0910), (0, 0x4000_0910),
+            (0, 0x5000_0910), (2048, 0x6000_0910), (50_688, 0x7000_0910),
+        ],
+        next: &[0x8000_0910],
     },
     BuiltIn {
         name: "holesky",
         preset: Preset::Mainnet,
         genesis_validators_root: "9143aa7c615a7f7115e2b6aac319c03529df8242ae705fba9df39b79c59fa8b1",
         genesis_time: 1_695_902_400,
-        seconds_per_slot: 12,
-        versions: (0x0101_7000, FIRST_BYTE),
-        epochs: [0, 0, 256, 29_696, 115_968, 165_120],
+        forks: &[
+            (0, 0x0101_7000), (0, 0x0201_7000), (0, 0x0301_7000), (256, 0x0401_7000),
+            (29_696, 0x0501_7000), (115_968, 0x0601_7000), (165_120, 0x0701_7000),
+        ],
+        next: &[],
     },
     BuiltIn {
         name: "gnosis",
         preset: Preset::Gnosis,
         genesis_validators_root: "f5dcb5564e829aab27264b9becd5dfaa017085611224cb3036f573368dbb9d47",
         genesis_time: 1_638_993_340,
-        seconds_per_slot: 5,
-        versions: (0x64, FIRST_BYTE),
-        epochs: [512, 385_536, 648_704, 889_856, 1_337_856, 1_714_688],
+        forks: &[
+            (0, 0x0000_0064), (512, 0x0100_0064), (385_536, 0x0200_0064), (648_704, 0x0300_0064),
+            (889_856, 0x0400_0064), (1_337_856, 0x0500_0064), (1_714_688, 0x0600_0064),
+        ],
+        next: &[],
     },
 ];
 
 impl BuiltIn {
     fn network(&self) -> Network {
-        let upgrade = |(fork, epoch): (Fork, u64)| {
-            let version = (self.versions.0 + self.versions.1[fork as usize]).to_be_bytes();
-            (fork.name().to_owned(), (epoch, version))
-        };
+        let mut schedule = Schedule::default();
+        for (fork, (epoch, version)) in Fork::all().zip(self.forks) {
+            schedule.add(fork.name().into(), Some(*epoch), version.to_be_bytes());
+        }
+        schedule
+            .announced
+            .extend(self.next.iter().map(|version| version.to_be_bytes()));
         Network {
             name: Some(self.name.into()),
             preset: Some(self.preset),
             genesis_validators_root: hex_array(self.genesis_validators_root.as_bytes()),
-            upgrades: Fork::ALL
-                .into_iter()
-                .zip([0].into_iter().chain(self.epochs))
-                .map(upgrade)
-                .collect(),
+            genesis_time: Some(self.genesis_time),
+            schedule,
             ..Network::default()
         }
     }
@@ -112,10 +110,11 @@ pub(crate) struct Network {
     pub preset: Option<Preset>,
     pub slots_per_epoch: Option<u64>,
     pub genesis_validators_root: Option<Hash>,
-    /// Each scheduled fork's epoch and version, by its lower-case name. Empty without a config.
-    pub upgrades: BTreeMap<String, (u64, Version)>,
-    /// Where there is no schedule: the versions that states prove for some epochs.
-    pub proven: Vec<(RangeInclusive<u64>, Version)>,
+    /// In seconds since 1970.
+    pub genesis_time: Option<u64>,
+    pub schedule: Schedule,
+    /// Those of the [`Parameters`] that a config gives.
+    pub stated: BTreeMap<&'static str, u64>,
 }
 
 /// What one file, or `--network`, tells.
@@ -157,10 +156,29 @@ impl Network {
         })
     }
 
+    pub(crate) fn with_genesis(root: Hash, time: u64) -> Self {
+        let mut network = Self::with_genesis_root(root);
+        // Test chains start at 0, which is no date.
+        network.genesis_time = network.genesis_time.or((time > 0).then_some(time));
+        network
+    }
+
+    /// Takes the constants of a config. `value` gives the whole number under a key, if there is one.
+    pub(crate) fn state_parameters(&mut self, value: impl Fn(&str) -> Option<u64>) {
+        let seconds = value("SECONDS_PER_SLOT").and_then(|seconds| seconds.checked_mul(1000));
+        self.stated
+            .extend(seconds.map(|ms| ("slot_duration_ms", ms)));
+        for key in Parameters::KEYS {
+            self.stated
+                .extend(value(&key.to_ascii_uppercase()).map(|value| (*key, value)));
+        }
+    }
+
     /// An execution payload's timestamp is the genesis time plus its slot's.
     pub(crate) fn with_timestamp(slot: u64, timestamp: u64) -> Option<Self> {
         let fits = |known: &&BuiltIn| {
-            slot.checked_mul(known.seconds_per_slot)
+            let seconds = Parameters::new(known.preset, &BTreeMap::new()).slot_duration_ms / 1000;
+            slot.checked_mul(seconds as u64)
                 .is_some_and(|time| Some(time) == timestamp.checked_sub(known.genesis_time))
         };
         BUILT_IN.iter().find(fits).map(BuiltIn::network)
@@ -184,11 +202,19 @@ impl Network {
             }
             merged.absorb(clue);
         }
-        let by_config = merged.config_name.as_deref().and_then(Self::built_in);
-        if let Some(known) = by_config
-            .filter(|known| !merged.upgrades.is_empty() && merged.disagreement(known).is_none())
-        {
+        // Devnets copy a config's name, and often its versions too, so its dates must fit as well.
+        let by_config = merged
+            .config_name
+            .as_deref()
+            .and_then(Self::built_in)
+            .filter(|known| {
+                !merged.schedule.upgrades.is_empty()
+                    && merged.schedule.parts_from(&known.schedule).is_none()
+                    && merged.disagreement(known).is_none()
+            });
+        if let Some(known) = by_config.or_else(|| merged.as_built_in()) {
             merged.absorb(&known);
+            merged.schedule.overrule(&known.schedule);
         }
         Ok(merged)
     }
@@ -197,22 +223,16 @@ impl Network {
         fn differ<T: PartialEq>(a: Option<T>, b: Option<T>) -> bool {
             a.zip(b).is_some_and(|(a, b)| a != b)
         }
-        let foreign_version = |a: &Self, b: &Self| {
-            let is_scheduled = |version| {
-                a.upgrades
-                    .values()
-                    .any(|(_, scheduled)| scheduled == version)
-            };
-            // A version that first appears after the last scheduled fork is a later fork's.
-            let last = a.upgrades.values().map(|(epoch, _)| *epoch).max();
-            b.proven
-                .iter()
-                .any(|(epochs, version)| Some(*epochs.start()) <= last && !is_scheduled(version))
+        // Of a built-in network's forks, an older config can have had another date only for the last.
+        let rewrites_history = |a: &Self, b: &Self| {
+            let parted = a
+                .as_built_in()
+                .and_then(|known| Some((known.schedule.parts_from(&b.schedule)?, known.schedule)));
+            parted.is_some_and(|(at, past)| at <= past.checkable_from(Height(u64::MAX)))
         };
-        let schedules = self
-            .upgrades
-            .iter()
-            .any(|(fork, upgrade)| differ(Some(upgrade), other.upgrades.get(fork)));
+        let schedules = self.schedule.contradicts(&other.schedule)
+            || rewrites_history(self, other)
+            || rewrites_history(other, self);
         [
             (
                 differ(self.genesis_validators_root, other.genesis_validators_root),
@@ -224,10 +244,7 @@ impl Network {
                 differ(self.slots_per_epoch, other.slots_per_epoch),
                 "slots per epoch",
             ),
-            (
-                schedules || foreign_version(self, other) || foreign_version(other, self),
-                "fork versions or epochs",
-            ),
+            (schedules, "fork versions or epochs"),
         ]
         .into_iter()
         .find_map(|(differs, what)| differs.then_some(what))
@@ -244,8 +261,13 @@ impl Network {
         self.genesis_validators_root = self
             .genesis_validators_root
             .or(other.genesis_validators_root);
-        self.upgrades.extend(other.upgrades.clone());
-        self.proven.extend(other.proven.iter().cloned());
+        self.genesis_time = self.genesis_time.or(other.genesis_time);
+        self.schedule.absorb(&other.schedule);
+        self.stated.extend(&other.stated);
+    }
+
+    fn as_built_in(&self) -> Option<Self> {
+        Self::built_in(self.name.as_deref()?)
     }
 
     pub(crate) fn title(&self) -> String {
@@ -274,38 +296,37 @@ impl Network {
             .or(self.preset.map(|preset| preset.constants().slots_per_epoch))
     }
 
-    /// The name and version of the fork in force at `epoch`, by the schedule.
-    pub(crate) fn upgrade_at(&self, epoch: Height) -> Option<(&str, Version)> {
-        let begun = self
-            .upgrades
-            .iter()
-            .filter(|(_, (from, _))| *from <= epoch.0);
-        let latest = begun.max_by_key(|(name, (from, version))| {
-            (
-                *from,
-                Fork::named(name).map_or(usize::MAX, |fork| fork as usize),
-                *version,
-            )
-        });
-        latest.map(|(name, (_, version))| (name.as_str(), *version))
+    /// A config's, else those that go with the preset, else mainnet's.
+    pub(crate) fn parameters(&self) -> Parameters {
+        Parameters::new(self.preset.unwrap_or(Preset::Mainnet), &self.stated)
     }
 
-    /// The fork version under which messages of `epoch` are signed.
-    pub(crate) fn version_at(&self, epoch: Height) -> Option<Version> {
-        let proven = || {
-            self.proven
-                .iter()
-                .find(|(epochs, _)| epochs.contains(&epoch.0))
-                .map(|(_, version)| *version)
-        };
-        self.upgrade_at(epoch)
-            .map(|(_, version)| version)
-            .or_else(proven)
+    /// Whether the parameters are this network's own, and not just usual for its preset.
+    pub(crate) fn has_own_parameters(&self) -> bool {
+        self.stated.contains_key("churn_limit_quotient") || self.as_built_in().is_some()
     }
 
-    pub(crate) fn is_since(&self, fork: Fork, epoch: Height) -> Option<bool> {
-        let from = self.upgrades.get(fork.name()).map(|(from, _)| *from);
-        (!self.upgrades.is_empty()).then(|| from.is_some_and(|from| from <= epoch.0))
+    /// The slot that the clock shows, if the genesis time and the length of a slot are known.
+    pub(crate) fn slot_now(&self) -> Option<u64> {
+        let is_timed = self.stated.contains_key("slot_duration_ms") || self.as_built_in().is_some();
+        let genesis = u128::from(self.genesis_time.filter(|_| is_timed)?) * 1000;
+        let elapsed = SystemTime::UNIX_EPOCH
+            .elapsed()
+            .ok()?
+            .as_millis()
+            .saturating_sub(genesis);
+        u64::try_from(elapsed.checked_div(self.parameters().slot_duration_ms)?).ok()
+    }
+
+    pub(crate) fn epoch_now(&self) -> Option<Height> {
+        Some(Height(self.slot_now()? / self.slots_per_epoch()?))
+    }
+
+    /// The epoch that a public network has reached by now. Any other is taken as it stood at
+    /// `seen`, the input's last epoch, since it may have ended long ago.
+    pub(crate) fn present(&self, seen: Height) -> Height {
+        let now = self.as_built_in().and_then(|known| known.epoch_now());
+        now.map_or(seen, |now| now.max(seen))
     }
 }
 
@@ -317,15 +338,18 @@ mod tests {
     fn the_version_changes_exactly_at_the_fork_epoch() {
         let sepolia = Network::built_in("sepolia").unwrap();
         assert_eq!(
-            sepolia.version_at(Height(222_463)),
+            sepolia.schedule.version_at(Height(222_463)),
             Some([0x90, 0, 0, 0x73])
         );
         assert_eq!(
-            sepolia.version_at(Height(222_464)),
+            sepolia.schedule.version_at(Height(222_464)),
             Some([0x90, 0, 0, 0x74])
         );
         let hoodi = Network::built_in("hoodi").unwrap();
-        assert_eq!(hoodi.version_at(Height(0)), Some([0x50, 0, 0x09, 0x10]));
+        assert_eq!(
+            hoodi.schedule.version_at(Height(0)),
+            Some([0x50, 0, 0x09, 0x10])
+        );
     }
 
     #[test]

@@ -1,52 +1,4 @@
-//! Forks, and the constants in which the presets differ.
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Fork {
-    Phase0,
-    Altair,
-    Bellatrix,
-    Capella,
-    Deneb,
-    Electra,
-    Fulu,
-}
-
-impl Fork {
-    pub(crate) const ALL: [Self; 7] = [
-        Self::Phase0,
-        Self::Altair,
-        Self::Bellatrix,
-        Self::Capella,
-        Self::Deneb,
-        Self::Electra,
-        Self::Fulu,
-    ];
-
-    pub(crate) fn name(self) -> &'static str {
-        [
-            "phase0",
-            "altair",
-            "bellatrix",
-            "capella",
-            "deneb",
-            "electra",
-            "fulu",
-        ][self as usize]
-    }
-
-    pub(crate) fn named(name: &str) -> Option<Self> {
-        Self::ALL
-            .into_iter()
-            .find(|fork| fork.name().eq_ignore_ascii_case(name))
-    }
-
-    /// The message for a block or state of a fork that is not in [`Self::ALL`].
-    pub(crate) fn unknown(what: &str) -> String {
-        format!(
-            "{what} is of an unknown fork; this version reads phase0 to fulu. Attestations, headers and committees saved as JSON can still be read"
-        )
-    }
-}
+//! The sizes in which the presets differ.
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Preset {
@@ -70,6 +22,7 @@ pub(crate) struct Constants {
     pub max_withdrawals_per_payload: usize,
     pub pending_partial_withdrawals_limit: usize,
     pub pending_consolidations_limit: usize,
+    pub ptc_size: usize,
 }
 
 const MAINNET: Constants = Constants {
@@ -85,6 +38,7 @@ const MAINNET: Constants = Constants {
     max_withdrawals_per_payload: 16,
     pending_partial_withdrawals_limit: 1 << 27,
     pending_consolidations_limit: 1 << 18,
+    ptc_size: 512,
 };
 
 const GNOSIS: Constants = Constants {
@@ -106,6 +60,7 @@ const MINIMAL: Constants = Constants {
     max_withdrawals_per_payload: 4,
     pending_partial_withdrawals_limit: 64,
     pending_consolidations_limit: 64,
+    ptc_size: 16,
 };
 
 impl Preset {

@@ -69,7 +69,7 @@ impl<'a> Keys<'a> {
 
     fn message(&self, object_root: Hash, domain_type: u8, epoch: Height) -> Option<Hash> {
         let mut version = [0; 32];
-        version[..4].copy_from_slice(&self.network.version_at(epoch)?);
+        version[..4].copy_from_slice(&self.network.schedule.version_at(epoch)?);
         let mut domain = [0; 32];
         domain[0] = domain_type;
         domain[4..].copy_from_slice(

@@ -4,8 +4,10 @@ use super::attestation::checkpoint_from_ssz;
 use super::block::SignedHeader;
 use super::containers::{LAYOUTS, Layout};
 use super::error::DecodeError;
-use super::network::{Network, Version};
-use super::preset::{Fork, Preset};
+use super::fork::Fork;
+use super::network::Network;
+use super::preset::Preset;
+use super::schedule::Version;
 use super::ssz::{SszError, View};
 use crate::base::json::{Fault, Object};
 use crate::model::{Checkpoint, Hash, Height, Origin, PublicKey, RecordedAs, RegistryEntry};
@@ -18,11 +20,14 @@ const DOMAIN_BEACON_ATTESTER: [u8; 4] = [1, 0, 0, 0];
 #[derive(Clone, Debug)]
 pub(crate) struct Prefix {
     pub slot: u64,
+    genesis_time: u64,
     genesis_validators_root: Hash,
     versions: [Version; 2],
     fork_epoch: u64,
     /// The presets that its layout fits: mainnet's and Gnosis's are alike before Fulu.
     presets: Vec<Preset>,
+    /// The newest fork that its layout fits.
+    fork: Fork,
 }
 
 impl Prefix {
@@ -33,20 +38,19 @@ impl Prefix {
         }
         let number = |position| at(head, position).map(u64::from_le_bytes);
         let (slot, fork_epoch, header_slot) = (number(40)?, number(56)?, number(64)?);
-        let mut presets: Vec<_> = LAYOUTS
-            .iter()
-            .filter(|layout| layout.state.fits(head))
-            .map(|layout| layout.preset)
-            .collect();
+        let layouts = LAYOUTS.iter().filter(|layout| layout.state.fits(head));
+        let mut presets: Vec<_> = layouts.clone().map(|layout| layout.preset).collect();
         presets.dedup();
         let versions = [at(head, 48)?, at(head, 52)?];
-        if !presets.is_empty() {
+        if let Some(fork) = layouts.map(|layout| layout.fork).max() {
             return Some(Ok(Self {
                 slot,
+                genesis_time: number(0)?,
                 genesis_validators_root: at(head, 8)?,
                 versions,
                 fork_epoch,
                 presets,
+                fork,
             }));
         }
         let plausible = (1..1 << 40).contains(&number(0)?)
@@ -57,7 +61,7 @@ impl Prefix {
     }
 
     pub(crate) fn network(&self) -> Network {
-        let mut network = Network::with_genesis_root(self.genesis_validators_root);
+        let mut network = Network::with_genesis(self.genesis_validators_root, self.genesis_time);
         if let [only] = self.presets[..] {
             network.preset = Some(only);
         }
@@ -67,10 +71,9 @@ impl Prefix {
                 .unwrap_or(self.presets[0])
                 .constants()
                 .slots_per_epoch;
-        network
-            .proven
-            .push((self.fork_epoch..=epoch, self.versions[1]));
-        network.proven.extend(
+        let proven = &mut network.schedule.proven;
+        proven.push((self.fork_epoch..=epoch, self.versions[1]));
+        proven.extend(
             self.fork_epoch
                 .checked_sub(1)
                 .map(|before| (before..=before, self.versions[0])),
@@ -86,44 +89,32 @@ impl Prefix {
         }
     }
 
-    /// Refuses a state whose version the network's schedule gives to no fork that is known here.
+    /// Refuses a state whose version is that of no fork known here. The schedule may end before its fork.
     pub(crate) fn check_fork(&self, network: &Network) -> Result<(), DecodeError> {
-        let is_known = |(name, (_, version)): (&String, &(u64, Version))| {
-            *version == self.versions[1] && Fork::named(name).is_some()
+        let upgrades = &network.schedule.upgrades;
+        let is_known = match upgrades
+            .iter()
+            .find(|(_, (_, version))| *version == self.versions[1])
+        {
+            Some((name, _)) => Fork::named(name).is_some(),
+            None => !upgrades.contains_key(self.fork.name()),
         };
-        if network.upgrades.is_empty() || network.upgrades.iter().any(is_known) {
-            return Ok(());
-        }
-        Err(DecodeError::UnknownVersion(self.versions[1]))
+        is_known
+            .then_some(())
+            .ok_or(DecodeError::UnknownVersion(self.versions[1]))
     }
 }
 
-/// A JSON state as SSZ. It shows its fork by its newest field, and its preset by its vectors.
+/// A JSON state as SSZ. It shows its fork by its fields, and its preset by its vectors.
 pub(crate) fn json_to_ssz(state: &Object) -> Result<Vec<u8>, Fault> {
-    if state.has("latest_execution_payload_bid") || state.has("builders") {
-        return Err(state.whole.fault(Fork::unknown("is a state that")));
-    }
-    let payload = state
-        .get("latest_execution_payload_header")
-        .map(|header| header.object())
-        .transpose()?;
-    let newest = [
-        (state.has("proposer_lookahead"), Fork::Fulu),
-        (state.has("pending_deposits"), Fork::Electra),
-        (
-            payload
-                .as_ref()
-                .is_some_and(|header| header.has("blob_gas_used")),
-            Fork::Deneb,
-        ),
-        (state.has("historical_summaries"), Fork::Capella),
-        (payload.is_some(), Fork::Bellatrix),
-        (state.has("inactivity_scores"), Fork::Altair),
-    ];
-    let fork = newest
-        .into_iter()
-        .find(|(present, _)| *present)
-        .map_or(Fork::Phase0, |(_, fork)| fork);
+    let forks = Layout::forks_of(state, |layout| &layout.state);
+    let is_whole = |fork: &&Fork| {
+        Layout::of(Preset::Mainnet, **fork)
+            .state
+            .is_filled_by(state)
+    };
+    let fork = forks.iter().rfind(is_whole).or(forks.first());
+    let &fork = fork.ok_or_else(|| state.whole.fault(Fork::unknown("is a state that")))?;
     let roots = state.need("block_roots")?.items()?.len();
     let lookahead = state
         .get("proposer_lookahead")
@@ -155,11 +146,8 @@ pub(crate) struct State<'a> {
 
 impl<'a> State<'a> {
     pub(crate) fn new(bytes: &'a [u8], preset: Preset) -> Result<Self, DecodeError> {
-        // Capella and Deneb differ only inside the payload header.
         let whole = |view: View<'a>| {
-            view.get("latest_execution_payload_header")?
-                .map(|header| header.fields())
-                .transpose()?;
+            view.check_containers()?;
             Ok(Self {
                 view,
                 preset,

@@ -84,23 +84,25 @@ pub(crate) fn network(values: &BTreeMap<&str, &str>) -> Result<Network, ConfigEr
                 whole(&format!("{fork}_FORK_EPOCH"))?,
             ),
         };
-        if let Some(epoch) = epoch.filter(|epoch| *epoch != u64::MAX) {
-            let as_number = || {
-                Some(
-                    u32::try_from(number::digits(value.as_bytes())?)
-                        .ok()?
-                        .to_be_bytes(),
-                )
-            };
-            let version = if value.starts_with("0x") {
-                hex_array(value.as_bytes())
-            } else {
-                as_number()
-            };
-            let version =
-                version.ok_or_else(|| ConfigError::Version(key.to_string(), value.to_string()))?;
-            network.upgrades.insert(name, (epoch, version));
+        let as_number = || {
+            Some(
+                u32::try_from(number::digits(value.as_bytes())?)
+                    .ok()?
+                    .to_be_bytes(),
+            )
+        };
+        let version = if value.starts_with("0x") {
+            hex_array(value.as_bytes())
+        } else {
+            as_number()
+        };
+        match version {
+            Some(version) => network.schedule.add(name, epoch, version),
+            // Clients put anything in the place of a fork that has no date.
+            None if epoch.is_none_or(|epoch| epoch == u64::MAX) => {}
+            None => return Err(ConfigError::Version(key.to_string(), value.to_string())),
         }
     }
+    network.state_parameters(|key| whole(key).ok().flatten());
     Ok(network)
 }

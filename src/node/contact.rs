@@ -7,7 +7,7 @@ use super::store::{self, Shelf, Store};
 use crate::base::error::{Error, Result};
 use crate::base::{source, words};
 use crate::ethereum::network::Network;
-use crate::ethereum::preset::{Fork, Preset};
+use crate::ethereum::preset::Preset;
 use crate::input;
 use crate::model::Height;
 use crate::node::client::{BlockRef, Id, Node, answers};
@@ -94,11 +94,11 @@ impl Contact {
     }
 
     pub(super) fn check_fork(&self, node: &Node, epoch: u64) -> Result<()> {
-        match self.network.upgrade_at(Height(epoch)) {
-            Some((name, _)) if Fork::named(name).is_none() => Err(Error::input(
+        match self.network.schedule.unknown_fork_at(Height(epoch)) {
+            Some(name) => Err(Error::input(
                 node,
                 format!(
-                    "epoch {epoch} is in the fork `{name}`, and this version reads phase0 to fulu"
+                    "epoch {epoch} is in the fork `{name}`, and this version reads phase0 to gloas"
                 ),
             )),
             _ => Ok(()),

@@ -6,6 +6,7 @@ use super::codec::{Decoded, Decoder, Encoder, UNKNOWN_CODE, Wire, codes, ensure,
 use crate::base::error::Place;
 use crate::ethereum::network::Network;
 use crate::ethereum::preset::Preset;
+use crate::ethereum::schedule::Schedule;
 use crate::model::note::{Omission, Omitted};
 use crate::model::{
     Block, Change, Check, Checkpoint, DoubleVoteRule, Doubt, Header, Height, Note, Omissions,
@@ -248,8 +249,8 @@ impl Wire for Network {
         out.put(&self.preset);
         out.put(&self.slots_per_epoch);
         out.put(&self.genesis_validators_root);
-        out.put(&Vec::from_iter(self.upgrades.clone()));
-        let proven = self.proven.iter();
+        out.put(&Vec::from_iter(self.schedule.upgrades.clone()));
+        let proven = self.schedule.proven.iter();
         let mut proven: Vec<_> = proven
             .map(|(epochs, version)| (*epochs.start(), *epochs.end(), *version))
             .collect();
@@ -264,10 +265,14 @@ impl Wire for Network {
             preset: from.take()?,
             slots_per_epoch: from.take()?,
             genesis_validators_root: from.take()?,
-            upgrades: from.take::<Vec<_>>()?.into_iter().collect(),
-            proven: (from.take::<Vec<(u64, u64, _)>>()?.into_iter())
-                .map(|(first, last, version)| (first..=last, version))
-                .collect(),
+            schedule: Schedule {
+                upgrades: from.take::<Vec<_>>()?.into_iter().collect(),
+                proven: (from.take::<Vec<(u64, u64, _)>>()?.into_iter())
+                    .map(|(first, last, version)| (first..=last, version))
+                    .collect(),
+                ..Schedule::default()
+            },
+            ..Self::default()
         };
         ensure(network.slots_per_epoch != Some(0), "an epoch has no slots").map(|()| network)
     }

@@ -153,10 +153,10 @@ fn two_headers_for_one_slot_are_a_double_proposal() {
 
 #[test]
 fn unknown_forks_mixed_networks_and_era1_are_named() {
-    let block = json!({"version": "gloas", "data": {"message": {"slot": "1", "proposer_index": "1", "parent_root": hash(1), "state_root": hash(1), "body": {}}}});
+    let block = json!({"version": "zeta", "data": {"message": {"slot": "1", "proposer_index": "1", "parent_root": hash(1), "state_root": hash(1), "body": {}}}});
     assert_mentions(
         &Folder::new().with("b", block.to_string()).refusal(&[]),
-        &["unknown fork", "gloas"],
+        &["unknown fork", "zeta"],
     );
     assert_mentions(
         &refusal(&["audit", "data/signed-fork", "--network", "sepolia"]),

@@ -9,6 +9,7 @@ mod containers;
 mod damaged_files;
 #[cfg(unix)]
 mod docs;
+mod forks;
 mod html;
 mod messy_files;
 mod model;
@@ -20,5 +21,6 @@ mod release;
 mod rules;
 mod shared_data;
 mod signatures;
+mod signer;
 mod summaries;
 mod what_if;

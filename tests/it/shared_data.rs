@@ -80,7 +80,11 @@ fn every_chain_gives_the_specifications_answers() {
         );
         assert_eq!(
             list(&report["proposers"]).len(),
-            if chain.ends_with("double-fork") { 5 } else { 0 }
+            match chain.rsplit('/').next() {
+                Some("double-fork") => 5,
+                Some("gloas-fork") => 9,
+                _ => 0,
+            }
         );
         let recorded = list(&report["chain"])
             .iter()

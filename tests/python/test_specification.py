@@ -7,7 +7,8 @@ import pytest
 from eth_consensus_specs.fulu import minimal as spec
 from product import SHARED, accused, audit
 from remerkleable.basic import boolean, uint
-from remerkleable.complex import Container, List, Vector
+from remerkleable.complex import List, Vector
+from remerkleable.progressive import ProgressiveList
 
 FORKS = ["double-fork", "surround-fork"]
 
@@ -36,9 +37,9 @@ def expected(chain):
 
 def to_json(value):
     """As the Beacon API writes it."""
-    if isinstance(value, Container):
+    if hasattr(value, "fields"):
         return {name: to_json(getattr(value, name)) for name in value.fields()}
-    if isinstance(value, List | Vector):
+    if isinstance(value, List | ProgressiveList | Vector):
         return [to_json(item) for item in value]
     if isinstance(value, boolean):
         return bool(value)

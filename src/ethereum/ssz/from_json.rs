@@ -1,9 +1,19 @@
 //! From the Beacon API's JSON to SSZ, so that one reader serves both.
 
-use super::{Kind, OFFSET, Shape};
-use crate::base::json::{Fault, Json};
+use super::shape::{Kind, OFFSET, Shape};
+use crate::base::json::{Fault, Json, Object};
 
 impl Shape {
+    /// Whether `object` has each field of this container, and of those in it.
+    pub(crate) fn is_filled_by(&self, object: &Object) -> bool {
+        self.fields().iter().all(|(name, shape)| {
+            object.get(name).is_some_and(|value| {
+                shape.fields().is_empty()
+                    || value.object().is_ok_and(|inner| shape.is_filled_by(&inner))
+            })
+        })
+    }
+
     /// Appends the SSZ form of `value` to `out`.
     pub(crate) fn encode(&self, value: Json, out: &mut Vec<u8>) -> Result<(), Fault> {
         let start = out.len();
@@ -35,6 +45,11 @@ impl Shape {
             }
             Kind::Container(fields) => {
                 let object = value.object()?;
+                // Progressive containers are made to gain fields, and each changes the root.
+                let mut keys = object.entries.iter().map(|(key, _)| key);
+                if let Some(key) = keys.find(|key| self.progressive && !self.has_field(key)) {
+                    return Err(value.fault(format!("has the field `{key}` of an unknown fork")));
+                }
                 let parts = fields
                     .iter()
                     .map(|(name, shape)| Ok((shape, object.need(name)?)));

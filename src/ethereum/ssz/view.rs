@@ -1,7 +1,7 @@
 //! Bytes seen through a shape. Nothing is copied, and every offset is checked before use.
 
 use super::error::{Problem, SszError};
-use super::{Kind, OFFSET, Shape, offset_at};
+use super::shape::{Kind, OFFSET, Shape, offset_at};
 use crate::model::Hash;
 
 #[derive(Clone, Copy, Debug)]
@@ -63,6 +63,16 @@ impl<'a> View<'a> {
                 .iter()
                 .map(|(name, shape)| (*name, shape)),
         )
+    }
+
+    /// Checks the fixed part of this container and of those in it, in which forks differ.
+    pub(crate) fn check_containers(&self) -> Result<(), SszError> {
+        let is_nested =
+            |field: &&Self| field.shape.size.is_none() && !field.shape.fields().is_empty();
+        self.fields()?
+            .iter()
+            .filter(is_nested)
+            .try_for_each(Self::check_containers)
     }
 
     pub(crate) fn get(&self, name: &str) -> Result<Option<Self>, SszError> {

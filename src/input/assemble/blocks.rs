@@ -4,16 +4,17 @@ use foldhash::{HashMap, HashSet};
 
 use crate::base::error::{Error, Result};
 use crate::ethereum::block::{SignedHeader, header_root};
-use crate::ethereum::preset::{Fork, Preset};
+use crate::ethereum::preset::Preset;
 use crate::input::dump::Dump;
 use crate::input::records::{BeaconBlock, Records};
 use crate::model::note::InputNote;
-use crate::model::{Block, Hash, Header, Height, Proposal, Proposed, Root};
+use crate::model::{Block, Hash, Header, Proposal, Proposed, Root};
 
 /// The root of each hashed block by its slot, parent and body, which a state's last header gives too.
 pub(super) type Headers = HashMap<(u64, Hash, Hash), Option<Root>>;
 
 pub(in crate::input) fn place(dump: &mut Dump, records: &mut Records) -> Result<Headers> {
+    distrust_later_forks(dump, records);
     let preset = dump.network.preset.or_else(|| infer_preset(dump, records));
     let (mut headers, mut unhashed) = (Headers::default(), Vec::new());
     let mut roots_by_file: HashMap<_, Vec<_>> = HashMap::default();
@@ -138,17 +139,6 @@ fn check_network(dump: &Dump, block: &BeaconBlock) -> Result<()> {
     let (Some(body), Some(preset)) = (&block.body, dump.network.preset) else {
         return Ok(());
     };
-    let epoch = Height(block.header.slot / preset.constants().slots_per_epoch);
-    if let Some((name, _)) = dump
-        .network
-        .upgrade_at(epoch)
-        .filter(|(name, _)| Fork::named(name).is_none())
-    {
-        return Err(Error::input(
-            &block.header.origin,
-            Fork::unknown(&format!("the config puts this block in `{name}`, so it")),
-        ));
-    }
     if !body.roots.is_empty() && body.roots.iter().all(|(fits, _)| *fits != preset) {
         let cause = format!(
             "mixed networks: this block does not have the {} preset of {}; audit each network by itself",
@@ -160,40 +150,60 @@ fn check_network(dump: &Dump, block: &BeaconBlock) -> Result<()> {
     Ok(())
 }
 
-/// Without a network, a preset is proven by a computed root that a child or a vote names.
-fn infer_preset(dump: &mut Dump, records: &Records) -> Option<Preset> {
-    let blocks = &records.beacon_blocks;
-    let parents = blocks.iter().map(|block| &block.header.header.parent_root);
+/// The block roots that a child or a vote names.
+fn named_roots(dump: &Dump, records: &Records) -> HashSet<Hash> {
+    let parents = records
+        .beacon_blocks
+        .iter()
+        .map(|block| &block.header.header.parent_root);
     let undecoded = dump.votes.spool.undecoded();
     let heads = undecoded
         .iter()
         .filter_map(|data| data.head.as_ref()?.hash());
-    let named: HashSet<&Hash> = parents.chain(heads).collect();
+    parents.chain(heads).copied().collect()
+}
+
+fn is_named(signed: &SignedHeader, body_root: Hash, named: &HashSet<Hash>) -> bool {
+    let header = Header {
+        body_root: Some(body_root),
+        ..signed.header
+    };
+    header_root(signed.slot, signed.proposer, &header).is_some_and(|root| named.contains(&root))
+}
+
+/// A fork that is not known here may hash the same fields otherwise, so its blocks keep only the
+/// roots that something else names.
+fn distrust_later_forks(dump: &Dump, records: &mut Records) {
+    let is_later = |block: &BeaconBlock| {
+        let epoch = dump.epoch_of(block.header.slot);
+        block.body.as_ref().is_some_and(|body| {
+            body.of_unknown_fork || dump.network.schedule.unknown_fork_at(epoch).is_some()
+        })
+    };
+    if records.beacon_blocks.iter().any(is_later) {
+        let named = named_roots(dump, records);
+        for BeaconBlock { header, body, .. } in records
+            .beacon_blocks
+            .iter_mut()
+            .filter(|block| is_later(block))
+        {
+            body.iter_mut().for_each(|body| {
+                body.roots
+                    .retain(|(_, root)| is_named(header, *root, &named))
+            });
+        }
+    }
+}
+
+/// Without a network, a preset is proven by a computed root that a child or a vote names.
+fn infer_preset(dump: &mut Dump, records: &Records) -> Option<Preset> {
+    let named = named_roots(dump, records);
     let confirmations = |preset: Preset| {
-        let is_named = |block: &&BeaconBlock| {
-            let body_root = block
-                .body
-                .iter()
-                .flat_map(|body| &body.roots)
-                .find(|(fits, _)| *fits == preset)
-                .map(|(_, root)| *root);
-            let SignedHeader {
-                slot,
-                proposer,
-                header,
-                ..
-            } = &block.header;
-            header_root(
-                *slot,
-                *proposer,
-                &Header {
-                    body_root,
-                    ..*header
-                },
-            )
-            .is_some_and(|root| named.contains(&root))
+        let is_confirmed = |block: &&BeaconBlock| {
+            let mut roots = block.body.iter().flat_map(|body| &body.roots);
+            roots.any(|(fits, root)| *fits == preset && is_named(&block.header, *root, &named))
         };
-        blocks.iter().filter(is_named).count()
+        records.beacon_blocks.iter().filter(is_confirmed).count()
     };
     let counts = Preset::ALL.map(confirmations);
     let most = counts.into_iter().max().filter(|most| *most > 0)?;

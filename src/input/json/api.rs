@@ -9,7 +9,6 @@ use crate::ethereum::attestation::{
 };
 use crate::ethereum::block::{Body, SignedHeader};
 use crate::ethereum::network::Network;
-use crate::ethereum::preset::Fork;
 use crate::ethereum::state::{self, Prefix};
 use crate::input::config;
 use crate::input::records::{BeaconBlock, DatedRow, PendingState, StakeList};
@@ -106,9 +105,9 @@ pub(super) fn block(
     let stated_root = envelope.root.map(root_from_json).transpose()?;
     let body = message.get("body").map(Json::object).transpose()?;
     if let Some(body) = &body {
-        envelope.check_fork(message.whole)?;
-        if body.has("signed_execution_payload_bid") {
-            return Err(message.whole.fault(Fork::unknown("is a block that")));
+        // A later fork's block is read as long as its votes are where they were.
+        if !body.has("attestations") {
+            envelope.check_fork(message.whole)?;
         }
         let list = |key| body.get(key).map_or(Ok(Vec::new()), Json::items);
         let inclusion = Inclusion::ChildOf(Root::Hash(header.header.parent_root));
@@ -130,7 +129,10 @@ pub(super) fn block(
     found
         .records
         .count(if body.is_some() { "block" } else { "header" }, 1);
-    let body = body.map(|body| Body::from_json(&body, header.slot));
+    let body = body.map(|body| Body {
+        of_unknown_fork: envelope.check_fork(message.whole).is_err(),
+        ..Body::from_json(&body, header.slot)
+    });
     found.records.add_beacon_block(BeaconBlock {
         header,
         body,
@@ -305,7 +307,10 @@ pub(super) fn genesis(
 ) -> Result<(), Fault> {
     found.records.add_network(
         found.file,
-        Network::with_genesis_root(object.need("genesis_validators_root")?.hex_array()?),
+        Network::with_genesis(
+            object.need("genesis_validators_root")?.hex_array()?,
+            object.need("genesis_time")?.whole().unwrap_or(0),
+        ),
     );
     found.records.count("genesis record", 1);
     Ok(())

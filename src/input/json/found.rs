@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::base::documents::Lines;
 use crate::base::error::Place;
 use crate::base::json::{Fault, Json};
-use crate::ethereum::preset::Fork;
+use crate::ethereum::fork::Fork;
 use crate::input::records::{Context, DatedRow, Records};
 use crate::model::Origin;
 

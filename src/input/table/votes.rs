@@ -8,8 +8,8 @@ use super::cell::{Cell, Row};
 use super::layout::Column::{self, *};
 use crate::base::error::Place;
 use crate::base::json::decode_hex;
+use crate::ethereum::fork::Fork;
 use crate::ethereum::network;
-use crate::ethereum::preset::Fork;
 use crate::input::error::RecordError;
 use crate::input::records::Records;
 use crate::model::note::Omitted;
@@ -184,7 +184,7 @@ fn voter_was_looked_up(row: &Row, data: &VoteData) -> Result<bool, RecordError> 
     let name = row.optional(Network, Cell::name)?;
     let network = name.and_then(|name| network::Network::built_in(&name));
     let since_electra =
-        network.and_then(|network| network.is_since(Fork::Electra, data.target.height));
+        network.and_then(|network| network.schedule.is_since(Fork::Electra, data.target.height));
     Ok(has_bits(row) || !since_electra.unwrap_or(row.layout.position(AggregationBits).is_some()))
 }
 

@@ -5,9 +5,8 @@ use std::sync::Arc;
 use super::http::Payload;
 use crate::base::error::Place;
 use crate::base::json::{Json, Object};
-use crate::ethereum::block::{Block, SignedHeader};
-use crate::ethereum::containers::Layout;
-use crate::ethereum::preset::{Fork, Preset};
+use crate::ethereum::block::{Block, SignedHeader, layout_of_json};
+use crate::ethereum::preset::Preset;
 use crate::ethereum::state::{self, State};
 use crate::model::{Hash, Origin};
 
@@ -113,11 +112,13 @@ pub(super) fn block(payload: Payload, preset: Preset) -> Option<Served> {
     let message = signed.get("message")?.object().ok()?;
     let signature: [u8; 96] = signed.get("signature")?.hex_array().ok()?;
     let body = message.get("body")?.object().ok()?;
-    // Each fork only adds fields, so the newest that finds all of its own is the block's.
-    let encoded = Fork::ALL.into_iter().rev().find_map(|fork| {
+    let encoded = layout_of_json(&body, preset).and_then(|layout| {
         let mut bytes = [&100u32.to_le_bytes()[..], &signature].concat();
-        let shape = &Layout::of(preset, fork).block;
-        shape.encode(message.whole, &mut bytes).ok().map(|()| bytes)
+        layout
+            .block
+            .encode(message.whole, &mut bytes)
+            .ok()
+            .map(|()| bytes)
     });
     Some(Served {
         slot: message.get("slot")?.whole().ok()?,

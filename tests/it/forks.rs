@@ -1,0 +1,120 @@
+//! Gloas, and forks that are not known here.
+
+use std::fs;
+
+use serde_json::{Value, json};
+
+use crate::common::*;
+use crate::signer::{MAINNET, SEPOLIA, Vote, keys};
+
+/// Slots 0 to 27 of a chain that the executable specification made. Gloas starts at slot 16.
+const GLOAS: &str = "tests/data/gloas";
+const INVENTED: u32 = 0x0f00_0000;
+
+fn double_vote(epoch: u64, genesis_root: &str, versions: [u32; 2]) -> Folder {
+    let [first, second] =
+        [0, 1].map(|n| Vote::new(7, epoch, 1 + n as u8).signed(genesis_root, versions[n]));
+    let slashing = json!({"attestation_1": first, "attestation_2": second});
+    let genesis = json!({"genesis_time": "1", "genesis_validators_root": genesis_root});
+    Folder::new()
+        .with("slashing", slashing.to_string())
+        .with("genesis", genesis.to_string())
+        .with("keys", keys())
+}
+
+fn config(fork: &str, version: u32, epoch: u64) -> String {
+    format!(
+        "PRESET_BASE: mainnet\n{fork}_FORK_VERSION: {version:#010x}\n{fork}_FORK_EPOCH: {epoch}\n"
+    )
+}
+
+#[track_caller]
+fn assert_guilty(report: &Value) {
+    assert_eq!(accused(report, "double"), ["7"]);
+    assert_eq!(report["offenders"][0]["signatures"], "valid");
+}
+
+#[test]
+fn a_chain_is_read_across_the_gloas_upgrade() {
+    let era = Folder::new().with("era", crate::signatures::era(GLOAS, |_| true));
+    let config = format!("{GLOAS}/config.yaml");
+    for report in [
+        audit(&[GLOAS, "--verify=all"]),
+        era.audit(&[&config, "--verify=all"]),
+    ] {
+        assert_eq!(report["complete"], true, "{}", notes(&report));
+        assert_mentions(&names(&report["justified"]).join(" "), &["0xb66f7adb"]);
+    }
+}
+
+#[test]
+fn a_blocks_root_needs_no_config() {
+    let blocks = files_in(format!("{GLOAS}/blocks"));
+    let report = audit(&[&format!("{GLOAS}/blocks")]);
+    let inputs = list(&report["inputs"]);
+    assert_eq!(inputs.len(), blocks.len());
+    for input in inputs {
+        let root = &input["block_root"].as_str().unwrap()[2..10];
+        assert_mentions(input["file"].as_str().unwrap(), &[root]);
+    }
+}
+
+#[test]
+fn a_state_shows_a_fork_that_the_config_has_not_dated() {
+    let config = fs::read_to_string(format!("{GLOAS}/config.yaml")).unwrap();
+    let old = config.replace(
+        "GLOAS_FORK_EPOCH: 2",
+        &format!("GLOAS_FORK_EPOCH: {}", u64::MAX),
+    );
+    let parts = ["blocks", "states"].map(|part| format!("{GLOAS}/{part}"));
+    let report = Folder::new()
+        .with("config", old)
+        .audit(&[&parts[0], &parts[1], "--verify=all"]);
+    assert_eq!(report["complete"], true, "{}", notes(&report));
+    assert_eq!(report["links"], audit(&[GLOAS])["links"]);
+}
+
+#[test]
+fn sepolia_signs_under_gloas_from_its_epoch() {
+    assert_guilty(&double_vote(353_024, SEPOLIA, [0x9000_0076; 2]).audit(&[]));
+    assert_guilty(&double_vote(353_023, SEPOLIA, [0x9000_0075; 2]).audit(&[]));
+    let early = double_vote(353_023, SEPOLIA, [0x9000_0076; 2]).audit(&[]);
+    assert_eq!(
+        (&early["offenders"], &early["undecided"]),
+        (&json!([]), &json!([]))
+    );
+}
+
+#[test]
+fn a_config_gives_the_version_of_an_invented_fork() {
+    let folder = double_vote(900_000, MAINNET, [INVENTED; 2]);
+    assert_guilty(
+        &folder
+            .with("config", config("ZETA", INVENTED, 800_000))
+            .audit(&[]),
+    );
+}
+
+#[test]
+fn a_postponed_fork_makes_no_other_network() {
+    let folder = double_vote(700_000, MAINNET, [0x0600_0000; 2])
+        .with("old", config("GLOAS", 0x0700_0000, 600_000))
+        .with("new", config("GLOAS", 0x0700_0000, 800_000));
+    assert_guilty(&folder.audit(&[]));
+    let foreign = folder.with("other", config("DENEB", 0x0400_0000, 5));
+    assert_mentions(&foreign.refusal(&[]), &["mixed networks"]);
+}
+
+#[test]
+fn the_votes_in_a_later_forks_json_block_are_read() {
+    let folder = double_vote(900_000, MAINNET, [INVENTED; 2]);
+    let body = json!({"attestations": [], "attester_slashings": [read_json(folder.join("slashing"))], "novelty": "1"});
+    let message = json!({"slot": "28800001", "proposer_index": "1", "parent_root": hash(1), "state_root": hash(2), "body": body});
+    let block = json!({"version": "zeta", "data": {"message": message}});
+    let report = folder
+        .with("slashing", block.to_string())
+        .with("config", config("ZETA", INVENTED, 800_000))
+        .audit(&[]);
+    assert_guilty(&report);
+    assert_mentions(&notes(&report), &["were not computed"]);
+}
