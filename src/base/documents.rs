@@ -45,11 +45,18 @@ pub(crate) struct Lines<'a> {
     text: &'a str,
     /// An offset and its line.
     known: &'a Cell<(usize, u64)>,
+    after_value: Option<usize>,
 }
 
 impl Lines<'_> {
     pub(crate) fn of(&self, address: usize) -> u64 {
         self.at(address - self.text.as_ptr().addr())
+    }
+
+    /// The text between the last value and the one at `address`, if all of it is at hand and sound.
+    pub(crate) fn lead(&self, address: usize) -> Option<&str> {
+        self.text
+            .get(self.after_value?..address - self.text.as_ptr().addr())
     }
 
     fn at(&self, offset: usize) -> u64 {
@@ -80,13 +87,15 @@ pub(crate) fn is_stream_noise(line: &[u8]) -> bool {
 pub(crate) struct Documents {
     stream: Option<Stream>,
     text: String,
-    /// The start of a character that the last read cut in two.
+    /// Room for one read, which starts with a character that the last one cut in two.
     undecoded: Vec<u8>,
     position: usize,
     line: Cell<(usize, u64)>,
     topic: Option<String>,
     /// After malformed JSON, nothing counts until a line starts a value at its very left.
     recovering: bool,
+    /// Where the last piece ended, if it was a value.
+    after_value: Option<usize>,
 }
 
 impl Documents {
@@ -99,7 +108,29 @@ impl Documents {
             line: Cell::new((0, 1)),
             topic: None,
             recovering: false,
+            after_value: None,
         }
+    }
+
+    /// Lets `read` take whole values, each with what leads up to it, from the text that follows a
+    /// value. It is told the line, and returns the length that it took and the line after that.
+    pub(crate) fn skim(&mut self, read: impl FnOnce(&[u8], u64) -> (usize, u64)) -> usize {
+        if self.after_value != Some(self.position) {
+            return 0;
+        }
+        let lines = Lines {
+            text: &self.text,
+            known: &self.line,
+            after_value: None,
+        };
+        let (length, line) = read(
+            &self.text.as_bytes()[self.position..],
+            lines.at(self.position),
+        );
+        self.position += length;
+        self.line.set((self.position, line));
+        self.after_value = Some(self.position);
+        length
     }
 
     /// Gives the next piece to `read`. `None` at the end.
@@ -140,6 +171,7 @@ impl Documents {
                 Lines {
                     text: &self.text,
                     known: &self.line,
+                    after_value: self.after_value,
                 },
                 self.stream.is_none(),
             );
@@ -150,6 +182,7 @@ impl Documents {
                     Some(Ok(value)) => {
                         self.position += values.byte_offset();
                         self.recovering = false;
+                        self.after_value = Some(self.position);
                         let topic = self.topic.take();
                         return Ok(Some(read(
                             Piece::Value {
@@ -175,7 +208,7 @@ impl Documents {
                         } else {
                             line_length(rest).unwrap_or(rest.len())
                         };
-                        self.recovering = true;
+                        (self.recovering, self.after_value) = (true, None);
                         return Ok(Some(read(malformed(line, cause), &lines)));
                     }
                     _ => {}
@@ -196,6 +229,7 @@ impl Documents {
                         "{} is not a JSON object or array",
                         text::excerpt(line.as_bytes())
                     );
+                    self.after_value = None;
                     return Ok(Some(read(malformed(lines.at(start), cause), &lines)));
                 }
                 continue;
@@ -213,10 +247,11 @@ impl Documents {
         let line = Lines {
             text: &self.text,
             known: &self.line,
+            after_value: self.after_value,
         }
         .at(self.position);
         self.text.drain(..self.position);
-        self.position = 0;
+        (self.position, self.after_value) = (0, None);
         self.line.set((0, line));
         if self.text.len() > limits::DOCUMENT {
             return Err(io::Error::other(format!(
@@ -226,17 +261,19 @@ impl Documents {
         }
         let goal = (8 * self.text.len()).clamp(FIRST_READ, limits::DOCUMENT + 1);
         while let Some(stream) = self.stream.as_mut().filter(|_| self.text.len() < goal) {
-            let mut bytes = std::mem::take(&mut self.undecoded);
-            if stream.take(FIRST_READ as u64).read_to_end(&mut bytes)? < FIRST_READ {
+            let bytes = &mut self.undecoded;
+            if stream.take(FIRST_READ as u64).read_to_end(bytes)? < FIRST_READ {
                 self.stream = None;
             }
-            match std::str::from_utf8(&bytes) {
+            let (whole, checked) = match std::str::from_utf8(bytes) {
                 Err(error) if error.error_len().is_none() && self.stream.is_some() => {
-                    self.undecoded = bytes.split_off(error.valid_up_to())
+                    (error.valid_up_to(), None)
                 }
-                _ => {}
-            }
-            self.text.push_str(&text::string(&bytes));
+                checked => (bytes.len(), checked.ok()),
+            };
+            self.text
+                .push_str(&checked.map_or_else(|| text::string(&bytes[..whole]), Into::into));
+            bytes.drain(..whole);
         }
         Ok(())
     }

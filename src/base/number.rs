@@ -153,6 +153,19 @@ pub(crate) fn blurred(text: &[u8]) -> Option<NumberError> {
     grouped.then(|| NumberError::Grouped(shown()))
 }
 
+/// The number that up to `most` leading digits spell, if it has no leading zero, and what follows.
+#[inline]
+pub(crate) fn leading_number(bytes: &[u8], most: usize) -> Option<(u64, &[u8])> {
+    let (mut value, mut length) = (0, 0);
+    while let Some(digit) = bytes
+        .get(length)
+        .filter(|byte| byte.is_ascii_digit() && length < most)
+    {
+        (value, length) = (value * 10 + u64::from(digit - b'0'), length + 1);
+    }
+    (length == 1 || (length > 1 && bytes[0] != b'0')).then(|| (value, &bytes[length..]))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

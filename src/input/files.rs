@@ -33,7 +33,8 @@ impl<'a> Files<'a> {
         // Every file is tried, so that the error shown is the first by name at any thread count.
         let read = |source| recognise::read(source, &context);
         let outcomes: Vec<_> = sources.par_iter().map(read).collect();
-        let (mut readings, dated) = (Vec::new(), context.dated.into_inner());
+        let (mut readings, mut dated) = (Vec::new(), context.dated.into_inner());
+        dated.baseline = context.baseline.into_entries().into();
         for (source, outcome) in sources.iter().zip(outcomes) {
             let (reading, table) = outcome?;
             readings.push((source, reading));

@@ -1,6 +1,7 @@
 //! Recognises each file by its content, reads it, and puts the parts together as one dump.
 
 pub(crate) mod assemble;
+mod baseline;
 mod config;
 pub(crate) mod dated;
 mod delimited;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
+use super::baseline::Baseline;
 pub(crate) use super::dated::DatedRow;
 use super::dated::DatedRows;
 use super::spool::{RawVotes, Singles, Spool};
@@ -30,6 +31,7 @@ pub(crate) struct Context<'a> {
     pub progress: Progress,
     pub spool: &'a Spool,
     pub dated: Mutex<DatedRows>,
+    pub(super) baseline: Baseline,
 }
 
 impl<'a> Context<'a> {
@@ -41,6 +43,7 @@ impl<'a> Context<'a> {
             spool,
             progress: Progress::new(false, "", 0),
             dated: Mutex::default(),
+            baseline: Baseline::default(),
         }
     }
 

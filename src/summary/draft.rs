@@ -18,7 +18,7 @@ use super::stakes::{Dated, Keys, Lists, States};
 use super::stored::Summary;
 use crate::base::error::{Error, Result};
 use crate::base::source::Source;
-use crate::input::dated::DatedRow;
+use crate::input::dated::DatedRows;
 use crate::input::records::Reading;
 use crate::input::{Dump, Files, Options, assemble};
 use crate::model::{
@@ -42,7 +42,7 @@ pub(crate) struct Draft {
 #[derive(Default)]
 struct Tables {
     lists: Lists,
-    dated: Vec<DatedRow>,
+    dated: DatedRows,
     changes: Vec<(Origin, Change)>,
     in_committees: VoterSet,
 }
@@ -52,7 +52,7 @@ impl Draft {
         let mut files = Files::read(sources, options)?;
         pass_over_summaries(&mut files, range)?;
         let mut tables = Tables {
-            dated: files.dated.rows.clone(),
+            dated: files.dated.clone(),
             ..Tables::default()
         };
         let (mut originals, mut members) = (Vec::new(), Vec::new());

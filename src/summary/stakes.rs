@@ -8,7 +8,7 @@ use foldhash::HashMap;
 use super::codec::{Decoded, Decoder, Encoder, Numbering, Wire, ensure, fields};
 use super::values::LAST_LINE;
 use crate::input::Records;
-use crate::input::dated::DatedRow;
+use crate::input::dated::{DatedRow, DatedRows};
 use crate::input::records::StakeList;
 use crate::model::{
     Checkpoint, Dating, HeightRange, PublicKey, Registry, RegistryEntry, Revision, StakeBook,
@@ -115,11 +115,11 @@ impl Lists {
 pub(super) struct Dated(pub Vec<DatedRow>);
 
 impl Dated {
-    pub(super) fn of(mut rows: Vec<DatedRow>, range: HeightRange, numbering: &Numbering) -> Self {
-        DatedRow::coalesce(&mut rows);
+    pub(super) fn of(dated: DatedRows, range: HeightRange, numbering: &Numbering) -> Self {
         // Where nothing is dated early enough, an audit assumes the earliest rows.
-        let earliest = rows.iter().map(|row| row.first).min();
-        rows.retain(|row| row.first < range.end || Some(row.first) == earliest);
+        let (earliest, mut rows) = (dated.earliest(), Vec::with_capacity(dated.len()));
+        let is_kept = |row: &&DatedRow| row.first < range.end || Some(row.first) == earliest;
+        dated.by_validator(|own| rows.extend(own.iter().filter(is_kept).cloned()));
         rows.dedup_by(|next, kept| {
             let replaces = next.validator == kept.validator
                 && kept.last < range.start
@@ -129,7 +129,8 @@ impl Dated {
             }
             replaces
         });
-        rows.sort_by_key(|row| numbering.number(row.validator));
+        let named = rows.partition_point(|row| row.validator.0 < ValidatorId::FIRST_NAMED);
+        rows[named..].sort_by_key(|row| numbering.number(row.validator));
         Self(rows)
     }
 }

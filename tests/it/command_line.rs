@@ -258,10 +258,9 @@ mod when_the_system_fails {
             .stdin(Stdio::piped())
             .spawn()
             .unwrap();
-        let _open = child.stdin.take();
-        while files_in(folder.path()).is_empty() && child.try_wait().unwrap().is_none() {
-            std::thread::sleep(std::time::Duration::from_millis(10));
-        }
+        // More than a pipe holds, so the copy has begun when this returns.
+        let mut open = child.stdin.take().unwrap();
+        std::io::Write::write_all(&mut open, &vec![b'\n'; 4 << 20]).unwrap();
         Command::new("sh")
             .args(["-c", &format!("kill -INT {}", child.id())])
             .status()

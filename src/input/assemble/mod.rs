@@ -36,10 +36,10 @@ pub(crate) fn assemble(
         readings,
         given,
         validators,
-        dated,
+        mut dated,
         votes,
     } = files;
-    let mut dated = dated.rows;
+
     let mut notes = Notes::default();
     let (files, mut records) = gather(readings, given, &mut notes)?;
     let flag = options
@@ -81,7 +81,7 @@ pub(crate) fn assemble(
     let from_states = branch_lists::add_validators(&mut dump, &mut records, from_states);
     branch_lists::add_committees(&mut dump, &mut records);
     let from_states = more_states(&mut dump, from_states)?;
-    names::settle(&mut dump, &mut records, &mut dated)?;
+    names::settle(&mut dump, &mut records, &mut dated.rows)?;
     dump.proposals.append(&mut records.proposals);
     stakes::settle(&mut dump, &mut records, dated, from_states)?;
 

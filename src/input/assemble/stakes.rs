@@ -4,13 +4,13 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::states::FromStates;
 use crate::base::error::{Error, Result};
-use crate::input::dated::DatedRow;
+use crate::input::dated::{DatedRow, DatedRows};
 use crate::input::dump::Dump;
 use crate::input::records::{Records, StakeList};
 use crate::model::note::InputNote;
 use crate::model::{
-    Change, Dating, Origin, Registry, RegistryEntry, StakeBook, ValidatorId, ValidatorName,
-    Validators, VoterSet,
+    Change, Dating, Height, Origin, Registry, RegistryEntry, Revision, Spans, StakeBook,
+    ValidatorId, ValidatorName, Validators, VoterSet,
 };
 
 const HOW_TO_DATE: &str = "if they are from different epochs, date them: give a table an `epoch` column, and a Beacon API answer a top-level \"epoch\" key";
@@ -18,12 +18,12 @@ const HOW_TO_DATE: &str = "if they are from different epochs, date them: give a 
 pub(super) fn settle(
     dump: &mut Dump,
     records: &mut Records,
-    mut dated: Vec<DatedRow>,
+    dated: DatedRows,
     from_states: Option<FromStates>,
 ) -> Result<()> {
     let changes = changes(std::mem::take(&mut records.changes), &dump.validators)?;
     let lists = std::mem::take(&mut records.stakes);
-    let has_rows = !lists.is_empty() || !dated.is_empty();
+    let has_rows = !lists.is_empty() || dated.earliest().is_some();
     if let Some(FromStates {
         registry,
         revisions,
@@ -45,24 +45,11 @@ pub(super) fn settle(
 
     refuse_total_row(&lists, &dump.validators)?;
     let mut registry = undated(&lists, &dump.validators)?;
-    DatedRow::coalesce(&mut dated);
-    check_dated(&dated, &dump.validators)?;
-    let from_node = lists
-        .iter()
-        .map(|list| list.from_node)
-        .chain(dated.iter().map(|row| row.from_node))
-        .all(|from_node| from_node);
-    let undated_is_stated = lists.iter().any(|list| !list.from_node) || !has_rows;
-    let listed = (!dated.is_empty() && dated.iter().all(|row| row.from_node))
-        .then(|| dated.iter().map(|row| (row.first, row.last)).collect());
     let mut undated = registry.revision();
-    dated.sort_by_key(|row| row.first);
-    let mut revisions = Vec::new();
-    for rows in dated.chunk_by(|a, b| a.first == b.first) {
-        rows.iter()
-            .for_each(|row| registry.set(row.validator, row.record));
-        revisions.push((rows[0].first, registry.revision()));
-    }
+    let (revisions, listed) = add_dated(&mut registry, dated, &dump.validators)?;
+    let from_node =
+        lists.iter().all(|list| list.from_node) && (revisions.is_empty() || listed.is_some());
+    let undated_is_stated = lists.iter().any(|list| !list.from_node) || !has_rows;
     if let (true, Some((_, first))) = (lists.is_empty(), revisions.first()) {
         undated = *first;
     }
@@ -182,20 +169,47 @@ fn undated(lists: &[StakeList], validators: &Validators) -> Result<Registry> {
     Ok(registry)
 }
 
-/// `rows` are coalesced.
-fn check_dated(rows: &[DatedRow], validators: &Validators) -> Result<()> {
-    let clash = |pair: &&[DatedRow]| {
-        let (a, b) = (&pair[0], &pair[1]);
-        a.validator == b.validator
-            && b.first <= a.last
-            && a.record.stake(b.first) != b.record.stake(b.first)
+type Revisions = Vec<(Height, Revision)>;
+
+/// Returns a revision for each height at which rows start and, if all are a node's, their heights.
+fn add_dated(
+    registry: &mut Registry,
+    dated: DatedRows,
+    validators: &Validators,
+) -> Result<(Revisions, Option<Spans>)> {
+    let (earliest, mut from_node) = (dated.earliest(), true);
+    let (mut by_height, mut spans) = (BTreeMap::<_, Vec<_>>::new(), BTreeSet::new());
+    let mut clash: Option<[DatedRow; 2]> = None;
+    registry.reserve(dated.len());
+    dated.by_validator(|rows| {
+        for [a, b] in rows.array_windows() {
+            let differ = b.first <= a.last && a.record.stake(b.first) != b.record.stake(b.first);
+            if differ
+                && clash
+                    .as_ref()
+                    .is_none_or(|[_, known]| b.origin < known.origin)
+            {
+                clash = Some([a.clone(), b.clone()]);
+            }
+        }
+        for row in rows {
+            from_node &= row.from_node;
+            spans.insert((row.first, row.last));
+            // Most rows start at the earliest height, and need not wait for their turn.
+            match by_height.entry(row.first).or_default() {
+                _ if Some(row.first) == earliest => registry.set(row.validator, row.record),
+                later => later.push((row.validator, row.record)),
+            }
+        }
+    });
+    let revise = |(height, rows): (_, Vec<_>)| {
+        rows.into_iter()
+            .for_each(|(id, entry)| registry.set(id, entry));
+        (height, registry.revision())
     };
-    let Some([a, b]) = rows
-        .windows(2)
-        .filter(clash)
-        .min_by_key(|pair| &pair[1].origin)
-    else {
-        return Ok(());
+    let Some([a, b]) = clash else {
+        let listed = (from_node && !spans.is_empty()).then(|| spans.into_iter().collect());
+        return Ok((by_height.into_iter().map(revise).collect(), listed));
     };
     let (name, height) = (validators.name(a.validator), b.first);
     let cause = format!(

@@ -1,20 +1,8 @@
 //! Runs of rows that are read without being split. A row of any other form ends the run, and goes
 //! the general way.
 
+use crate::base::number::leading_number;
 use crate::model::ValidatorId;
-
-/// The number that up to `most` leading digits spell, if it has no leading zero, and what follows.
-#[inline]
-fn leading_number(bytes: &[u8], most: usize) -> Option<(u64, &[u8])> {
-    let (mut value, mut length) = (0, 0);
-    while let Some(digit) = bytes
-        .get(length)
-        .filter(|byte| byte.is_ascii_digit() && length < most)
-    {
-        (value, length) = (value * 10 + u64::from(digit - b'0'), length + 1);
-    }
-    (length == 1 || (length > 1 && bytes[0] != b'0')).then(|| (value, &bytes[length..]))
-}
 
 #[inline]
 fn leading_index(bytes: &[u8]) -> Option<(ValidatorId, &[u8])> {

@@ -2,6 +2,7 @@
 
 mod api;
 
+mod events;
 mod found;
 mod interchange;
 mod kinds;
@@ -11,7 +12,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::records::{Context, Reading};
+use super::records::{Context, Reading, Records};
 use super::table::{Cell, Layout, Misfit, TableReader, normalise};
 use crate::base::documents::{self, Documents, Lines, Piece};
 use crate::base::error::{Error, Place, Result};
@@ -19,6 +20,7 @@ use crate::base::json::{Fault, Json, Object};
 use crate::base::limits;
 use crate::base::source::{Source, Stream};
 use crate::model::Origin;
+use events::Events;
 use found::{Envelope, Found};
 
 /// A file that starts with this many values of no known kind is given up on.
@@ -47,6 +49,9 @@ pub(super) fn read(source: &Source, stream: Stream, context: &Context) -> Result
     let mut reader = Reader::new(&source.name, context);
     let mut documents = Documents::new(stream);
     while reader.recognised || reader.rejected.len() < PATIENCE {
+        reader.unspooled +=
+            documents.skim(|text, line| reader.events.skim(text, line, &mut reader.found.records));
+        reader.spool_if_due(0)?;
         let more = documents.next(|piece, lines| reader.read_piece(piece, lines));
         match more.map_err(|error| source.failed(error))? {
             Some(outcome) => outcome?,
@@ -59,6 +64,7 @@ pub(super) fn read(source: &Source, stream: Stream, context: &Context) -> Result
             Some((origin, cause)) => Reading::Unrecognised(format!("at {}, {cause}", origin.place)),
         });
     }
+    reader.events.hand_over(&mut reader.found.records);
     context.dated.lock().add(reader.found.dated);
     let mut records = reader.found.records;
     reader
@@ -78,6 +84,7 @@ struct Reader<'a> {
     recognised: bool,
     /// Bytes read since the votes in `records` last went to the spool.
     unspooled: usize,
+    events: Events,
     rejected: Vec<(Origin, String)>,
 }
 
@@ -95,6 +102,7 @@ impl<'a> Reader<'a> {
             layouts,
             recognised: false,
             unspooled: 0,
+            events: Events::default(),
             rejected,
         }
     }
@@ -104,7 +112,15 @@ impl<'a> Reader<'a> {
             Piece::Value {
                 topic: Some(topic), ..
             } if !EVIDENCE_TOPICS.contains(&topic) => self.recognised = true,
-            Piece::Value { value, .. } => self.read_value(value, &Envelope::default(), lines)?,
+            Piece::Value { value, .. } => {
+                let read =
+                    |records: &Records| records.counts.get("attestation").copied().unwrap_or(0);
+                let before = read(&self.found.records);
+                self.read_value(value, &Envelope::default(), lines)?;
+                if read(&self.found.records) == before + 1 {
+                    self.events.learn(value, lines, &mut self.found.records);
+                }
+            }
             Piece::Malformed { line, cause } => self
                 .rejected
                 .push((Origin::new(self.found.file, Place::Line(line)), cause)),
@@ -116,6 +132,7 @@ impl<'a> Reader<'a> {
     fn spool_if_due(&mut self, length: usize) -> Result<()> {
         if self.found.context.spool.is_due(self.unspooled) {
             self.unspooled = 0;
+            self.events.hand_over(&mut self.found.records);
             for table in &mut self.tables {
                 self.found.records.aggregates.extend(table.votes.take());
             }

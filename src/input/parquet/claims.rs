@@ -12,6 +12,7 @@ use parquet::errors::{ParquetError, Result};
 use parquet::file::metadata::{ColumnChunkMetaData, ParquetMetaData};
 use parquet::file::reader::{ChunkReader, Length};
 
+use super::hybrid::varint;
 use crate::base::limits;
 
 /// In Thrift's compact protocol: the next field is a whole number of any width, or a list.
@@ -22,12 +23,6 @@ const TAIL: u64 = 8;
 
 pub(super) fn damaged(cause: &str) -> ParquetError {
     ParquetError::General(cause.into())
-}
-
-fn varint(bytes: &mut &[u8]) -> Option<u64> {
-    let length = 1 + bytes.iter().take(10).position(|byte| *byte < 0x80)?;
-    let groups = bytes.split_off(..length)?.iter().rev();
-    Some(groups.fold(0, |value, byte| value << 7 | u64::from(byte & 0x7f)))
 }
 
 /// A number that is the next field.

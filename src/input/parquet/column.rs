@@ -3,160 +3,48 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use parquet::basic::ConvertedType;
-use parquet::column::reader::{ColumnReader, ColumnReaderImpl, get_column_reader};
-use parquet::data_type::{ByteArray, DataType, FixedLenByteArray};
-use parquet::errors::Result;
+use bytes::Bytes;
+use parquet::basic::Encoding;
+use parquet::column::page::{Page, PageReader};
+use parquet::errors::{ParquetError, Result};
 use parquet::file::metadata::RowGroupMetaData;
 use parquet::file::serialized_reader::SerializedPageReader;
 use parquet::schema::types::ColumnDescPtr;
 
 use super::claims::{CheckedFile, CheckedPages, damaged};
+use super::hybrid::Hybrid;
+use super::values::{Codebook, EMPTY_LIST, NULL, NULL_MEMBER, PageValues};
 use crate::input::table::Cell;
 use crate::model::{ValidatorId, Validators};
 
-/// One value that is not null. Whatever is no whole number becomes text, for the error to quote.
-enum Value {
-    Number(u64),
-    Text(ByteArray),
-}
-
-impl Value {
-    fn text(value: impl ToString) -> Self {
-        Self::Text(value.to_string().into_bytes().into())
-    }
-
-    fn signed(value: i128, scale: i32) -> Self {
-        let unit = 10i128.checked_pow(scale.max(0) as u32).unwrap_or(i128::MAX);
-        match u64::try_from(value / unit) {
-            Ok(whole) if value % unit == 0 => Self::Number(whole),
-            _ if scale > 0 => Self::text(format_args!("{value}e-{scale}")),
-            _ => Self::text(value),
-        }
-    }
-
-    /// `exact` is the size up to which the type holds every whole number.
-    fn float(value: f64, exact: f64) -> Self {
-        match value {
-            _ if value.is_nan() => Self::text(""),
-            _ if value.fract() == 0.0 && (0.0..=exact).contains(&value) => {
-                Self::Number(value as u64)
-            }
-            _ if value > exact => Self::text(format_args!("{value:.1e}")),
-            _ => Self::text(value),
-        }
-    }
-
-    fn bytes(value: ByteArray, descriptor: &ColumnDescPtr) -> Self {
-        let bytes = value.data();
-        if descriptor.converted_type() == ConvertedType::DECIMAL && bytes.len() <= 16 {
-            let sign = if bytes.first().is_some_and(|byte| *byte >= 0x80) {
-                -1
-            } else {
-                0
-            };
-            return Self::signed(
-                bytes
-                    .iter()
-                    .fold(sign, |value, byte| value << 8 | i128::from(*byte)),
-                descriptor.type_scale(),
-            );
-        }
-        // A root, key or signature may be stored as its bytes rather than as hex.
-        let is_raw = || bytes.iter().any(|byte| !(b' '..=b'~').contains(byte));
-        if matches!(bytes.len(), 32 | 48 | 96)
-            && descriptor.converted_type() != ConvertedType::UTF8
-            && is_raw()
-        {
-            return Self::text(const_hex::encode_prefixed(bytes));
-        }
-        Self::Text(value)
-    }
-
-    #[inline]
-    fn cell(&self) -> Cell<'_> {
-        match self {
-            Self::Number(value) => Cell::Number(*value),
-            Self::Text(text) => {
-                // ClickHouse pads a fixed string with zeros.
-                let text = text.data();
-                Cell::Text(
-                    text[..text
-                        .iter()
-                        .rposition(|byte| *byte != 0)
-                        .map_or(0, |last| last + 1)]
-                        .trim_ascii(),
-                )
-            }
-        }
-    }
-}
-
-/// Where a row's content is.
-#[derive(Clone)]
-enum Slot {
-    Null,
-    Value(usize),
-    List(Range<usize>),
-    /// A list with a null or bad member, which the table reader is to refuse.
-    Broken,
-}
-
-#[derive(Default)]
-struct Levels {
-    definition: Vec<i16>,
-    repetition: Vec<i16>,
+/// What is left of a data page.
+struct OpenPage {
+    levels: usize,
+    repetition: Hybrid,
+    definition: Hybrid,
+    values: PageValues,
 }
 
 pub(super) struct ColumnCursor {
-    reader: ColumnReader,
-    descriptor: ColumnDescPtr,
-    levels: Levels,
-    ints: Vec<i32>,
-    values: Vec<Value>,
+    pages: Box<dyn PageReader>,
+    column: ColumnDescPtr,
+    page: Option<OpenPage>,
+    /// For each definition level: 0 if it has a value, and else the code that stands for none.
+    absences: Vec<u64>,
+    pub book: Codebook,
+    /// The first `filled` are this batch's: one for each row, or in a list for each member.
+    codes: Vec<u64>,
+    filled: usize,
+    /// Where each list starts among the codes, and where the last one ends.
+    starts: Vec<usize>,
+    /// The codes of a list's members as validators. `irregular` has the positions that are none.
     ids: Vec<ValidatorId>,
-    /// Positions in `ids` of members that name no validator.
-    bad_members: Vec<usize>,
-    slots: Vec<Slot>,
+    irregular: Vec<usize>,
+    present: Vec<u64>,
 }
 
-macro_rules! with_reader {
-    ($reader:expr, $typed:ident => $body:expr) => {
-        match $reader {
-            ColumnReader::BoolColumnReader($typed) => $body,
-            ColumnReader::Int32ColumnReader($typed) => $body,
-            ColumnReader::Int64ColumnReader($typed) => $body,
-            ColumnReader::Int96ColumnReader($typed) => $body,
-            ColumnReader::FloatColumnReader($typed) => $body,
-            ColumnReader::DoubleColumnReader($typed) => $body,
-            ColumnReader::ByteArrayColumnReader($typed) => $body,
-            ColumnReader::FixedLenByteArrayColumnReader($typed) => $body,
-        }
-    };
-}
-
-impl Levels {
-    fn read<T: DataType>(
-        &mut self,
-        reader: &mut ColumnReaderImpl<T>,
-        rows: usize,
-        mut values: Vec<T::T>,
-    ) -> Result<Vec<T::T>> {
-        self.definition.clear();
-        self.repetition.clear();
-        values.clear();
-        let (read, ..) = reader.read_records(
-            rows,
-            Some(&mut self.definition),
-            Some(&mut self.repetition),
-            &mut values,
-        )?;
-        if read == rows {
-            Ok(values)
-        } else {
-            Err(damaged("a column has fewer rows than its row group"))
-        }
-    }
+fn bad_levels() -> ParquetError {
+    damaged("a column's levels do not match its rows")
 }
 
 impl ColumnCursor {
@@ -165,226 +53,235 @@ impl ColumnCursor {
         group: &RowGroupMetaData,
         position: usize,
         file_size: u64,
-        first_row: usize,
     ) -> Result<Self> {
         let chunk = group.column(position);
         let (start, length) = chunk.byte_range();
         if start.saturating_add(length) > file_size {
             return Err(damaged("a column lies past the end of the file"));
         }
-        let descriptor = chunk.column_descr_ptr();
-        if descriptor.max_rep_level() > 1 {
+        let column = chunk.column_descr_ptr();
+        if column.max_rep_level() > 1 {
             return Err(damaged(&format!(
                 "`{}` is a list of lists",
-                descriptor.path().parts()[0]
+                column.path().parts()[0]
             )));
         }
+        let in_list = column.repeated_ancestor_def_level();
+        let absence = |level| match level {
+            _ if level == column.max_def_level() => 0,
+            _ if column.max_rep_level() == 0 || level < in_list - 1 => NULL,
+            _ if level < in_list => EMPTY_LIST,
+            _ => NULL_MEMBER,
+        };
         let pages = SerializedPageReader::new(file, chunk, group.num_rows() as usize, None)?;
-        let pages = CheckedPages::new(pages, chunk);
-        let mut reader = get_column_reader(descriptor.clone(), Box::new(pages));
-        if first_row > 0 {
-            with_reader!(&mut reader, typed => typed.skip_records(first_row)?);
-        }
-        let (levels, ints, values, ids, bad_members, slots) = Default::default();
+        let (codes, filled, starts, ids, irregular, present) = Default::default();
         Ok(Self {
-            reader,
-            descriptor,
-            levels,
-            ints,
-            values,
+            pages: Box::new(CheckedPages::new(pages, chunk)),
+            absences: (0..=column.max_def_level()).map(absence).collect(),
+            book: Codebook::new(column.clone()),
+            column,
+            page: None,
+            codes,
+            filled,
+            starts,
             ids,
-            bad_members,
-            slots,
+            irregular,
+            present,
         })
     }
 
-    /// Decodes the next `rows` rows.
-    pub(super) fn advance(&mut self, rows: usize, validators: &Validators) -> Result<()> {
-        let is_list = self.descriptor.max_rep_level() > 0;
-        self.ids.clear();
-        self.bad_members.clear();
-        self.read_values(rows, is_list)?;
-        self.slots.clear();
-        if is_list {
-            for value in &self.values {
-                let id = value.cell().validator(validators);
-                self.bad_members
-                    .extend(id.is_err().then_some(self.ids.len()));
-                self.ids.push(id.unwrap_or_default());
-            }
-            self.place_lists();
-        } else if self.values.len() == rows {
-            self.slots.extend((0..rows).map(Slot::Value));
-        } else {
-            let mut numbers = 0..self.values.len();
-            let present = self
-                .levels
-                .definition
-                .iter()
-                .map(|level| *level == self.descriptor.max_def_level());
-            self.slots.extend(present.map(|present| {
-                present
-                    .then(|| numbers.next())
-                    .flatten()
-                    .map_or(Slot::Null, Slot::Value)
-            }));
-        }
-        if self.slots.len() == rows {
-            Ok(())
-        } else {
-            Err(damaged("a column's levels do not match its rows"))
-        }
+    pub(super) fn is_list(&self) -> bool {
+        self.column.max_rep_level() > 0
     }
 
-    /// Fills `values`, or at once `ids` for a list of small indices.
-    fn read_values(&mut self, rows: usize, is_list: bool) -> Result<()> {
-        let Self {
-            reader,
-            descriptor,
-            levels,
-            values,
-            ..
-        } = self;
-        let unsigned = matches!(
-            descriptor.converted_type(),
-            ConvertedType::UINT_32 | ConvertedType::UINT_64
-        );
-        let scale = if descriptor.converted_type() == ConvertedType::DECIMAL {
-            descriptor.type_scale()
-        } else {
-            0
-        };
-        let int = |value: i64, as_unsigned: u64| match scale {
-            0 if unsigned || value >= 0 => Value::Number(as_unsigned),
-            _ => Value::signed(value.into(), scale),
-        };
-        values.clear();
-        match reader {
-            ColumnReader::Int32ColumnReader(reader) => {
-                self.ints = levels.read(reader, rows, std::mem::take(&mut self.ints))?;
-                let all_dense = || {
-                    self.ints.iter().fold(0, |any, value| any | *value as u32)
-                        < ValidatorId::FIRST_NAMED
-                };
-                if is_list && scale == 0 && all_dense() {
-                    self.ids
-                        .extend(self.ints.iter().map(|value| ValidatorId(*value as u32)));
-                } else {
-                    values.extend(
-                        self.ints
-                            .iter()
-                            .map(|value| int((*value).into(), (*value as u32).into())),
-                    );
+    /// The next data page that has anything in it.
+    fn next_page(&mut self) -> Result<Option<OpenPage>> {
+        while let Some(page) = self.pages.get_next_page()? {
+            let (mut bytes, count) = (page.buffer().clone(), page.num_values());
+            let forms = match page {
+                Page::DictionaryPage { .. } => {
+                    self.book.read_dictionary(bytes, count)?;
+                    continue;
                 }
+                _ if count == 0 => continue,
+                Page::DataPage {
+                    rep_level_encoding,
+                    def_level_encoding,
+                    ..
+                } => [(rep_level_encoding, None), (def_level_encoding, None)],
+                Page::DataPageV2 {
+                    rep_levels_byte_len,
+                    def_levels_byte_len,
+                    ..
+                } => [rep_levels_byte_len, def_levels_byte_len]
+                    .map(|length| (Encoding::RLE, Some(length))),
+            };
+            return Ok(Some(OpenPage {
+                levels: count as usize,
+                repetition: levels(&mut bytes, self.column.max_rep_level(), forms[0])
+                    .ok_or_else(bad_levels)?,
+                definition: levels(&mut bytes, self.column.max_def_level(), forms[1])
+                    .ok_or_else(bad_levels)?,
+                values: self.book.open(bytes, page.encoding(), count)?,
+            }));
+        }
+        Ok(None)
+    }
+
+    /// Decodes the next `rows` rows.
+    pub(super) fn advance(&mut self, rows: usize) -> Result<()> {
+        self.book.values.truncate(self.book.lasting);
+        self.starts.clear();
+        self.filled = 0;
+        // Only the start of the next list shows that one has ended.
+        while self.is_list() || self.filled < rows {
+            let page = self.page.take().filter(|page| page.levels > 0);
+            let Some(mut page) = page.map_or_else(|| self.next_page(), |page| Ok(Some(page)))?
+            else {
+                break;
+            };
+            let count = match self.is_list() {
+                true => self.find_lists(&mut page, rows).ok_or_else(bad_levels)?,
+                false => page.levels.min(rows - self.filled),
+            };
+            self.decode(&mut page, count)?;
+            if self.page.insert(page).levels > 0 {
+                break;
             }
-            ColumnReader::Int64ColumnReader(reader) => values.extend(
-                levels
-                    .read(reader, rows, Vec::new())?
-                    .into_iter()
-                    .map(|value| int(value, value as u64)),
-            ),
-            ColumnReader::BoolColumnReader(reader) => values.extend(
-                levels
-                    .read(reader, rows, Vec::new())?
-                    .into_iter()
-                    .map(|value| Value::Number(value.into())),
-            ),
-            ColumnReader::FloatColumnReader(reader) => values.extend(
-                levels
-                    .read(reader, rows, Vec::new())?
-                    .into_iter()
-                    .map(|value| Value::float(value.into(), 2f64.powi(24))),
-            ),
-            ColumnReader::DoubleColumnReader(reader) => values.extend(
-                levels
-                    .read(reader, rows, Vec::new())?
-                    .into_iter()
-                    .map(|value| Value::float(value, 2f64.powi(53))),
-            ),
-            ColumnReader::ByteArrayColumnReader(reader) => values.extend(
-                levels
-                    .read(reader, rows, Vec::with_capacity(rows))?
-                    .into_iter()
-                    .map(|value| Value::bytes(value, descriptor)),
-            ),
-            ColumnReader::FixedLenByteArrayColumnReader(reader) => {
-                let read: Vec<FixedLenByteArray> =
-                    levels.read(reader, rows, Vec::with_capacity(rows))?;
-                values.extend(
-                    read.into_iter()
-                        .map(|value| Value::bytes(value.into(), descriptor)),
-                );
+        }
+        if rows
+            != if self.is_list() {
+                self.starts.len()
+            } else {
+                self.filled
             }
-            ColumnReader::Int96ColumnReader(_) => {
-                return Err(damaged(&format!(
-                    "`{}` holds timestamps",
-                    descriptor.path().string()
-                )));
-            }
+        {
+            return Err(damaged("a column has fewer rows than its row group"));
+        }
+        self.starts.push(self.filled);
+        Ok(())
+    }
+
+    /// How many of the page's levels belong to the batch. A repetition level of 0 starts a row.
+    fn find_lists(&mut self, page: &mut OpenPage, rows: usize) -> Option<usize> {
+        let mut taken = 0;
+        while taken < page.levels {
+            let count = match page.repetition.peek()? {
+                (0, _) if self.starts.len() == rows => break,
+                (0, _) => {
+                    self.starts.push(self.filled + taken);
+                    1
+                }
+                _ if self.starts.is_empty() => return None,
+                (_, count) => count.min(page.levels - taken),
+            };
+            page.repetition.skip(count);
+            taken += count;
+        }
+        Some(taken)
+    }
+
+    fn decode(&mut self, page: &mut OpenPage, count: usize) -> Result<()> {
+        if count == 0 {
+            return Ok(());
+        }
+        self.codes
+            .resize(self.codes.len().max(self.filled + count), 0);
+        let out = &mut self.codes[self.filled..][..count];
+        (self.filled, page.levels) = (self.filled + count, page.levels - count);
+        let (level, run) = page.definition.peek().ok_or_else(bad_levels)?;
+        if run >= count && level + 1 == self.absences.len() as u64 {
+            page.definition.skip(count);
+            return self.book.read(&mut page.values, out);
+        }
+        page.definition
+            .fill(out, &self.absences)
+            .ok_or_else(bad_levels)?;
+        let present = out.iter().filter(|code| **code == 0).count();
+        // One more, so that the loop below needs no branch.
+        self.present.resize(present + 1, 0);
+        self.book
+            .read(&mut page.values, &mut self.present[..present])?;
+        let mut next = 0;
+        for code in out {
+            let is_present = *code == 0;
+            *code = if is_present {
+                self.present[next]
+            } else {
+                *code
+            };
+            next += usize::from(is_present);
         }
         Ok(())
     }
 
-    /// A repetition level of 0 starts a row. A definition level below the highest is a null member
-    /// if it reaches into the list, and else a null or empty list.
-    fn place_lists(&mut self) {
-        let Levels {
-            definition,
-            repetition,
-        } = &self.levels;
-        let (full, in_list) = (
-            self.descriptor.max_def_level(),
-            self.descriptor.repeated_ancestor_def_level(),
-        );
-        let no_nulls = self.ids.len() == repetition.len();
-        let (mut level, mut id) = (0, 0);
-        while level < repetition.len() {
-            let levels = level..level + 1 + position_of_zero(&repetition[level + 1..]);
-            let members = if no_nulls {
-                levels.len()
-            } else {
-                definition[levels.clone()]
-                    .iter()
-                    .filter(|level| **level == full)
-                    .count()
-            };
-            let ids = id..id + members;
-            self.slots.push(match definition[level] {
-                first if first < in_list - 1 => Slot::Null,
-                first if first >= in_list && members < levels.len() => Slot::Broken,
-                _ if self.bad_members.iter().any(|bad| ids.contains(bad)) => Slot::Broken,
-                _ => Slot::List(ids),
-            });
-            (level, id) = (levels.end, id + members);
+    /// Gives the members of this batch's lists their ids.
+    pub(super) fn name_members(&mut self, validators: &Validators) {
+        let (codes, mut any) = (&self.codes[..self.filled], 0);
+        self.irregular.clear();
+        self.ids.resize(codes.len(), ValidatorId::default());
+        for (id, code) in self.ids.iter_mut().zip(codes) {
+            (*id, any) = (ValidatorId(*code as u32), any | code);
         }
+        if ValidatorId::dense(any).is_some() {
+            return;
+        }
+        let others = codes
+            .iter()
+            .enumerate()
+            .filter(|(_, code)| ValidatorId::dense(**code).is_none());
+        for (position, code) in others {
+            match self.book.cell(*code).validator(validators) {
+                Ok(id) => self.ids[position] = id,
+                Err(_) => self.irregular.push(position),
+            }
+        }
+    }
+
+    /// Rows with the same code have the same cell.
+    #[inline]
+    pub(super) fn codes(&self) -> &[u64] {
+        &self.codes[..self.filled]
     }
 
     #[inline]
     pub(super) fn cell(&self, row: usize) -> Cell<'_> {
-        match &self.slots[row] {
-            Slot::Null => Cell::Missing,
-            Slot::Value(number) => self.values[*number].cell(),
-            Slot::List(range) => self
-                .ids
-                .get(range.clone())
-                .map_or(Cell::Missing, Cell::List),
-            Slot::Broken => Cell::Text(b"a list with a null, negative or unreadable member"),
+        if !self.is_list() {
+            return self.book.cell(self.codes[row]);
+        }
+        let members: Range<usize> = self.starts[row]..self.starts[row + 1];
+        let next_irregular = self
+            .irregular
+            .partition_point(|position| *position < members.start);
+        match self.codes[members.clone()] {
+            [NULL] => Cell::Missing,
+            [EMPTY_LIST] => Cell::List(&[]),
+            _ if self
+                .irregular
+                .get(next_irregular)
+                .is_some_and(|position| *position < members.end) =>
+            {
+                Cell::Text(b"a list with a null, negative or unreadable member")
+            }
+            _ => Cell::List(&self.ids[members]),
         }
     }
 }
 
-/// The length if there is none. Whole blocks are tested at once, which vectorizes.
-fn position_of_zero(levels: &[i16]) -> usize {
-    const BLOCK: usize = 32;
-    let (blocks, _) = levels.as_chunks::<BLOCK>();
-    let clear = BLOCK
-        * blocks
-            .iter()
-            .take_while(|block| block.iter().fold(true, |all, level| all & (*level != 0)))
-            .count();
-    clear
-        + levels[clear..]
-            .iter()
-            .take_while(|level| **level != 0)
-            .count()
+/// Takes one kind of levels from the front of a page. The first version gives their length there.
+fn levels(
+    page: &mut Bytes,
+    highest: i16,
+    (encoding, length): (Encoding, Option<u32>),
+) -> Option<Hybrid> {
+    let mut take =
+        |length: u32| (length as usize <= page.len()).then(|| page.split_to(length as usize));
+    if highest == 0 {
+        return take(length.unwrap_or(0)).map(|_| Hybrid::zeros());
+    }
+    let length = length.or_else(|| Some(u32::from_le_bytes(take(4)?[..].try_into().ok()?)))?;
+    Hybrid::new(
+        take(length).filter(|_| encoding == Encoding::RLE)?,
+        highest.ilog2() as u8 + 1,
+    )
 }

@@ -15,8 +15,9 @@ use crate::base::source::Source;
 use crate::input::table::{Cell, Column, Layout};
 use crate::model::{Height, Validators};
 
-/// Rows decoded at once. With a committee in each, their voters still fit the core's cache.
-const BATCH: usize = 256;
+/// Rows decoded at once, few enough for the core's cache. A list may hold a whole committee.
+const ROWS: usize = 2048;
+const LISTS: usize = 128;
 
 thread_local!(static GUARDING: Flag<bool> = const { Flag::new(false) });
 
@@ -80,37 +81,24 @@ impl ParquetFile {
     }
 
     pub(super) fn scan(&self, group: usize, validators: &Validators) -> Result<RowGroup> {
-        let mut runs: Vec<(Option<Height>, Range<usize>)> = Vec::new();
         let mut found = RowGroup {
             heights: BTreeMap::new(),
             has_bad_rows: false,
         };
-        let mut enter = |(height, run): (Option<Height>, Range<usize>)| match height {
-            None => found.has_bad_rows = true,
-            Some(height) => {
+        let only = self.layout.position(Column::TargetHeight);
+        self.read_batches(group, 0..self.rows_in(group), validators, only, |batch| {
+            let mut cells = Vec::new();
+            for run in batch.runs(None) {
+                let Some(height) = self.height_of(batch.cells(run.start, &mut cells)) else {
+                    found.has_bad_rows = true;
+                    continue;
+                };
+                let run = batch.first + run.start..batch.first + run.end;
                 let (rows, count) = found.heights.entry(height).or_insert((run.clone(), 0));
                 (rows.end, *count) = (run.end, *count + run.len());
             }
-        };
-        let only = self.layout.position(Column::TargetHeight);
-        self.read_rows(
-            group,
-            0..self.rows_in(group),
-            validators,
-            only,
-            |cells, row, _| {
-                let height = self.height_of(cells);
-                match runs.last_mut() {
-                    Some((same, run)) if *same == height => run.end = row + 1,
-                    _ => {
-                        runs.drain(..).for_each(&mut enter);
-                        runs.push((height, row..row + 1));
-                    }
-                }
-                Ok(())
-            },
-        )?;
-        runs.into_iter().for_each(enter);
+            Ok(())
+        })?;
         Ok(found)
     }
 
@@ -122,6 +110,26 @@ impl ParquetFile {
         validators: &Validators,
         only: Option<usize>,
         mut each: impl FnMut(&[Cell], usize, Place) -> Result<()>,
+    ) -> Result<()> {
+        self.read_batches(group, rows, validators, only, |batch| {
+            let mut cells = Vec::new();
+            (0..batch.len).try_for_each(|row| {
+                each(
+                    batch.cells(row, &mut cells),
+                    batch.first + row,
+                    batch.place(row),
+                )
+            })
+        })
+    }
+
+    pub(super) fn read_batches(
+        &self,
+        group: usize,
+        rows: Range<usize>,
+        validators: &Validators,
+        only: Option<usize>,
+        mut each: impl FnMut(&RowBatch) -> Result<()>,
     ) -> Result<()> {
         let name = &self.source.name;
         // Each reader needs a file position of its own.
@@ -140,7 +148,6 @@ impl ParquetFile {
                     self.metadata.row_group(group),
                     *position,
                     self.source.size,
-                    rows.start,
                 )
             })
         };
@@ -150,25 +157,100 @@ impl ParquetFile {
                 .map(|earlier| self.rows_in(earlier) as u64)
                 .sum::<u64>(),
         );
-        for start in rows.clone().step_by(BATCH) {
-            let count = BATCH.min(rows.end - start);
+        let step = if columns.iter().any(ColumnCursor::is_list) {
+            LISTS
+        } else {
+            ROWS
+        };
+        let mut first = 0;
+        while first < rows.end {
+            let is_wanted = first >= rows.start;
+            let len = step.min(if is_wanted { rows.end } else { rows.start } - first);
             guarded(name, || {
                 columns
                     .iter_mut()
-                    .try_for_each(|column| column.advance(count, validators))
+                    .try_for_each(|column| column.advance(len))
             })?;
-            let mut cells = vec![Cell::Missing; self.layout.header.len()];
-            for offset in 0..count {
-                for (position, column) in positions.iter().zip(&columns) {
-                    cells[*position] = column.cell(offset);
-                }
-                each(
-                    &cells,
-                    start + offset,
-                    first_place.advanced((start + offset) as u64),
-                )?;
+            if is_wanted {
+                let lists = columns.iter_mut().filter(|column| column.is_list());
+                lists.for_each(|list| list.name_members(validators));
+                each(&RowBatch {
+                    layout: &self.layout,
+                    positions: &positions,
+                    columns: &columns,
+                    first,
+                    len,
+                    first_place: first_place.advanced(first as u64),
+                })?;
             }
+            first += len;
         }
         Ok(())
+    }
+}
+
+/// Some rows of one row group, column by column.
+pub(super) struct RowBatch<'a> {
+    layout: &'a Layout,
+    /// Of `columns` in the header.
+    positions: &'a [usize],
+    columns: &'a [ColumnCursor],
+    /// The number of its first row in the group.
+    pub first: usize,
+    pub len: usize,
+    first_place: Place,
+}
+
+impl<'a> RowBatch<'a> {
+    pub(super) fn place(&self, row: usize) -> Place {
+        self.first_place.advanced(row as u64)
+    }
+
+    pub(super) fn columns(&self) -> impl Iterator<Item = (usize, &'a ColumnCursor)> + use<'a> {
+        self.positions.iter().copied().zip(self.columns)
+    }
+
+    pub(super) fn column(&self, position: usize) -> Option<&'a ColumnCursor> {
+        self.columns
+            .get(self.positions.binary_search(&position).ok()?)
+    }
+
+    /// One for each column of the header. `cells` is only room for them.
+    #[inline]
+    pub(super) fn cells<'c>(&self, row: usize, cells: &'c mut Vec<Cell<'a>>) -> &'c [Cell<'a>] {
+        if cells.is_empty() {
+            cells.resize(self.layout.header.len(), Cell::Missing);
+        }
+        for (position, column) in self.columns() {
+            cells[position] = column.cell(row);
+        }
+        cells
+    }
+
+    /// The runs of rows that are alike in every column but the one at `except`.
+    pub(super) fn runs(&self, except: Option<usize>) -> Vec<Range<usize>> {
+        let mut steps = vec![0; self.len - 1];
+        for (_, column) in self
+            .columns()
+            .filter(|(position, _)| Some(*position) != except)
+        {
+            let codes = column.codes();
+            match column.is_list() {
+                true => steps.fill(1),
+                false => steps
+                    .iter_mut()
+                    .zip(codes.iter().zip(&codes[1..]))
+                    .for_each(|(step, (a, b))| *step |= a ^ b),
+            }
+        }
+        let ends = steps
+            .iter()
+            .zip(1..)
+            .filter(|(step, _)| **step != 0)
+            .map(|(_, end)| end);
+        let mut start = 0;
+        ends.chain([self.len])
+            .map(|end| std::mem::replace(&mut start, end)..end)
+            .collect()
     }
 }

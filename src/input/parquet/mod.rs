@@ -3,7 +3,10 @@
 mod claims;
 mod column;
 mod file;
+mod hybrid;
+mod repeats;
 mod stream;
+mod values;
 
 use std::sync::Arc;
 
@@ -64,6 +67,9 @@ pub(super) fn read(
         layout,
         groups: Vec::new(),
     };
+    if let Some(plan) = repeats::Plan::of(&file, context) {
+        return Ok((plan.read(&file, context)?.into(), None));
+    }
     let mut table = TableReader::new(file.layout.clone(), &source.name, context);
     let groups = 0..file.metadata.num_row_groups();
     if file.layout.table != Table::Votes {

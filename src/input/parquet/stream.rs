@@ -8,10 +8,11 @@ use std::sync::atomic::Ordering::Relaxed;
 use parking_lot::Mutex;
 use rayon::prelude::*;
 
+use super::column::ColumnCursor;
 use super::file::ParquetFile;
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Place, Result};
 use crate::input::records::{Context, Records};
-use crate::input::table::{Column, TableReader};
+use crate::input::table::{Cell, Column, TableReader};
 use crate::model::{Aggregate, Height, ValidatorId};
 
 /// How many times the spool's budget the votes may take that wait for the rest of their height.
@@ -198,7 +199,7 @@ pub(in crate::input) fn stream(
 }
 
 impl Task<'_> {
-    /// Calls `after` after each row, with the height that the row ends, if any.
+    /// Calls `after` after each run of like rows, with the height that it ends, if any.
     fn run(
         &self,
         wanted: &BTreeSet<Height>,
@@ -208,23 +209,88 @@ impl Task<'_> {
         let file = self.file;
         let mut table = TableReader::new(file.layout.clone(), &file.source.name, context);
         let wants_all = self.heights.len() == file.groups[self.group].heights.len();
+        // A list where one voter is expected, or the reverse, is for the table's reader to judge.
+        let voters_at = [(Column::Validator, 0), (Column::Validators, 1)]
+            .into_iter()
+            .find_map(|(column, depth)| Some((file.layout.position(column)?, depth)));
+        let leaves = file.metadata.file_metadata().schema_descr().columns();
+        let voters_at = voters_at
+            .filter(|(position, depth)| {
+                leaves
+                    .get(*position)
+                    .is_some_and(|leaf| leaf.max_rep_level() == *depth)
+            })
+            .map(|(position, _)| position);
         let mut unfinished = self.heights.iter().peekable();
-        file.read_rows(
+        file.read_batches(
             self.group,
             self.rows.clone(),
             context.validators,
             None,
-            |cells, row, place| {
-                if file
-                    .height_of(cells)
-                    .is_some_and(|height| wants_all || wanted.contains(&height))
-                {
-                    table.read(cells, place)?;
+            |batch| {
+                let (mut cells, mut voters) = (Vec::new(), Vec::new());
+                for run in batch.runs(voters_at) {
+                    let height = file.height_of(batch.cells(run.start, &mut cells));
+                    if height.is_some_and(|height| wants_all || wanted.contains(&height)) {
+                        table.read(&cells, batch.place(run.start))?;
+                        let mut row = run.start + 1;
+                        while row < run.end {
+                            let column = voters_at
+                                .and_then(|position| batch.column(position))
+                                .filter(|_| table.votes.can_repeat());
+                            let repeats = column.map_or(0, |column| {
+                                repeat(
+                                    &mut table,
+                                    column,
+                                    row..run.end,
+                                    batch.place(row),
+                                    &mut voters,
+                                )
+                            });
+                            if repeats == 0 {
+                                table.read(batch.cells(row, &mut cells), batch.place(row))?;
+                            }
+                            row += repeats.max(1);
+                        }
+                    }
+                    let ended = unfinished.next_if(|(end, _)| *end == batch.first + run.end);
+                    after(&mut table, ended.map(|(_, height)| *height))?;
                 }
-                let ended = unfinished.next_if(|(end, _)| *end == row + 1);
-                after(&mut table, ended.map(|(_, height)| *height))
+                Ok(())
             },
         )?;
         Ok(table.finish())
     }
+}
+
+/// Gives the last row's content to the voters of some of `rows`, from the first on, as far as they
+/// need no reading. Returns how many rows that was.
+#[inline]
+fn repeat(
+    table: &mut TableReader,
+    column: &ColumnCursor,
+    rows: Range<usize>,
+    place: Place,
+    voters: &mut Vec<ValidatorId>,
+) -> usize {
+    if column.is_list() {
+        let Cell::List(members) = column.cell(rows.start) else {
+            return 0;
+        };
+        table.votes.repeat(members, place);
+        return 1;
+    }
+    voters.clear();
+    let codes = &column.codes()[rows];
+    let indices = codes
+        .iter()
+        .take_while(|code| ValidatorId::dense(**code).is_some())
+        .count();
+    voters.extend(
+        codes[..indices]
+            .iter()
+            .map(|code| ValidatorId(*code as u32)),
+    );
+    table.votes.repeat(voters, place);
+    indices
 }

@@ -27,8 +27,19 @@ impl Singles<Vec<u8>> {
         }
     }
 
+    pub(in crate::input) fn is_empty(&self) -> bool {
+        self.votes.voters.is_empty()
+    }
+
+    /// The votes so far. The content stays.
+    pub(in crate::input) fn take(&mut self) -> Self {
+        std::mem::replace(self, Self::like(&self.votes))
+    }
+
     /// What [`Self::push`] needs of `vote`, if it is a single attestation.
-    pub(super) fn parts_of(vote: &Aggregate) -> Option<(ValidatorId, u64, &[u8; SIGNATURE])> {
+    pub(in crate::input) fn parts_of(
+        vote: &Aggregate,
+    ) -> Option<(ValidatorId, u64, &[u8; SIGNATURE])> {
         let (&[voter], Place::Line(line)) = (&vote.voters[..], vote.places.first) else {
             return None;
         };

@@ -153,6 +153,16 @@ impl<'a> TableReader<'a> {
         Ok(())
     }
 
+    /// Reads a dated row of validators, and hands it over instead of keeping it.
+    pub(super) fn read_entry(
+        &mut self,
+        cells: &[Cell],
+        place: Place,
+    ) -> Result<Option<RegistryEntry>> {
+        self.read(cells, place)?;
+        Ok(self.validators.take_dated().map(|row| row.record))
+    }
+
     /// Counts rows that a fast path read.
     pub(super) fn count(&mut self, rows: u64) {
         self.rows += rows;

@@ -77,6 +77,13 @@ impl ValidatorRows {
         self.last_place = Some(place);
     }
 
+    /// Takes back the last dated row. The reader must hold no other.
+    pub(super) fn take_dated(&mut self) -> Option<DatedRow> {
+        self.dated
+            .pop()
+            .inspect(|row| *self.latest.entry(row.validator) = 0)
+    }
+
     fn add_dated(&mut self, row: DatedRow) {
         let latest = self.latest.entry(row.validator);
         if !(*latest > 0 && self.dated[*latest as usize - 1].absorb(&row)) {

@@ -1,5 +1,6 @@
 //! The same votes give the same findings, whatever holds them.
 
+mod fast_paths;
 mod parquet;
 
 use std::collections::{BTreeMap, BTreeSet};

@@ -36,7 +36,7 @@ pub(in crate::input) struct Layout {
     /// Xatu's event and gossip rows: an observer looked the voter up.
     pub(super) observed: bool,
     /// A node's or Xatu's validators, which may be filtered and hold for one epoch only.
-    pub(super) from_node: bool,
+    pub(in crate::input) from_node: bool,
 }
 
 /// A header's names, normalised.
