@@ -13,8 +13,8 @@ use crate::node::client::{Access, Address, Node, parse_header, trusted_roots};
 #[command(next_help_heading = "Reaching a node")]
 pub(super) struct NodeOptions {
     /// A beacon node's REST API; repeat it to take both sides of a split
-    #[arg(long, required = true, value_name = "URL")]
-    node: Vec<String>,
+    #[arg(long, value_name = "URL")]
+    pub node: Vec<String>,
     /// Send 'Name: value' to every node, or each line of @FILE (repeatable)
     #[arg(long, short = 'H', value_name = "HEADER")]
     header: Vec<String>,
@@ -31,6 +31,12 @@ pub(super) struct NodeOptions {
 
 impl NodeOptions {
     pub(super) fn nodes(&self) -> Result<Vec<Node>> {
+        let access = self.access()?;
+        let node = |url: &String| Ok(Node::new(Address::parse(url)?, &access));
+        self.node.iter().map(node).collect()
+    }
+
+    pub(super) fn access(&self) -> Result<Access> {
         let mut headers = Vec::new();
         for header in &self.header {
             match header.strip_prefix('@').map(std::fs::read_to_string) {
@@ -43,19 +49,14 @@ impl NodeOptions {
                 }
             }
         }
-        let addresses = self.node.iter().map(|url| Address::parse(url));
-        let addresses = addresses.collect::<Result<Vec<_>>>()?;
         let usual = std::env::var_os("SSL_CERT_FILE").map(PathBuf::from);
         let authorities = self.ca_file.clone().or(usual.filter(|file| file.is_file()));
-        let access = Access {
+        Ok(Access {
             headers,
             timeout: Duration::from_secs(self.timeout),
             retries: self.retries,
             roots: trusted_roots(authorities.as_deref())?,
-        };
-        Ok(addresses
-            .into_iter()
-            .map(|address| Node::new(address, &access))
-            .collect())
+            tell: super::tell,
+        })
     }
 }

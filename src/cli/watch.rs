@@ -23,6 +23,7 @@ enum Lines {
 
 /// Record a node's event stream as a dump, and print each new offence, fork, stall and finalization
 #[derive(Args)]
+#[command(mut_arg("node", |node| node.required(true)))]
 #[command(
     after_help = "It only reads from the nodes, and runs until Ctrl-C or SIGTERM. Started again on the same folder, it
 remembers the earlier votes.
@@ -43,6 +44,9 @@ pub(super) struct Arguments {
     /// Stop after this long
     #[arg(long, value_name = "SECONDS")]
     duration: Option<u64>,
+    /// Serve Prometheus metrics here, as in 127.0.0.1:9464
+    #[arg(long, value_name = "ADDRESS")]
+    metrics: Option<String>,
     #[command(flatten)]
     nodes: NodeOptions,
 }
@@ -52,6 +56,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
         out: arguments.out.clone(),
         history: arguments.history as usize,
         duration: arguments.duration.map(Duration::from_secs),
+        metrics: arguments.metrics.clone(),
     };
     let mut print = |alarm: &Alarm| {
         let line = match arguments.format {

@@ -1,8 +1,8 @@
 //! The blocks known so far, joined by their parent links, and the ways to ask nodes for one more.
 
 use foldhash::HashMap;
+use parking_lot::Mutex;
 
-use crate::base::error::Result;
 use crate::ethereum::preset::Preset;
 use crate::ethereum::state::State;
 use crate::model::Hash;
@@ -11,21 +11,40 @@ use crate::node::client::{BlockRef, Id, Node, answers};
 /// Slots in a row that are asked for, before a node is taken to have nothing there.
 pub(super) const PROBED_SLOTS: u64 = 256;
 
+/// Many threads may add to it and walk it.
 pub(super) struct Chain {
     pub preset: Preset,
-    pub blocks: HashMap<Hash, BlockRef>,
+    links: Mutex<Links>,
+}
+
+#[derive(Default)]
+struct Links {
+    blocks: HashMap<Hash, BlockRef>,
     /// From a missing block to the next known one below it, where a node's slots show the way.
-    pub bridges: HashMap<Hash, Hash>,
+    bridges: HashMap<Hash, Hash>,
 }
 
 impl Chain {
     pub(super) fn new(preset: Preset) -> Self {
-        let (blocks, bridges) = Default::default();
-        Self {
-            preset,
-            blocks,
-            bridges,
-        }
+        let links = Mutex::default();
+        Self { preset, links }
+    }
+
+    pub(super) fn get(&self, root: &Hash) -> Option<BlockRef> {
+        self.links.lock().blocks.get(root).copied()
+    }
+
+    /// Returns whether it is new.
+    pub(super) fn insert(&self, block: BlockRef) -> bool {
+        self.links.lock().blocks.insert(block.root, block).is_none()
+    }
+
+    pub(super) fn bridge(&self, missing: Hash, below: Hash) {
+        self.links.lock().bridges.insert(missing, below);
+    }
+
+    pub(super) fn blocks(&self) -> Vec<BlockRef> {
+        self.links.lock().blocks.values().copied().collect()
     }
 
     pub(super) fn first_slot(&self, epoch: u64) -> u64 {
@@ -38,13 +57,14 @@ impl Chain {
 
     /// The branch's latest block at or before `slot`, or else the one whose parent is missing.
     pub(super) fn ancestor(&self, mut block: BlockRef, slot: u64) -> Result<BlockRef, BlockRef> {
+        let Links { blocks, bridges } = &*self.links.lock();
         while block.slot > slot {
             let bridged = || {
-                self.blocks
-                    .get(self.bridges.get(&block.parent)?)
+                blocks
+                    .get(bridges.get(&block.parent)?)
                     .filter(|b| b.slot > slot)
             };
-            let parent = self.blocks.get(&block.parent).or_else(bridged);
+            let parent = blocks.get(&block.parent).or_else(bridged);
             block = *parent
                 .filter(|parent| parent.slot < block.slot)
                 .ok_or(block)?;
@@ -73,36 +93,27 @@ pub(super) fn own_first(nodes: &[Node], position: usize) -> Vec<&Node> {
 }
 
 /// The node's latest canonical block at or before `slot`, looking no lower than `lowest`.
-pub(super) fn canonical_at(node: &Node, slot: u64, lowest: u64) -> Result<Option<BlockRef>> {
+pub(super) fn canonical_at(node: &Node, slot: u64, lowest: u64) -> Option<BlockRef> {
     let lowest = lowest.max(slot.saturating_sub(PROBED_SLOTS));
-    let mut headers = (lowest..=slot)
+    (lowest..=slot)
         .rev()
-        .map(|slot| node.header(Id::Slot(slot)));
-    headers.find_map(Result::transpose).transpose()
+        .find_map(|slot| node.header(Id::Slot(slot)))
 }
 
-/// From a header, or else from the block itself.
-pub(super) fn locate(nodes: &[&Node], root: Hash, preset: Preset) -> Result<Option<BlockRef>> {
-    for node in nodes {
-        if let Some(header) = node.header(Id::Root(root))? {
-            return Ok(Some(header));
-        }
-        let whole = node
-            .block(Id::Root(root), preset)?
-            .and_then(|block| block.whole);
-        if let Some((block, _)) = whole.filter(|(block, _)| block.root == root) {
-            return Ok(Some(block));
+/// Whether `block` is the node's latest canonical one at `slot`. `None` if the node fails to say.
+pub(super) fn is_latest_at(node: &Node, block: &BlockRef, slot: u64) -> Option<bool> {
+    let lowest = block.slot.max(slot.saturating_sub(PROBED_SLOTS));
+    for slot in (lowest..=slot).rev() {
+        if let Some(found) = node.try_header(Id::Slot(slot)).ok()? {
+            return Some(found.root == block.root);
         }
     }
-    Ok(None)
+    // Some nodes do not serve genesis as a block.
+    Some(block.slot == 0)
 }
 
 /// The parent of `child` if that is genesis, which some nodes do not serve as a block.
-pub(super) fn genesis_below(
-    node: &Node,
-    child: &BlockRef,
-    preset: Preset,
-) -> Result<Option<BlockRef>> {
+pub(super) fn genesis_below(node: &Node, child: &BlockRef, preset: Preset) -> Option<BlockRef> {
     let genesis = BlockRef {
         slot: 0,
         root: child.parent,
@@ -111,11 +122,11 @@ pub(super) fn genesis_below(
         proposer: 0,
     };
     if child.slot == 1 || child.slot > PROBED_SLOTS {
-        return Ok((child.slot == 1).then_some(genesis));
+        return (child.slot == 1).then_some(genesis);
     }
-    let state = node.state(Id::Slot(0), preset)?;
+    let state = node.state(Id::Slot(0), preset);
     let root = state.and_then(|bytes| latest_block(&bytes, preset, None));
-    Ok((root == Some(child.parent)).then_some(genesis))
+    (root == Some(child.parent)).then_some(genesis)
 }
 
 /// The root of a state's latest block. Until the next slot its header lacks the state root: the

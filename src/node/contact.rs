@@ -1,6 +1,8 @@
 //! The first questions to a node: which network it is on, and how far it has come.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::mpsc;
+use std::time::Duration;
 
 use super::Tell;
 use super::store::{self, Shelf, Store};
@@ -21,17 +23,45 @@ pub(super) struct Contact {
 }
 
 impl Contact {
-    /// Refuses nodes that are not all on one network.
-    pub(super) fn with_all(nodes: &[Node], tell: Tell) -> Result<Vec<Self>> {
-        let contacts = nodes.iter().map(|node| Self::with(node, tell));
-        let contacts = contacts.collect::<Result<Vec<_>>>()?;
-        for (node, contact) in nodes.iter().zip(&contacts) {
-            contact.check(node, &contacts[0].network, &nodes[0].to_string())?;
+    /// Asks all at once, and once one has answered, gives the others `patience` each. Fails only if
+    /// none answers, or if they are not all on one network.
+    pub(super) fn with_all(
+        nodes: &[Node],
+        patience: Duration,
+        tell: Tell,
+    ) -> Result<Vec<Option<Self>>> {
+        let (sender, answers) = mpsc::channel();
+        for (position, node) in nodes.iter().cloned().enumerate() {
+            let sender = sender.clone();
+            std::thread::spawn(move || sender.send((position, Self::with(&node, tell))).is_ok());
+        }
+        drop(sender);
+        let (mut contacts, mut errors) = (Vec::from_iter(nodes.iter().map(|_| None)), Vec::new());
+        let mut wait = Duration::MAX;
+        while let Ok((position, answer)) = answers.recv_timeout(wait) {
+            match answer {
+                Ok(contact) => (contacts[position], wait) = (Some(contact), patience),
+                Err(error) => errors.push(error),
+            }
+        }
+        let mut reached = nodes
+            .iter()
+            .zip(&contacts)
+            .filter_map(|(node, contact)| Some((node, contact.as_ref()?)));
+        let first = reached.next();
+        let last_error = errors.pop_if(|_| first.is_none());
+        for error in errors {
+            tell(&format!("warning: {error}."));
+        }
+        let (whose, first) =
+            first.ok_or(last_error.unwrap_or(Error::usage("name a node with --node")))?;
+        for (node, contact) in reached {
+            contact.check(node, &first.network, &whose.to_string())?;
         }
         Ok(contacts)
     }
 
-    fn with(node: &Node, tell: Tell) -> Result<Self> {
+    pub(super) fn with(node: &Node, tell: Tell) -> Result<Self> {
         let (spec, (genesis, root)) = (node.spec()?, node.genesis()?);
         let clues = [
             (format!("{node}, spec"), network_of(&spec, node)?),
@@ -47,19 +77,14 @@ impl Contact {
                 "the node's preset is unknown; mainnet, minimal and gnosis are known",
             )
         })?;
-        let status = node.syncing()?;
+        let status = node.syncing().unwrap_or_default();
         if status.is_syncing {
             let behind = words::count(status.distance, "slot");
             tell(&format!(
                 "warning: {node} is still syncing, {behind} behind."
             ));
         }
-        if status.is_optimistic {
-            tell(&format!(
-                "warning: {node} is optimistic: its execution client has not checked its head."
-            ));
-        }
-        let head = node.header(Id::Head)?.ok_or_else(|| {
+        let head = node.locate(Id::Head, preset).ok_or_else(|| {
             let why = if status.is_syncing {
                 ": it is still syncing"
             } else {
@@ -67,6 +92,9 @@ impl Contact {
             };
             Error::input(node, format!("the node serves no head block{why}"))
         })?;
+        if status.is_optimistic {
+            node.note_optimistic(head.slot);
+        }
         Ok(Self {
             network,
             preset,
@@ -80,7 +108,7 @@ impl Contact {
         self.head.slot / self.preset.constants().slots_per_epoch
     }
 
-    fn check(&self, node: &Node, other: &Network, whose: &str) -> Result<()> {
+    pub(super) fn check(&self, node: &Node, other: &Network, whose: &str) -> Result<()> {
         let clues = [other, &self.network].map(|network| (String::new(), network.clone()));
         Network::resolve(&clues).map(drop).map_err(|_| {
             let (own, other) = (self.network.title(), other.title());
@@ -120,15 +148,22 @@ impl Contact {
                 &format!("the dump in {}", folder.display()),
             )?;
         }
-        // Named by content, so that a later spec with one more fork stands beside this one.
+        self.save_config(&store)?;
+        Ok(store)
+    }
+
+    /// Named by content, so that a later spec with one more fork stands beside this one. Returns the new files.
+    pub(super) fn save_config(&self, store: &Store) -> Result<Vec<PathBuf>> {
+        let mut new = Vec::new();
         for (name, answer) in &self.answers {
             let digest = const_hex::encode(&ethereum_hashing::hash_fixed(answer)[..4]);
             let path = store.path(Shelf::Config, &format!("{name}-{digest}.json"));
             if !path.exists() {
                 store::write(&path, &[answer])?;
+                new.push(path);
             }
         }
-        Ok(store)
+        Ok(new)
     }
 }
 

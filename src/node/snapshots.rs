@@ -2,8 +2,10 @@
 //! one, and else as its lists.
 
 use std::fs;
+use std::path::Path;
 
 use foldhash::HashSet;
+use parking_lot::Mutex;
 
 use super::archive::Archive;
 use super::chain::{self, Chain};
@@ -11,7 +13,7 @@ use super::hex;
 use super::store::{Shelf, tie_of};
 use crate::base::error::Result;
 use crate::model::Hash;
-use crate::node::client::{BlockRef, Id, Node, answers};
+use crate::node::client::{BlockRef, Id, Node};
 
 /// A state up to this size costs no more than an epoch of mainnet's blocks.
 const SMALL_STATE: u64 = 8 << 20;
@@ -19,14 +21,24 @@ const SMALL_STATE: u64 = 8 << 20;
 pub(super) const EPOCHS_FOR_A_STATE: u64 = 1024;
 
 /// How one node can be asked for a branch's state in one epoch.
+#[derive(Clone, Copy)]
 struct Point {
     id: Id,
     /// The block that the state must end with.
     latest: BlockRef,
+    /// The node failed to say whether it is on that branch.
+    is_doubtful: bool,
+}
+
+/// Many threads may use it.
+pub(super) struct Snapshots {
+    known: Mutex<Known>,
+    /// Committees are listed for each epoch, rather than derived from a large state.
+    spares_large_states: bool,
 }
 
 #[derive(Default)]
-pub(super) struct Snapshots {
+struct Known {
     /// The epochs and dependent roots whose committees are saved.
     covered: HashSet<(u64, Hash)>,
     /// The checkpoints whose stakes this run has seen saved.
@@ -34,36 +46,46 @@ pub(super) struct Snapshots {
     /// Bytes in the largest file of stakes.
     largest: u64,
     /// The latest epoch with saved stakes.
-    pub latest: Option<u64>,
-    /// Committees are listed for each epoch, rather than derived from a large state.
-    pub prefer_lists: bool,
+    latest: Option<u64>,
+}
+
+impl Known {
+    fn note_file(&mut self, path: &Path) {
+        self.latest = self.latest.max(tie_of(path).map(|(epoch, _)| epoch));
+        self.largest = self.largest.max(fs::metadata(path).map_or(0, |m| m.len()));
+    }
 }
 
 impl Snapshots {
-    pub(super) fn recall(archive: &Archive) -> Result<Self> {
-        let mut snapshots = Self::default();
+    pub(super) fn recall(archive: &Archive, spares_large_states: bool) -> Result<Self> {
+        let mut known = Known::default();
         for path in archive.store.files(&[Shelf::States, Shelf::Validators])? {
-            snapshots.latest = snapshots.latest.max(tie_of(&path).map(|(epoch, _)| epoch));
-            snapshots.largest = snapshots
-                .largest
-                .max(fs::metadata(path).map_or(0, |m| m.len()));
+            known.note_file(&path);
         }
-        Ok(snapshots)
+        Ok(Self {
+            known: known.into(),
+            spares_large_states,
+        })
     }
 
     pub(super) fn are_small(&self) -> bool {
-        self.largest <= SMALL_STATE
+        self.known.lock().largest <= SMALL_STATE
     }
 
-    fn note_stakes(&mut self, epoch: u64, root: Hash, path: &std::path::Path) {
-        self.weighed.insert((epoch, root));
-        self.latest = self.latest.max(Some(epoch));
-        self.largest = self.largest.max(fs::metadata(path).map_or(0, |m| m.len()));
+    /// The latest epoch with saved stakes.
+    pub(super) fn latest(&self) -> Option<u64> {
+        self.known.lock().latest
+    }
+
+    fn note_stakes(&self, epoch: u64, root: Hash, path: &Path) {
+        let mut known = self.known.lock();
+        known.weighed.insert((epoch, root));
+        known.note_file(path);
     }
 
     /// Saves the stakes of the branch's checkpoint at `epoch`. Returns whether they are saved.
     pub(super) fn stakes(
-        &mut self,
+        &self,
         archive: &Archive,
         nodes: &[&Node],
         tip: BlockRef,
@@ -72,7 +94,12 @@ impl Snapshots {
         let Ok(checkpoint) = archive.chain.checkpoint(tip, epoch) else {
             return Ok(false);
         };
-        if self.weighed.contains(&(epoch, checkpoint.root)) {
+        if self
+            .known
+            .lock()
+            .weighed
+            .contains(&(epoch, checkpoint.root))
+        {
             return Ok(true);
         }
         let path = archive
@@ -83,7 +110,7 @@ impl Snapshots {
                 return Ok(true);
             }
             let ask = |node: &Node, id| node.validators(id);
-            let Some(answer) = list(&archive.chain, nodes, tip, epoch, ask)? else {
+            let Some(answer) = list(&archive.chain, nodes, tip, epoch, usize::MAX, ask) else {
                 return Ok(false);
             };
             let opening = opening(epoch, &checkpoint.root, "validators_answer");
@@ -93,32 +120,23 @@ impl Snapshots {
         Ok(true)
     }
 
-    fn state(
-        &mut self,
-        archive: &Archive,
-        nodes: &[&Node],
-        tip: BlockRef,
-        epoch: u64,
-    ) -> Result<bool> {
+    fn state(&self, archive: &Archive, nodes: &[&Node], tip: BlockRef, epoch: u64) -> Result<bool> {
         let chain = &archive.chain;
         let Ok(checkpoint) = chain.checkpoint(tip, epoch) else {
             return Ok(false);
         };
         let path = archive.store.tied(Shelf::States, epoch, &checkpoint.root);
-        for node in nodes {
-            if path.exists() {
-                break;
-            }
-            let Some(Point { id, latest }) = point(chain, node, tip, epoch)? else {
-                continue;
-            };
+        let ask = |(node, Point { id, latest, .. }): (&Node, Point)| {
             // The node may have changed branches since its header was read.
             let is_own = |state: &Vec<u8>| {
                 chain::latest_block(state, chain.preset, Some(&latest)) == Some(latest.root)
             };
-            if let Some(state) = node.state(id, chain.preset)?.filter(is_own) {
-                archive.write(path.clone(), &[&state])?;
-            }
+            node.state(id, chain.preset).filter(is_own)
+        };
+        if !path.exists()
+            && let Some(state) = points(chain, nodes, tip, epoch).find_map(ask)
+        {
+            archive.write(path.clone(), &[&state])?;
         }
         if path.exists() {
             self.note_stakes(epoch, checkpoint.root, &path);
@@ -128,18 +146,18 @@ impl Snapshots {
     }
 
     /// A state tells the committees of the next epoch, and of those before whose seeds it keeps.
-    fn cover(&mut self, chain: &Chain, mut block: BlockRef, state_epoch: u64, reach: u64) {
+    fn cover(&self, chain: &Chain, mut block: BlockRef, state_epoch: u64, reach: u64) {
         let kept = chain.preset.constants().epochs_per_historical_vector as u64 - 4;
         for epoch in (state_epoch.saturating_sub(reach.min(kept))..=state_epoch + 1).rev() {
             let dependent;
             (dependent, block) = chain.dependent_root(block, epoch);
-            self.covered.insert((epoch, dependent));
+            self.known.lock().covered.insert((epoch, dependent));
         }
     }
 
     /// Saves what gives the branch's committees at `epoch`. Returns whether that is saved.
     pub(super) fn committees(
-        &mut self,
+        &self,
         archive: &Archive,
         nodes: &[&Node],
         tip: BlockRef,
@@ -147,7 +165,7 @@ impl Snapshots {
     ) -> Result<bool> {
         let chain = &archive.chain;
         let key = (epoch, chain.dependent_root(tip, epoch).0);
-        if self.covered.contains(&key) {
+        if self.known.lock().covered.contains(&key) {
             return Ok(true);
         }
         let (Ok(tie) | Err(tie)) = chain.checkpoint(tip, epoch);
@@ -158,24 +176,21 @@ impl Snapshots {
                 .into_iter()
                 .flatten()
         };
-        let ask = |node: &Node, id| {
-            let slots = chain.first_slot(epoch)..chain.first_slot(epoch + 1);
-            let in_epoch =
-                |answer: &Vec<u8>| first_slot(answer).is_some_and(|slot| slots.contains(&slot));
-            Ok(node.committees(id, epoch)?.filter(in_epoch))
-        };
-        for as_list in [self.prefer_lists, !self.prefer_lists] {
+        let slots = chain.first_slot(epoch)..chain.first_slot(epoch.saturating_add(1));
+        let ask = |node: &Node, id| node.committees(id, epoch, &slots);
+        let prefers_lists = self.spares_large_states && !self.are_small();
+        for as_list in [prefers_lists, !prefers_lists] {
             for near in nearby() {
                 if !path.exists() && as_list {
-                    if let Some(answer) = list(chain, nodes, tip, near, ask)? {
+                    if let Some(answer) = list(chain, nodes, tip, near, usize::MAX, ask) {
                         let opening = opening(epoch, &tie.root, "committees_answer");
                         archive.write(path.clone(), &[opening.as_bytes(), &answer, b"}\n"])?;
                     }
                 } else if !path.exists() {
                     self.state(archive, nodes, tip, near)?;
                 }
-                if path.exists() || self.covered.contains(&key) {
-                    self.covered.insert(key);
+                if path.exists() || self.known.lock().covered.contains(&key) {
+                    self.known.lock().covered.insert(key);
                     return Ok(true);
                 }
             }
@@ -186,24 +201,24 @@ impl Snapshots {
     /// For a node that has pruned a range's states: a recent one still has the keys and the seeds.
     /// Returns its epoch.
     pub(super) fn recent_state(
-        &mut self,
+        &self,
         archive: &Archive,
         node: &Node,
         tip: BlockRef,
         head_epoch: u64,
     ) -> Result<Option<u64>> {
         let chain = &archive.chain;
-        if node.header(Id::Slot(tip.slot))? != Some(tip) {
+        if node.header(Id::Slot(tip.slot)) != Some(tip) {
             return Ok(None);
         }
         for epoch in (chain.epoch_of(&tip) + 1..=head_epoch).rev().take(3) {
             let slot = chain.first_slot(epoch);
-            let Some(checkpoint) = chain::canonical_at(node, slot, 0)? else {
+            let Some(checkpoint) = chain::canonical_at(node, slot, 0) else {
                 continue;
             };
             let path = archive.store.tied(Shelf::States, epoch, &checkpoint.root);
             if !path.exists() {
-                match node.state(Id::Slot(slot), chain.preset)? {
+                match node.state(Id::Slot(slot), chain.preset) {
                     Some(state) => archive.write(path.clone(), &[&state])?,
                     None => continue,
                 }
@@ -227,60 +242,84 @@ pub(super) fn save_finality(
         return Ok(());
     };
     let path = archive.store.tied(Shelf::Finality, epoch, &checkpoint.root);
-    let ask = |node: &Node, id| Ok(node.finality(id)?.map(|(answer, _)| answer));
+    let ask = |node: &Node, id| node.finality(id).map(|(answer, _)| answer);
     if !path.exists()
-        && let Some(answer) = list(&archive.chain, nodes, tip, epoch, ask)?
+        && let Some(answer) = list(&archive.chain, nodes, tip, epoch, 1, ask)
     {
         archive.write(path, &[&answer])?;
     }
     Ok(())
 }
 
-/// A slot names a state only on the node's canonical branch. Any other takes a block's state root.
-fn point(chain: &Chain, node: &Node, tip: BlockRef, epoch: u64) -> Result<Option<Point>> {
-    let (slot, checkpoint) = (chain.first_slot(epoch), chain.checkpoint(tip, epoch));
-    let (Ok(known) | Err(known)) = checkpoint;
-    let canonical = chain::canonical_at(node, slot.max(known.slot), known.slot)?;
-    if canonical.map_or(known.slot == 0, |block| block.root == known.root) {
-        return Ok(Some(Point {
-            id: Id::Slot(slot),
-            latest: known,
-        }));
-    }
-    let last = chain.ancestor(tip, chain.first_slot(epoch + 1) - 1);
-    let inside = [checkpoint, last]
-        .into_iter()
-        .flatten()
-        .find(|block| block.slot >= slot);
-    Ok(inside.map(|latest| Point {
-        id: Id::Root(latest.state_root),
-        latest,
-    }))
+/// Ways to the branch's first state in `epoch`, the one after its next block, and its last, on each
+/// node. Stakes and committees change only between epochs, so any of them will do.
+fn points<'a>(
+    chain: &Chain,
+    nodes: &'a [&'a Node],
+    tip: BlockRef,
+    epoch: u64,
+) -> impl Iterator<Item = (&'a Node, Point)> + use<'a> {
+    let first_slot = chain.first_slot(epoch);
+    let (Ok(known) | Err(known)) = chain.checkpoint(tip, epoch);
+    let last = chain
+        .ancestor(tip, chain.first_slot(epoch.saturating_add(1)) - 1)
+        .ok();
+    let inside = std::iter::successors(last, |block| {
+        chain
+            .get(&block.parent)
+            .filter(|parent| parent.slot < block.slot)
+    });
+    let next = inside.take_while(|block| block.slot > first_slot).last();
+    let mut states = vec![(first_slot, known)];
+    states.extend(
+        next.into_iter()
+            .chain(next.and(last))
+            .map(|block| (block.slot, block)),
+    );
+    states.dedup();
+    let asked = states.into_iter();
+    let asked = asked.flat_map(move |state| nodes.iter().map(move |node| (*node, state)));
+    asked.flat_map(|(node, (slot, latest))| {
+        // A slot names a state only on the node's canonical branch. Any other takes a block's state root.
+        let is_canonical = chain::is_latest_at(node, &latest, slot.max(latest.slot));
+        let by_slot =
+            (is_canonical != Some(false)).then_some((Id::Slot(slot), is_canonical.is_none()));
+        let has_root = latest.slot == slot && latest.state_root != Hash::default();
+        let by_root = has_root.then_some((Id::Root(latest.state_root), false));
+        let point = move |(id, is_doubtful)| {
+            (
+                node,
+                Point {
+                    id,
+                    latest,
+                    is_doubtful,
+                },
+            )
+        };
+        by_slot.into_iter().chain(by_root).map(point)
+    })
 }
 
-/// The first answer about the branch's state at `epoch`. A list does not say whose it is, so the
-/// node must still be on that branch afterwards.
+/// The first answer about the branch's state at `epoch`, in at most `tries` requests. A
+/// list does not say whose it is, so the node must still be on that branch afterwards.
 fn list(
     chain: &Chain,
     nodes: &[&Node],
     tip: BlockRef,
     epoch: u64,
-    ask: impl Fn(&Node, Id) -> Result<Option<Vec<u8>>>,
-) -> Result<Option<Vec<u8>>> {
-    for node in nodes {
-        if let Some(Point { id, .. }) = point(chain, node, tip, epoch)?
-            && let Some(answer) = ask(node, id)?
-            && point(chain, node, tip, epoch)?.is_some_and(|after| after.id == id)
-        {
-            return Ok(Some(answer));
-        }
-    }
-    Ok(None)
-}
-
-fn first_slot(committees: &[u8]) -> Option<u64> {
-    let first = *answers::data(committees)?.items().ok()?.first()?;
-    first.object().ok()?.get("slot")?.whole().ok()
+    tries: usize,
+    ask: impl Fn(&Node, Id) -> Option<Vec<u8>>,
+) -> Option<Vec<u8>> {
+    let sure = points(chain, nodes, tip, epoch).filter(|(_, point)| !point.is_doubtful);
+    sure.take(tries)
+        .find_map(|(node, Point { id, latest, .. })| {
+            ask(node, id).filter(|_| match id {
+                Id::Slot(slot) => {
+                    chain::is_latest_at(node, &latest, slot.max(latest.slot)) == Some(true)
+                }
+                _ => true,
+            })
+        })
 }
 
 fn opening(epoch: u64, root: &Hash, key: &str) -> String {

@@ -1,4 +1,5 @@
-//! What `fetch` and `watch` write beside a node's own answers: lists tied to a branch, and gaps.
+//! What `fetch` and `watch` write beside a node's own answers: lists tied to a branch, gaps, and a node's
+//! word that it was optimistic.
 
 use super::api::record_of;
 use super::found::{Envelope, Found};
@@ -8,10 +9,11 @@ use crate::ethereum::attestation::checkpoint_from_json;
 use crate::ethereum::committees::BranchCommittees;
 use crate::input::records::BranchValidators;
 use crate::model::ValidatorId;
-use crate::model::note::Omitted;
+use crate::model::note::{InputNote, Omitted};
 
 pub(super) fn is_own(object: &Object) -> bool {
     object.has("recorded_gap")
+        || object.has("recorded_optimistic")
         || (object.has("checkpoint")
             && (object.has("validators_answer") || object.has("committees_answer")))
 }
@@ -29,6 +31,16 @@ pub(super) fn read(
             .omitted
             .add(Omitted::RecordingGap, origin, gap.text().into());
         found.records.count("gap", 1);
+        return Ok(());
+    }
+    if let Some(fact) = object.get("recorded_optimistic") {
+        let fact = fact.object()?;
+        found.records.notes.insert(InputNote::NodeOptimistic {
+            node: fact.need("node")?.text().into(),
+            first_slot: fact.need("first_slot")?.whole()?,
+            last_slot: fact.need("last_slot")?.whole()?,
+        });
+        found.records.count("optimistic node", 1);
         return Ok(());
     }
     let checkpoint = checkpoint_from_json(object.need("checkpoint")?)?;

@@ -53,6 +53,11 @@ notes! {
             "Xatu's committee_index is not the signed index and was not compared, so two of its \
              votes that differ only in index would not be seen as a double vote."
         ),
+        Assumption("node-optimistic") NodeOptimistic { node: String, first_slot: u64, last_slot: u64 } => (
+            "The node {node} was optimistic between slots {first_slot} and {last_slot}: its \
+             execution client had not checked those blocks, so they and what they finalize may \
+             yet prove invalid."
+        ),
         Assumption("legacy-encoding") LegacyEncoding => (
             "A table is not in UTF-8, and was read as Windows-1252; if its names look wrong, \
              save it as UTF-8."

@@ -21,9 +21,13 @@ pub(crate) struct Address {
 
 impl Address {
     pub(crate) fn parse(url: &str) -> Result<Self> {
+        Self::of_flag("--node", url)
+    }
+
+    pub(crate) fn of_flag(flag: &str, url: &str) -> Result<Self> {
         let refuse = |cause| {
             Error::usage(format!(
-                "--node {cause}; write it as in http://localhost:5052"
+                "{flag} {cause}; write it as in http://localhost:5052"
             ))
         };
         let (scheme, rest) = url.trim().split_once("://").unwrap_or_default();

@@ -1,5 +1,7 @@
 //! What is taken from a node's replies. Each function gives `None` for one that is malformed.
 
+use std::collections::BTreeSet;
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::http::Payload;
@@ -55,11 +57,20 @@ pub(crate) fn data(bytes: &[u8]) -> Option<Json<'_>> {
     object(bytes)?.get("data")
 }
 
-pub(super) fn header(bytes: &[u8]) -> Option<BlockRef> {
-    let data = data(bytes)?.object().ok()?;
+/// And whether the node's execution client has yet to check the block.
+pub(super) fn header(bytes: &[u8]) -> Option<(BlockRef, bool)> {
+    let answer = object(bytes)?;
+    let data = answer.get("data")?.object().ok()?;
     let message = data.get("header")?.object().ok()?.get("message")?;
     let header = SignedHeader::from_json(&message.object().ok()?, None, nowhere()).ok()?;
-    Some(BlockRef::new(data.get("root")?.hex_array().ok()?, &header))
+    let block = BlockRef::new(data.get("root")?.hex_array().ok()?, &header);
+    Some((block, flag(&answer, "execution_optimistic")))
+}
+
+pub(super) fn flag(object: &Object, key: &'static str) -> bool {
+    object
+        .get(key)
+        .is_some_and(|flag| flag.bool().unwrap_or(false))
 }
 
 /// The slot and root of each head in a `heads` answer.
@@ -141,9 +152,27 @@ pub(super) fn state(payload: Payload, preset: Preset) -> Option<Vec<u8>> {
     Some(bytes)
 }
 
-/// The whole answer, if its `data` is a list of at least one object with `key`.
-pub(super) fn list(payload: Payload, key: &'static str) -> Option<Vec<u8>> {
+/// The whole answer, if it lists at least one validator.
+pub(super) fn validators(payload: Payload) -> Option<Vec<u8>> {
     let first = *data(&payload.bytes)?.items().ok()?.first()?;
-    first.object().ok()?.get(key)?;
+    first.object().ok()?.get("validator")?;
     Some(payload.bytes)
+}
+
+/// The whole answer, if its committees are of `slots`, and each slot's are numbered from 0. One
+/// client swapped the two numbers.
+pub(super) fn committees(payload: Payload, slots: &Range<u64>) -> Option<Vec<u8>> {
+    let mut places = BTreeSet::new();
+    for item in data(&payload.bytes)?.items().ok()? {
+        let committee = item.object().ok()?;
+        committee.get("validators")?;
+        let number = |key| committee.get(key)?.whole().ok();
+        places.insert((number("slot")?, number("index")?));
+    }
+    let is_sound = |&(slot, index): &(u64, u64)| {
+        slots.contains(&slot) && (index == 0 || places.contains(&(slot, index - 1)))
+    };
+    // In epoch 0, swapped numbers pass that test, but leave slots out.
+    let is_whole = slots.start > 0 || places.contains(&(slots.end - 1, 0));
+    (!places.is_empty() && is_whole && places.iter().all(is_sound)).then_some(payload.bytes)
 }

@@ -18,10 +18,14 @@ pub(crate) enum Event {
         needs_committee: bool,
     },
     Slashing(String),
-    /// Its slot and root.
-    Block(u64, Hash),
-    /// An event that could not be read, or the node's word that it dropped some.
-    Lost,
+    Block {
+        slot: u64,
+        root: Hash,
+        is_optimistic: bool,
+    },
+    Unreadable,
+    /// The node's word that it left some out.
+    Dropped,
 }
 
 pub(crate) struct Events<R> {
@@ -62,7 +66,7 @@ impl<R: Read> Events<R> {
                 topic.clear();
                 data.clear();
             } else if data.is_empty() && tells_of_loss(line) {
-                return Ok(Event::Lost);
+                return Ok(Event::Dropped);
             }
         }
     }
@@ -78,9 +82,7 @@ fn interpret(topic: &[u8], data: &[u8]) -> Option<Event> {
         b"attestation" | b"single_attestation" => vote,
         b"attester_slashing" => attester_slashing,
         b"proposer_slashing" => proposer_slashing,
-        b"block" => {
-            |block| answers::placed(block, "block").map(|(slot, root)| Event::Block(slot, root))
-        }
+        b"block" => block,
         _ => return None,
     };
     let unwrapped = |object: Object| match object.has("version") {
@@ -90,7 +92,7 @@ fn interpret(topic: &[u8], data: &[u8]) -> Option<Event> {
     Some(
         answers::object(data)
             .and_then(unwrapped)
-            .unwrap_or(Event::Lost),
+            .unwrap_or(Event::Unreadable),
     )
 }
 
@@ -109,6 +111,16 @@ fn vote(object: &Object) -> Option<Event> {
         json: object.whole.source().into(),
         target: data.target.clone(),
         needs_committee,
+    })
+}
+
+fn block(object: &Object) -> Option<Event> {
+    let (slot, root) = answers::placed(object, "block")?;
+    let is_optimistic = answers::flag(object, "execution_optimistic");
+    Some(Event::Block {
+        slot,
+        root,
+        is_optimistic,
     })
 }
 
@@ -140,9 +152,9 @@ mod tests {
              event: attestation\ndata: {{\"data\":1}}\n\n: error - dropped 3 messages\n\nevent: block\ndata: {{\"slot\""
         );
         let mut events = Events::new(stream.as_bytes());
-        assert_eq!(events.next().unwrap(), Event::Block(7, [1; 32]));
-        assert_eq!(events.next().unwrap(), Event::Lost);
-        assert_eq!(events.next().unwrap(), Event::Lost);
+        assert!(matches!(events.next(), Ok(Event::Block { slot: 7, root, .. }) if root == [1; 32]));
+        assert_eq!(events.next().unwrap(), Event::Unreadable);
+        assert_eq!(events.next().unwrap(), Event::Dropped);
         assert!(events.next().is_err());
     }
 

@@ -18,6 +18,8 @@ pub(super) enum Fault {
     Status(StatusCode, Option<Duration>),
     #[error("answered {0} with a Retry-After of {seconds} s; try again then", seconds = .1.as_secs())]
     NotToday(StatusCode, Duration),
+    #[error("was not sent, since such requests have hung or been turned away")]
+    Resting,
     #[error("was redirected more than {REDIRECTS} times")]
     Redirects,
     #[error("timed out; a longer --timeout may help")]
@@ -43,9 +45,12 @@ pub(super) enum Fault {
 fn advice(status: StatusCode) -> &'static str {
     match status.as_u16() {
         300..=399 => {
-            ", a redirect to another host, port or scheme, which is never followed; give --node the address that it leads to"
+            ", a redirect to another host, port or scheme, which is never followed; give the address that it leads to"
         }
         401 => "; pass a valid token with --header",
+        403 => {
+            "; Teku needs this host name in its --rest-api-host-allowlist, and a proxy may need a token in --header"
+        }
         429 => "; try fewer --jobs",
         503 => "; the node may be syncing or overloaded",
         _ => "",
@@ -64,16 +69,54 @@ impl Fault {
     pub(super) fn may_pass(&self) -> bool {
         match self {
             Self::Status(status, _) => matches!(status.as_u16(), 408 | 429 | 500..=599),
-            Self::NotToday(..) | Self::Redirects | Self::TooLarge(_) | Self::Tls(_) => false,
+            Self::NotToday(..)
+            | Self::Resting
+            | Self::Redirects
+            | Self::TooLarge(_)
+            | Self::Tls(_) => false,
             _ => true,
         }
     }
 
-    /// The node failed or sent nonsense, which it may not do in another encoding.
-    pub(super) fn may_be_encoding(&self) -> bool {
-        self.may_pass() && !matches!(self, Self::TimedOut | Self::Status(_, Some(_)))
+    pub(super) fn status(&self) -> Option<u16> {
+        match self {
+            Self::Status(status, _) | Self::NotToday(status, _) => Some(status.as_u16()),
+            _ => None,
+        }
+    }
+
+    /// The node says that it lacks the thing, the route or the encoding.
+    pub(super) fn is_absence(&self) -> bool {
+        matches!(self.status(), Some(400 | 403..=406 | 410 | 415 | 501))
+    }
+
+    pub(super) fn is_rate_limit(&self) -> bool {
+        self.status() == Some(429)
+    }
+
+    /// The node may do so every time, and yet not in another encoding or on another route.
+    pub(super) fn may_be_habit(&self) -> bool {
+        matches!(self, Self::Malformed) || self.status() == Some(500)
     }
 }
+
+/// One node did not give one thing. That is no proof that there is no such thing.
+#[derive(Debug, thiserror::Error)]
+#[error("GET {path} {fault}{}", if *.attempts > 1 { format!(" ({} attempts)", .attempts) } else { String::new() })]
+pub(crate) struct Miss {
+    pub(super) path: String,
+    pub(super) fault: Fault,
+    pub(super) attempts: u32,
+}
+
+impl Miss {
+    /// The node answered that it has none, as for an empty slot. Otherwise it failed.
+    pub(crate) fn is_absence(&self) -> bool {
+        self.fault.is_absence()
+    }
+}
+
+pub(crate) type Answer<T> = Result<T, Miss>;
 
 impl From<ureq::Error> for Fault {
     fn from(error: ureq::Error) -> Self {

@@ -1,19 +1,24 @@
-//! GET with bounds on time and size, and retries.
+//! GET with bounds on time and size, and retries. A request that fails for good is told to the user,
+//! and is then only a miss, which the caller makes up for as it can.
 
 use std::io::Read;
 use std::path::Path;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant, SystemTime};
 
+use foldhash::HashMap;
+use parking_lot::Mutex;
 use ureq::Body;
-use ureq::http::{Response, header};
+use ureq::http::{HeaderName, Method, Response, header};
 use ureq::tls::{PemItem, RootCerts, TlsConfig, parse_pem};
 
 use super::address::{Address, Header};
-use super::fault::{Fault, REDIRECTS};
+use super::fault::{Answer, Fault, Miss, REDIRECTS};
+use super::route::{History, Route};
 use crate::base::error::{Error, Result};
 use crate::base::limits;
+use crate::node::Tell;
 
 pub(super) const JSON: &str = "application/json";
 pub(super) const SSZ: &str = "application/octet-stream";
@@ -21,8 +26,6 @@ pub(super) const SSZ_OR_JSON: &str = "application/octet-stream;q=1.0,application
 
 const FIRST_PAUSE: Duration = Duration::from_millis(250);
 const LONGEST_PAUSE: Duration = Duration::from_secs(16);
-/// Retries after a timeout, or of a node that has never answered: waiting longer seldom helps.
-const FEW_RETRIES: u32 = 2;
 
 /// How to talk to every node.
 #[derive(Clone)]
@@ -31,6 +34,7 @@ pub(crate) struct Access {
     pub timeout: Duration,
     pub retries: u32,
     pub roots: RootCerts,
+    pub tell: Tell,
 }
 
 /// The certificates of a PEM file, or else the built-in public authorities.
@@ -49,67 +53,16 @@ pub(crate) fn trusted_roots(file: Option<&Path>) -> Result<RootCerts> {
     }
 }
 
-/// What a reply may cost.
-#[derive(Clone, Copy)]
-pub(super) struct Budget {
-    bytes: usize,
-    /// Timeouts for which the node may be silent, and that the whole reply may take.
-    silence: u32,
-    whole: Option<u32>,
-}
-
-impl Budget {
-    pub(super) const SMALL: Self = Self::new(limits::NODE_REPLY, 1, Some(3));
-    pub(super) const BLOCK: Self = Self::new(limits::BLOCK, 1, Some(6));
-    /// The node may have to replay blocks before it can say anything about an old state.
-    pub(super) const ABOUT_STATE: Self = Self::new(limits::BLOCK, 3, Some(12));
-    pub(super) const STATE: Self = Self::new(limits::DOCUMENT, 3, Some(60));
-    const STREAM: Self = Self::new(usize::MAX, 3, None);
-
-    const fn new(bytes: usize, silence: u32, whole: Option<u32>) -> Self {
-        Self {
-            bytes,
-            silence,
-            whole,
-        }
-    }
-}
-
-pub(crate) enum Reply<T> {
-    Found(T),
-    /// With a status that says that the node lacks the thing, the route or the encoding.
-    Absent(u16),
-}
-
-impl<T> Reply<T> {
-    pub(super) fn found(self) -> Option<T> {
-        match self {
-            Self::Found(found) => Some(found),
-            Self::Absent(_) => None,
-        }
-    }
-}
-
 pub(super) struct Payload {
     pub bytes: Vec<u8>,
     pub is_json: bool,
 }
 
-pub(super) struct GaveUp {
-    pub error: Error,
-    pub fault: Fault,
-}
-
-impl From<GaveUp> for Error {
-    fn from(gave_up: GaveUp) -> Self {
-        gave_up.error
-    }
-}
-
 pub(super) struct Client {
     pub address: Address,
     agent: ureq::Agent,
-    access: Access,
+    pub access: Access,
+    history: Mutex<HashMap<Route, History>>,
     /// A `Retry-After` holds for all threads.
     quiet_until: Mutex<Instant>,
     has_answered: AtomicBool,
@@ -148,80 +101,107 @@ impl Client {
             address,
             agent: config.build().into(),
             access,
+            history: Mutex::default(),
             quiet_until: Mutex::new(Instant::now()),
             has_answered: AtomicBool::new(false),
             received: AtomicU64::new(0),
         }
     }
 
-    pub(super) fn error(&self, route: &str, cause: impl std::fmt::Display) -> Error {
-        Error::input(&self.address, format!("GET {route} {cause}"))
+    /// Requests that failed for good.
+    pub(super) fn failures(&self) -> u64 {
+        self.history
+            .lock()
+            .values()
+            .map(|route| route.failures)
+            .sum()
     }
 
     /// A reply that `parse` refuses is asked for again, since it may have been cut short.
     pub(super) fn get<T>(
         &self,
-        route: &str,
+        route: Route,
+        path: &str,
         accept: &str,
-        budget: Budget,
         parse: impl Fn(Payload) -> Option<T>,
-    ) -> Result<Reply<T>, GaveUp> {
-        self.retrying(route, || {
-            let response = match self.send(route, accept, budget)? {
-                Reply::Found(response) => response,
-                Reply::Absent(status) => return Ok(Reply::Absent(status)),
-            };
-            let parsed = parse(self.read(response, budget)?).map(Reply::Found);
-            parsed.ok_or(Fault::Malformed)
+    ) -> Answer<T> {
+        self.retrying(route, path, || {
+            let response = self.send(route, &Method::GET, path, &[(header::ACCEPT, accept)])?;
+            parse(self.read(response, route)?).ok_or(Fault::Malformed)
         })
     }
 
-    pub(super) fn stream(&self, route: &str) -> Result<Reply<impl Read + use<>>> {
-        let open = || self.send(route, "text/event-stream", Budget::STREAM);
-        Ok(match self.retrying(route, open)? {
-            Reply::Found(response) => Reply::Found(response.into_body().into_reader()),
-            Reply::Absent(status) => Reply::Absent(status),
-        })
+    /// Leaves the body to the caller.
+    pub(super) fn open(&self, route: Route, path: &str, accept: &str) -> Answer<impl Read + use<>> {
+        let response = self.request(route, Method::GET, path, &[(header::ACCEPT, accept)])?;
+        Ok(response.into_body().into_reader())
+    }
+
+    /// `method` is GET or HEAD.
+    pub(super) fn request(
+        &self,
+        route: Route,
+        method: Method,
+        path: &str,
+        headers: &[(HeaderName, &str)],
+    ) -> Answer<Response<Body>> {
+        self.retrying(route, path, || self.send(route, &method, path, headers))
+    }
+
+    fn history<T>(&self, route: Route, read: impl FnOnce(&mut History) -> T) -> T {
+        read(self.history.lock().entry(route).or_default())
     }
 
     fn retrying<T>(
         &self,
-        route: &str,
+        route: Route,
+        path: &str,
         attempt: impl Fn() -> Result<T, Fault>,
-    ) -> Result<T, GaveUp> {
-        let quiet_until = || {
-            self.quiet_until
-                .lock()
-                .unwrap_or_else(PoisonError::into_inner)
+    ) -> Answer<T> {
+        let miss = |fault, attempts| Miss {
+            path: path.into(),
+            fault,
+            attempts,
         };
+        if self.history(route, |history| history.is_resting(path)) {
+            return Err(miss(Fault::Resting, 0));
+        }
         let (mut tries, mut pause) = (0, FIRST_PAUSE);
         loop {
-            let wait = quiet_until().saturating_duration_since(Instant::now());
+            let wait = self
+                .quiet_until
+                .lock()
+                .saturating_duration_since(Instant::now());
             if !wait.is_zero() {
                 std::thread::sleep(wait);
                 continue;
             }
             let fault = match attempt() {
-                Ok(done) => return Ok(done),
-                Err(fault) => fault,
+                Err(fault) if !fault.is_absence() => fault,
+                answer => {
+                    self.history(route, History::answered);
+                    return answer.map_err(|fault| miss(fault, 1));
+                }
             };
             tries += 1;
-            let retries = match fault {
-                _ if !fault.may_pass() => {
-                    let error = self.error(route, &fault);
-                    return Err(GaveUp { error, fault });
-                }
-                Fault::TimedOut => FEW_RETRIES,
-                _ if !self.has_answered.load(Relaxed) => FEW_RETRIES,
-                _ => u32::MAX,
-            };
+            let has_answered = self.has_answered.load(Relaxed);
+            let retries = self.history(route, |history| {
+                history.retries(route, &fault, has_answered)
+            });
             if tries > retries.min(self.access.retries) {
-                let tries = crate::base::words::count(tries, "attempt");
-                let error = self.error(route, format!("{fault} ({tries})"));
-                return Err(GaveUp { error, fault });
+                let (miss, timeout) = (miss(fault, tries), self.access.timeout);
+                if self.history(route, |history| {
+                    history.failed(route, path, &miss.fault, timeout)
+                }) {
+                    (self.access.tell)(&format!(
+                        "warning: {}: {miss}; going on without it.",
+                        self.address
+                    ));
+                }
+                return Err(miss);
             }
             if let Fault::Status(_, Some(asked)) = fault {
-                let mut until = quiet_until();
+                let mut until = self.quiet_until.lock();
                 *until = (Instant::now() + asked).max(*until);
             }
             std::thread::sleep(pause);
@@ -231,21 +211,28 @@ impl Client {
 
     fn send(
         &self,
-        route: &str,
-        accept: &str,
-        budget: Budget,
-    ) -> Result<Reply<Response<Body>>, Fault> {
-        let (mut url, timeout) = (self.address.url(route), self.access.timeout);
+        route: Route,
+        method: &Method,
+        path: &str,
+        headers: &[(HeaderName, &str)],
+    ) -> Result<Response<Body>, Fault> {
+        let (mut url, budget) = (self.address.url(path), route.budget(self.access.timeout));
         for _ in 0..=REDIRECTS {
-            let mut request = self.agent.get(&url).header(header::ACCEPT, accept);
+            let mut request = match *method {
+                Method::HEAD => self.agent.head(&url),
+                _ => self.agent.get(&url),
+            };
+            for (name, value) in headers {
+                request = request.header(name, *value);
+            }
             for (name, value) in &self.access.headers {
                 request = request.header(name, value);
             }
             let bounded = request
                 .config()
-                .timeout_per_read(Some(timeout * budget.silence))
-                .timeout_recv_response(Some(timeout * budget.silence))
-                .timeout_global(budget.whole.map(|times| timeout * times));
+                .timeout_per_read(Some(budget.silence))
+                .timeout_recv_response(Some(budget.silence))
+                .timeout_global(budget.whole);
             let response = bounded.build().call()?;
             self.has_answered.store(true, Relaxed);
             let status = response.status();
@@ -254,8 +241,7 @@ impl Client {
                 status.as_u16(),
                 location.and_then(|to| self.address.follow(to)),
             ) {
-                (200..=299, _) => return Ok(Reply::Found(response)),
-                (code @ (400 | 403..=406 | 410 | 415 | 501), _) => return Ok(Reply::Absent(code)),
+                (200..=299, _) => return Ok(response),
                 (300..=399, Some(next)) => url = next,
                 _ => return Err(Fault::of_status(status, retry_after(&response))),
             }
@@ -263,7 +249,8 @@ impl Client {
         Err(Fault::Redirects)
     }
 
-    fn read(&self, response: Response<Body>, budget: Budget) -> Result<Payload, Fault> {
+    fn read(&self, response: Response<Body>, route: Route) -> Result<Payload, Fault> {
+        let budget = route.budget(self.access.timeout);
         if response.body().content_length() > Some(budget.bytes as u64) {
             return Err(Fault::TooLarge(budget.bytes));
         }
@@ -281,7 +268,7 @@ impl Client {
     }
 }
 
-fn text_of(response: &Response<Body>, name: header::HeaderName) -> Option<&str> {
+pub(super) fn text_of(response: &Response<Body>, name: HeaderName) -> Option<&str> {
     response.headers().get(name)?.to_str().ok()
 }
 

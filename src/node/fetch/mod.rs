@@ -9,6 +9,7 @@ mod trace;
 use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
+use std::time::Duration;
 
 use rayon::ThreadPool;
 use rayon::prelude::*;
@@ -30,9 +31,21 @@ use plan::Unfinished;
 use trace::Branch;
 
 const NO_STAKES: &str = "no-stakes";
+/// A node may have to build a whole state for each, so only a branch's last epochs are asked for.
+const FINALITY_EPOCHS: usize = 8;
 
 pub(crate) fn fetch(nodes: &[Node], request: &Request, tell: Tell) -> Result<Fetched> {
-    let contacts = Contact::with_all(nodes, tell)?;
+    let answers = Contact::with_all(nodes, Duration::MAX, tell)?;
+    let (reached, silent): (Vec<_>, Vec<_>) = nodes
+        .iter()
+        .cloned()
+        .zip(answers)
+        .partition(|(_, answer)| answer.is_some());
+    let (nodes, contacts): (Vec<_>, Vec<_>) = reached
+        .into_iter()
+        .filter_map(|(node, answer)| Some((node, answer?)))
+        .unzip();
+    let nodes = &nodes[..];
     let store = (!request.dry_run).then(|| contacts[0].open_store(&nodes[0], &request.out));
     let store = store.transpose()?;
     let gaps = store
@@ -76,14 +89,14 @@ pub(crate) fn fetch(nodes: &[Node], request: &Request, tell: Tell) -> Result<Fet
         branches: trace.branches.len(),
         blocks: trace
             .chain
-            .blocks
-            .values()
+            .blocks()
+            .iter()
             .filter(|block| block.slot > 0)
             .count(),
-        complete: trace.holes.is_empty(),
+        complete: trace.holes.is_empty() && silent.is_empty(),
         ..Fetched::default()
     };
-    tell(&plan::cost(nodes, &trace, request, &mut fetched)?);
+    tell(&plan::cost(nodes, &trace, request, &mut fetched));
     let Some(store) = store.map(Arc::new) else {
         return Ok(fetched);
     };
@@ -95,6 +108,16 @@ pub(crate) fn fetch(nodes: &[Node], request: &Request, tell: Tell) -> Result<Fet
     for branch in &trace.branches {
         let text = format!("the fetch of epochs {start}..{end} did not finish; run it again");
         store.open_gap(&mark(branch).name(), &text)?;
+    }
+    for (node, _) in &silent {
+        let run = Unfinished {
+            epochs: epochs.clone(),
+            tip: node.digest(),
+        };
+        let text = format!(
+            "{node} did not answer, so any branch of epochs {start}..{end} that only it has is missing"
+        );
+        store.open_gap(&run.name(), &text)?;
     }
     let archive = Archive::new(store.clone(), trace.chain);
     for hole in &trace.holes {
@@ -108,7 +131,7 @@ pub(crate) fn fetch(nodes: &[Node], request: &Request, tell: Tell) -> Result<Fet
         }
     }
     let mut job = Job {
-        snapshots: Snapshots::recall(&archive)?,
+        snapshots: Snapshots::recall(&archive, false)?,
         archive: &archive,
         nodes,
         contacts: &contacts,
@@ -118,13 +141,18 @@ pub(crate) fn fetch(nodes: &[Node], request: &Request, tell: Tell) -> Result<Fet
     };
     job.save_blocks(&pool)?;
     job.save_snapshots(request.every_state)?;
-    job.save_finality(&pool)?;
+    job.save_finality()?;
     job.refine()?;
+    for node in nodes {
+        archive.note_optimistic(node, tell)?;
+    }
 
     let mut fetched = job.fetched;
     let is_done = |run: &Unfinished| {
         let within = start <= run.epochs.start && run.epochs.end <= end;
-        within && archive.chain.blocks.contains_key(&run.tip)
+        within
+            && (archive.chain.get(&run.tip).is_some()
+                || nodes.iter().any(|node| node.digest() == run.tip))
     };
     for run in earlier
         .into_iter()
@@ -188,7 +216,7 @@ impl<'a> Job<'a> {
         let chain = &self.archive.chain;
         let (tip, bottom) = (branch.blocks[0], branch.blocks[branch.blocks.len() - 1]);
         // In an epoch that starts with no block of its own, the branch's checkpoint is the parent.
-        let parent = chain.blocks.get(&bottom.parent);
+        let parent = chain.get(&bottom.parent);
         let first = parent
             .map_or(bottom.slot, |parent| parent.slot + 1)
             .div_ceil(chain.first_slot(1));
@@ -214,38 +242,42 @@ impl<'a> Job<'a> {
             }
             drop(progress);
             let mut undecodable = self.save_committees(branch)?;
-            let node = nodes[0];
-            if branch.is_canonical && (!undecodable.is_empty() || lacking.len() == wanted.len()) {
-                let head_epoch = self.contacts[branch.node].head_epoch();
-                if self
-                    .snapshots
-                    .recent_state(archive, node, tip, head_epoch)?
-                    .is_some()
+            let lacks_all = lacking.len() == wanted.len();
+            for (node, contact) in self.nodes.iter().zip(self.contacts) {
+                let is_needed =
+                    !undecodable.is_empty() || (lacks_all && self.snapshots.latest() <= Some(top));
+                if branch.is_canonical
+                    && is_needed
+                    && self
+                        .snapshots
+                        .recent_state(archive, node, tip, contact.head_epoch())?
+                        .is_some()
                 {
                     undecodable = self.save_committees(branch)?;
                 }
             }
-            if !lacking.is_empty() {
-                let epochs = words::some_of(lacking, 5);
-                (self.tell)(&format!(
-                    "warning: {node} has pruned the state of epoch {epochs}; the audit will assume the nearest saved stakes."
-                ));
-            }
-            let text = if self.snapshots.latest.is_none() {
-                format!(
-                    "{node} has pruned the states that these epochs need, or does not serve them, so there are no keys or stakes; ask an archive node"
-                )
+            let why = || nodes[0].why_no_states();
+            let text = if self.snapshots.latest().is_none() {
+                format!("there are no keys or stakes: {}", why())
             } else if !undecodable.is_empty() {
                 format!(
-                    "{node} has pruned the states that give the committees of epoch {} on the branch of {}, or does not serve them; ask an archive node on that branch",
+                    "the committees of epoch {} on the branch of {} are lacking: {}",
                     words::some_of(undecodable, 5),
-                    hex(&tip.root)
+                    hex(&tip.root),
+                    why()
                 )
             } else {
+                if !lacking.is_empty() {
+                    (self.tell)(&format!(
+                        "warning: {} has pruned the state of epoch {}, or cannot build it; the audit will assume the nearest saved stakes.",
+                        nodes[0],
+                        words::some_of(lacking, 5)
+                    ));
+                }
                 continue;
             };
             // The audit sees by itself that committees are missing, but takes a lack of stakes as meant.
-            match self.snapshots.latest {
+            match self.snapshots.latest() {
                 None => archive.store.open_gap(NO_STAKES, &text)?,
                 Some(_) => self.fetched.gaps.push(text.clone()),
             }
@@ -253,7 +285,7 @@ impl<'a> Job<'a> {
                 self.fetched.refusal = Some(Error::usage(text));
             }
         }
-        match self.snapshots.latest {
+        match self.snapshots.latest() {
             Some(_) => archive.store.close_gap(NO_STAKES),
             None => Ok(()),
         }
@@ -278,15 +310,12 @@ impl<'a> Job<'a> {
         Ok(lacking)
     }
 
-    fn save_finality(&self, pool: &ThreadPool) -> Result<()> {
+    fn save_finality(&self) -> Result<()> {
         for branch in self.branches {
-            let (nodes, epochs) = (own_first(self.nodes, branch.node), self.own_epochs(branch));
-            let progress = Progress::new(true, "Finality", epochs.end.saturating_sub(epochs.start));
-            let save = |epoch| {
-                progress.advance(1);
-                snapshots::save_finality(self.archive, &nodes, branch.blocks[0], epoch)
-            };
-            pool.install(|| epochs.into_par_iter().try_for_each(save))?;
+            let nodes = own_first(self.nodes, branch.node);
+            for epoch in self.own_epochs(branch).rev().take(FINALITY_EPOCHS) {
+                snapshots::save_finality(self.archive, &nodes, branch.blocks[0], epoch)?;
+            }
         }
         Ok(())
     }
@@ -296,7 +325,7 @@ impl<'a> Job<'a> {
         let (store, mut asked) = (&self.archive.store, BTreeSet::new());
         let gap_name = |at: &Checkpoint| format!("stakes-{}-{}", at.height, at.root);
         let mut lacking = Vec::new();
-        let mut progressed = self.snapshots.latest.is_some();
+        let mut progressed = self.snapshots.latest().is_some();
         while std::mem::take(&mut progressed) {
             lacking.clear();
             for mut group in refine::wanted(store, self.snapshots.are_small())? {
@@ -328,7 +357,7 @@ impl<'a> Job<'a> {
             .filter(|at| self.branch_of(at).is_some())
         {
             let text = format!(
-                "the link to {at} is too close to two thirds for another epoch's stakes, and the node has pruned that state; ask an archive node"
+                "the link to {at} is too close to two thirds for another epoch's stakes, and no node serves that state; ask an archive node"
             );
             store.open_gap(&gap_name(&at), &text)?;
         }

@@ -19,6 +19,7 @@ use crate::node::snapshots::EPOCHS_FOR_A_STATE;
 const STATE_BYTES_FOR_A_VALIDATOR: u64 = 121 + 8 + 2 + 8;
 
 /// A gap that stands for one branch of one range, from before its first file until after its last.
+/// For a node that did not answer, its digest stands for the tip.
 pub(super) struct Unfinished {
     pub epochs: Range<u64>,
     pub tip: Hash,
@@ -89,7 +90,7 @@ pub(super) fn cost(
     trace: &Trace,
     request: &Request,
     fetched: &mut Fetched,
-) -> Result<String> {
+) -> String {
     let (chain, mut states) = (&trace.chain, 0);
     for branch in trace
         .branches
@@ -109,12 +110,12 @@ pub(super) fn cost(
         .branches
         .first()
         .map(|first| nodes[first.node].block(Id::Slot(first.blocks[0].slot), chain.preset));
-    let sample = sample.transpose()?.flatten().and_then(|block| block.whole);
+    let sample = sample.and_then(|block| block.ok()?.whole);
     let block_bytes = sample.map_or(0, |(_, bytes)| bytes.len() as u64) * fetched.blocks as u64;
     // Proposers are drawn from the whole registry, so the highest one tells its size.
     let validators = chain
-        .blocks
-        .values()
+        .blocks()
+        .iter()
         .map(|block| block.proposer)
         .max()
         .unwrap_or(0);
@@ -126,13 +127,13 @@ pub(super) fn cost(
     } else {
         ", and one more state wherever stakes could change a result"
     };
-    Ok(format!(
+    format!(
         "Cost: about {} as SSZ, for {} and {} of about {}{more}. Files already saved are not fetched again.",
         HumanBytes(fetched.estimated_bytes),
         words::count(fetched.blocks, "block"),
         words::count(states, "state"),
         HumanBytes(state_bytes)
-    ))
+    )
 }
 
 /// A state's roots, mixes and slashings.

@@ -78,31 +78,28 @@ pub(super) fn trace(
     };
     let heads = nodes.iter().map(|node| side_heads(node, start, tell));
     let heads: Vec<_> = heads.collect();
-    tracer.scan(start..end)?;
+    tracer.scan(start..end);
     tracer.walk_all(&heads)?;
-    if let Some(split) = tracer.split()? {
+    if let Some(split) = tracer.split() {
         let first = tracer.result.chain.epoch_of(&split);
         tell(&format!(
             "The branches part after slot {}, so the range now starts at epoch {first}.",
             split.slot
         ));
         tracer.result.first = first;
-        tracer.scan(tracer.result.chain.first_slot(first)..start)?;
+        tracer.scan(tracer.result.chain.first_slot(first)..start);
         tracer.walk_all(&heads)?;
     }
     Ok(tracer.result)
 }
 
 fn side_heads(node: &Node, start: u64, tell: Tell) -> Vec<(u64, Hash)> {
-    let only_one = "so only its canonical branch is followed";
     let mut heads = match node.heads() {
-        Ok(Some(heads)) => heads,
-        Ok(None) => {
-            tell(&format!("{node} does not list its heads, {only_one}."));
-            Vec::new()
-        }
-        Err(error) => {
-            tell(&format!("warning: {error}, {only_one}."));
+        Ok(heads) => heads,
+        Err(miss) => {
+            tell(&format!(
+                "{node} does not list its heads ({miss}), so only its canonical branch is followed."
+            ));
             Vec::new()
         }
     };
@@ -112,35 +109,36 @@ fn side_heads(node: &Node, start: u64, tell: Tell) -> Vec<(u64, Hash)> {
 }
 
 impl Tracer<'_> {
-    fn scan(&mut self, slots: Range<u64>) -> Result<()> {
+    fn scan(&mut self, slots: Range<u64>) {
         for (position, node) in self.nodes.iter().enumerate() {
             let slots = slots.start
                 ..slots
                     .end
                     .min(self.contacts[position].head.slot.saturating_add(1));
             let progress = Progress::new(true, "Headers", slots.end.saturating_sub(slots.start));
-            let ask = |slot| node.header(Id::Slot(slot)).inspect(|_| progress.advance(1));
-            let headers: Vec<_> = slots.into_par_iter().map(ask).collect::<Result<_>>()?;
-            for block in headers.into_iter().flatten() {
+            let slots = slots.into_par_iter().inspect(|_| progress.advance(1));
+            let headers: Vec<_> = slots
+                .filter_map(|slot| node.header(Id::Slot(slot)))
+                .collect();
+            for block in headers {
                 self.by_slot[position].insert(block.slot, block);
                 self.by_root.insert(block.root, block);
             }
         }
-        Ok(())
     }
 
-    fn locate(&mut self, node: usize, root: Hash) -> Result<Option<BlockRef>> {
+    fn locate(&mut self, node: usize, root: Hash) -> Option<BlockRef> {
         if !self.by_root.contains_key(&root) {
-            let found =
-                chain::locate(&own_first(self.nodes, node), root, self.result.chain.preset)?;
+            let ask = |node: &Node| node.locate(Id::Root(root), self.result.chain.preset);
+            let found = own_first(self.nodes, node).into_iter().find_map(ask);
             self.by_root.extend(found.map(|block| (root, block)));
         }
-        Ok(self.by_root.get(&root).copied())
+        self.by_root.get(&root).copied()
     }
 
-    fn parent(&mut self, node: usize, child: &BlockRef) -> Result<Option<BlockRef>> {
-        let parent = self.locate(node, child.parent)?;
-        Ok(parent.filter(|parent| parent.slot < child.slot))
+    fn parent(&mut self, node: usize, child: &BlockRef) -> Option<BlockRef> {
+        self.locate(node, child.parent)
+            .filter(|parent| parent.slot < child.slot)
     }
 
     fn walk_all(&mut self, heads: &[Vec<(u64, Hash)>]) -> Result<()> {
@@ -151,17 +149,22 @@ impl Tracer<'_> {
             ..
         } = &mut self.result;
         (*chain, *branches, *holes) = (Chain::new(chain.preset), Vec::new(), Vec::new());
-        for node in 0..self.nodes.len() {
-            self.walk_canonical(node)?;
+        let walks = Vec::from_iter((0..self.nodes.len()).map(|node| self.walk_canonical(node)));
+        for (position, walk) in walks.into_iter().enumerate() {
+            match walk {
+                Err(error) if self.result.branches.is_empty() => return Err(error),
+                Err(error) => self.make_up_for(position, &error),
+                Ok(()) => {}
+            }
         }
         for (node, heads) in heads.iter().enumerate() {
             for (number, &(slot, root)) in heads.iter().enumerate() {
-                let why = match self.locate(node, root)? {
+                let why = match self.locate(node, root) {
                     _ if number == limits::NODE_HEADS => {
                         format!("and later heads were not followed: the limit is {number}")
                     }
                     Some(head) => {
-                        self.walk(node, head, false)?;
+                        self.walk(node, head, false);
                         continue;
                     }
                     None => format!(
@@ -176,6 +179,19 @@ impl Tracer<'_> {
             }
         }
         Ok(())
+    }
+
+    /// A node without the range's blocks leaves a hole, unless another node is on its branch.
+    fn make_up_for(&mut self, position: usize, error: &Error) {
+        let head = self.contacts[position].head;
+        let mut others = own_first(self.nodes, position).into_iter().skip(1);
+        if !others.any(|other| other.header(Id::Slot(head.slot)) == Some(head)) {
+            self.add_hole(
+                head.root,
+                format!("is a head whose branch was not followed: {error}"),
+                false,
+            );
+        }
     }
 
     fn add_hole(&mut self, missing: Hash, why: String, is_pruned: bool) {
@@ -202,9 +218,9 @@ impl Tracer<'_> {
             };
         }
         let mut after = (self.end..head.slot).take(PROBED_SLOTS as usize);
-        let after = after.find_map(|slot| node.header(Id::Slot(slot)).transpose());
+        let after = after.find_map(|slot| node.header(Id::Slot(slot)));
         let near_head = (head.slot <= self.end.saturating_add(PROBED_SLOTS)).then_some(head);
-        let (top, open_end) = match (after.transpose()?.or(near_head), self.by_slot[position].last_key_value()) {
+        let (top, open_end) = match (after.or(near_head), self.by_slot[position].last_key_value()) {
             (Some(top), _) if contact.is_syncing && top.slot < self.end => (
                 Some(top),
                 Some(format!("{node} is still syncing, and has come only to slot {}", top.slot)),
@@ -216,7 +232,7 @@ impl Tracer<'_> {
             ),
         };
         let branches = self.result.branches.len();
-        let reached = top.map(|top| self.walk(position, top, true)).transpose()?;
+        let reached = top.map(|top| self.walk(position, top, true));
         if reached != Some(true) {
             let cause = "the node has no blocks of these epochs: it has pruned them, or started from a later checkpoint; ask an archive node, or for later epochs";
             return Err(Error::input(node, cause));
@@ -229,15 +245,15 @@ impl Tracer<'_> {
 
     /// Goes down to the first epoch's checkpoint, or to a block of another branch. Returns whether
     /// it came below the end of the range.
-    fn walk(&mut self, position: usize, mut block: BlockRef, is_canonical: bool) -> Result<bool> {
+    fn walk(&mut self, position: usize, mut block: BlockRef, is_canonical: bool) -> bool {
         let node = &self.nodes[position];
         let floor = self.result.chain.first_slot(self.result.first);
         let (mut blocks, mut above) = (Vec::new(), 0);
-        while !self.result.chain.blocks.contains_key(&block.root) {
+        while self.result.chain.get(&block.root).is_none() {
             if block.slot < self.end {
-                self.result.chain.blocks.insert(block.root, block);
+                self.result.chain.insert(block);
                 blocks.push(block);
-            } else if !is_canonical && node.header(Id::Slot(block.slot))? == Some(block) {
+            } else if !is_canonical && node.header(Id::Slot(block.slot)) == Some(block) {
                 break;
             } else {
                 above += 1;
@@ -253,11 +269,8 @@ impl Tracer<'_> {
                 self.add_hole(block.parent, why, false);
                 break;
             }
-            let parent = self.parent(position, &block)?;
-            match parent.map_or_else(
-                || self.cross(position, &block, is_canonical),
-                |p| Ok(Some(p)),
-            )? {
+            let parent = self.parent(position, &block);
+            match parent.or_else(|| self.cross(position, &block, is_canonical)) {
                 Some(next) => block = next,
                 None => break,
             }
@@ -270,16 +283,11 @@ impl Tracer<'_> {
                 open_end: None,
             });
         }
-        Ok(block.slot < self.end)
+        block.slot < self.end
     }
 
     /// Where to go on when no node serves the parent of `child` by its root.
-    fn cross(
-        &mut self,
-        position: usize,
-        child: &BlockRef,
-        is_canonical: bool,
-    ) -> Result<Option<BlockRef>> {
+    fn cross(&mut self, position: usize, child: &BlockRef, is_canonical: bool) -> Option<BlockRef> {
         let (node, chain) = (&self.nodes[position], &self.result.chain);
         let mut below = self.by_slot[position]
             .range(..child.slot)
@@ -290,13 +298,13 @@ impl Tracer<'_> {
                 .slot
                 .min(chain.first_slot(self.result.first))
                 .saturating_sub(1);
-            below = chain::canonical_at(node, slot, 0)?;
+            below = chain::canonical_at(node, slot, 0);
         }
         if below.is_none() {
-            below = chain::genesis_below(node, child, chain.preset)?;
+            below = chain::genesis_below(node, child, chain.preset);
         }
         if below.is_some_and(|block| block.root == child.parent) {
-            return Ok(below);
+            return below;
         }
         let (slot, is_pruned) = (child.slot, is_canonical && below.is_none());
         let why = match is_pruned {
@@ -309,16 +317,12 @@ impl Tracer<'_> {
         };
         self.add_hole(child.parent, why, is_pruned);
         let below = below.filter(|_| is_canonical);
-        self.result
-            .chain
-            .bridges
-            .extend(below.map(|block| (child.parent, block.root)));
-        Ok(below)
+        below.inspect(|block| self.result.chain.bridge(child.parent, block.root))
     }
 
     /// The last block that all branches share, if it is before the range. Without it an audit could
     /// not tell that they conflict.
-    fn split(&mut self) -> Result<Option<BlockRef>> {
+    fn split(&mut self) -> Option<BlockRef> {
         let Trace {
             chain,
             branches,
@@ -335,15 +339,15 @@ impl Tracer<'_> {
                 break;
             };
             if starts.is_empty() {
-                return Ok((steps > 0).then_some(highest));
+                return (steps > 0).then_some(highest);
             }
-            let Some(parent) = self.parent(node, &highest)? else {
+            let Some(parent) = self.parent(node, &highest) else {
                 let why = format!(
                     "is missing: the branches part before slot {}, and no node serves that block's parent",
                     highest.slot
                 );
                 self.add_hole(highest.parent, why, false);
-                return Ok(None);
+                return None;
             };
             starts.insert((parent.slot, parent.root), (parent, node));
         }
@@ -354,6 +358,6 @@ impl Tracer<'_> {
             );
             self.add_hole(block.parent, why, false);
         }
-        Ok(None)
+        None
     }
 }

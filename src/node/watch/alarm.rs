@@ -1,14 +1,17 @@
 //! What `watch` prints, and its memory of what it has printed.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::fs::{self, File};
 use std::io::Write;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use serde::Serialize;
 
+use super::gauges::Gauges;
+use super::stalls;
 use crate::base::error::{Error, Result};
-use crate::model::{Check, Stake, ValidatorName};
+use crate::model::{Check, Checkpoint, Stake, ValidatorName};
 use crate::report::prose::contrast;
 use crate::report::{CitedVote, Finalized, Fork, Proposer, Report, Stall};
 
@@ -57,6 +60,9 @@ pub(super) fn fork_key(fork: &Fork) -> String {
 pub(super) struct Alarms<'a> {
     raise: Raise<'a>,
     raised: HashSet<String>,
+    /// The first checkpoints of the stalls whose last line said "ongoing".
+    open_stalls: BTreeSet<Checkpoint>,
+    gauges: Arc<Gauges>,
     path: PathBuf,
     log: File,
     pub is_read: bool,
@@ -64,19 +70,37 @@ pub(super) struct Alarms<'a> {
 
 impl<'a> Alarms<'a> {
     /// `path` holds a line for each alarm of earlier runs.
-    pub(super) fn new(path: PathBuf, raise: Raise<'a>) -> Result<Self> {
+    pub(super) fn new(path: PathBuf, gauges: Arc<Gauges>, raise: Raise<'a>) -> Result<Self> {
         let earlier = fs::read_to_string(&path).unwrap_or_default();
         // A line that a crash cut short could pass for another validator's.
         let whole = &earlier[..earlier.rfind('\n').map_or(0, |end| end + 1)];
         crate::node::store::write(&path, &[whole.as_bytes()])?;
         let log = File::options().append(true).open(&path);
-        Ok(Self {
+        let mut alarms = Self {
             raise,
-            raised: whole.lines().map(String::from).collect(),
+            raised: HashSet::new(),
+            open_stalls: BTreeSet::new(),
+            gauges,
             log: log.map_err(|error| Error::io(path.display(), error))?,
             path,
             is_read: true,
-        })
+        };
+        whole.lines().for_each(|key| alarms.remember(key.into()));
+        Ok(alarms)
+    }
+
+    fn remember(&mut self, key: String) {
+        let words = Vec::from_iter(key.split(' '));
+        if let ["stall", from, ongoing] = words[..]
+            && let Ok(from) = from.parse()
+        {
+            self.open_stalls.remove(&from);
+            self.open_stalls.extend((ongoing == "true").then_some(from));
+        }
+        let mut found = self.gauges.found.lock();
+        found.open_stalls = self.open_stalls.len();
+        *found.raised.entry(words[0].into()).or_default() += 1;
+        self.raised.insert(key);
     }
 
     pub(super) fn has_raised(&self, key: &str) -> bool {
@@ -90,7 +114,8 @@ impl<'a> Alarms<'a> {
         finding: Finding,
         text: impl FnOnce() -> String,
     ) -> Result<()> {
-        if self.has_raised(&key) || !self.is_read {
+        // A stall may come back, when a branch that seemed abandoned grows again.
+        if (self.has_raised(&key) && !matches!(finding, Finding::Stall(_))) || !self.is_read {
             return Ok(());
         }
         self.is_read = (self.raise)(&Alarm {
@@ -100,7 +125,7 @@ impl<'a> Alarms<'a> {
         if self.is_read {
             let logged = self.log.write_all(format!("{key}\n").as_bytes());
             logged.map_err(|error| Error::io(self.path.display(), error))?;
-            self.raised.insert(key);
+            self.remember(key);
         }
         Ok(())
     }
@@ -145,6 +170,26 @@ impl<'a> Alarms<'a> {
         Ok(())
     }
 
+    fn measure(&self, report: &Report) {
+        let mut participation = BTreeMap::new();
+        for link in report.links.iter().filter(|link| link.total_stake.0 > 0) {
+            let share: &mut f64 = participation.entry(link.target.height.0).or_default();
+            *share = share.max(link.stake.0 as f64 / link.total_stake.0 as f64);
+        }
+        let finalized = report.finalized.iter().map(|at| &at.checkpoint);
+        let waits_from = self
+            .open_stalls
+            .iter()
+            .chain(report.stalls.iter().map(|stall| &stall.from));
+        let mut found = self.gauges.found.lock();
+        found.participation = participation;
+        found.finalized = finalized
+            .chain(waits_from)
+            .map(|at| at.height.0)
+            .max()
+            .max(found.finalized);
+    }
+
     pub(super) fn finality(&mut self, report: &Report) -> Result<()> {
         for finalized in &report.finalized {
             let at = &finalized.checkpoint;
@@ -159,7 +204,10 @@ impl<'a> Alarms<'a> {
             let text = || format!("FORK: {}", report.tell_fork(fork).join(" "));
             self.raise(fork_key(fork), Finding::Fork(fork), text)?;
         }
-        for stall in &report.stalls {
+        self.measure(report);
+        let was_raised = |from: &Checkpoint| self.has_raised(&format!("stall {from} false"));
+        let finalized = Vec::from_iter(report.finalized.iter().map(|at| &at.checkpoint));
+        for stall in &stalls::changes(&report.stalls, &finalized, &self.open_stalls, was_raised) {
             let key = format!("stall {} {}", stall.from, stall.ongoing);
             self.raise(key, Finding::Stall(stall), || {
                 format!("STALL: {}", report.tell_stall(stall))

@@ -2,20 +2,21 @@
 //! can be audited, and the watcher killed, at any moment.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
-use std::sync::mpsc::{Receiver, Sender};
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::mpsc::Receiver;
 use std::time::{Duration, Instant};
 
 use foldhash::HashSet;
 
 use super::clock::{TICK, stamp};
-use super::follow::{News, Want};
-use super::listen::{Heard, Message};
+use super::follow::Follower;
+use super::jobs::Want;
+use super::listen::Heard;
 use crate::base::error::Result;
 use crate::base::interrupt;
 use crate::model::{Checkpoint, Height};
 use crate::node::client::Event;
-use crate::node::store::{self, Shelf, Store};
+use crate::node::store::Shelf;
 
 /// Events that wait to be written. When they are more, the streams wait.
 pub(super) const QUEUED_EVENTS: usize = 1 << 14;
@@ -26,31 +27,29 @@ const BURST: u32 = 64;
 const PENDING: usize = 4 << 20;
 const REMEMBERED_TARGETS: usize = 4096;
 
-pub(super) struct Journal {
-    store: Arc<Store>,
-    wants: Sender<(usize, Want)>,
+pub(super) struct Journal<'a> {
+    follower: &'a Follower,
     /// JSON Lines by target epoch. Slashings have none.
     pending: BTreeMap<Option<Height>, Vec<u8>>,
     targets: HashSet<(usize, Checkpoint, bool)>,
     last_name: u128,
 }
 
-impl Journal {
-    pub(super) fn new(store: Arc<Store>, wants: Sender<(usize, Want)>) -> Self {
+impl<'a> Journal<'a> {
+    pub(super) fn new(follower: &'a Follower) -> Self {
         Self {
-            store,
-            wants,
+            follower,
             pending: BTreeMap::new(),
             targets: HashSet::default(),
             last_name: 0,
         }
     }
 
-    pub(super) fn run(mut self, queue: &Receiver<Heard>, news: &Sender<News>) -> Result<()> {
+    pub(super) fn run(mut self, queue: &Receiver<Heard>) -> Result<()> {
         let (started, mut spent, mut last) = (Instant::now(), Duration::ZERO, Duration::ZERO);
         while !interrupt::is_requested() {
             if let Ok(heard) = queue.recv_timeout(TICK) {
-                self.add(heard)?;
+                self.add(heard);
             }
             let (now, size) = (
                 started.elapsed(),
@@ -58,26 +57,31 @@ impl Journal {
             );
             let is_due = now >= last + TICK && spent <= now + STEADY * BURST;
             if size >= PENDING || (size > 0 && is_due) {
-                self.write(news)?;
+                self.write()?;
                 spent = (spent.max(now) + STEADY).min(now + STEADY * (BURST + 1));
                 last = now;
             }
         }
         for heard in queue.try_iter().take(QUEUED_EVENTS) {
-            self.add(heard)?;
+            self.add(heard);
         }
-        self.write(news)
+        self.write()
     }
 
-    fn add(&mut self, heard: Heard) -> Result<()> {
-        let (node, message) = heard?;
-        let want = |want| drop(self.wants.send((node, want)));
-        let (height, json) = match message {
-            Message::Event(Event::Vote {
+    fn add(&mut self, (node, event): Heard) {
+        let Follower {
+            jobs,
+            nodes,
+            gauges,
+            ..
+        } = self.follower;
+        let want = |want| jobs.add(node, want);
+        let (height, json) = match event {
+            Event::Vote {
                 json,
                 target,
                 needs_committee,
-            }) => {
+            } => {
                 if self.targets.len() >= REMEMBERED_TARGETS {
                     self.targets.clear();
                 }
@@ -86,37 +90,39 @@ impl Journal {
                 }
                 (Some(target.height), json)
             }
-            Message::Event(Event::Slashing(json)) => (None, json),
-            Message::Event(Event::Block(slot, root)) => {
-                want(Want::Block(slot, root));
-                return Ok(());
+            Event::Slashing(json) => (None, json),
+            Event::Block {
+                slot,
+                root,
+                is_optimistic,
+            } => {
+                if is_optimistic {
+                    nodes[node].note_optimistic(slot);
+                }
+                if slot > gauges.nodes[node].head.load(SeqCst) {
+                    gauges.nodes[node].see_head(slot);
+                }
+                return want(Want::Block(slot, root));
             }
-            Message::CatchUp => {
-                want(Want::Head);
-                return Ok(());
-            }
-            Message::Event(Event::Lost) => return Ok(()),
+            Event::Unreadable | Event::Dropped => return,
         };
         let lines = self.pending.entry(height).or_default();
         lines.extend_from_slice(json.as_bytes());
         lines.push(b'\n');
-        Ok(())
     }
 
-    fn write(&mut self, news: &Sender<News>) -> Result<()> {
+    fn write(&mut self) -> Result<()> {
         self.last_name = stamp().max(self.last_name + 1);
-        let (name, mut files) = (self.last_name, Vec::new());
+        let (name, archive) = (self.last_name, &self.follower.archive);
         for (height, lines) in std::mem::take(&mut self.pending) {
             let path = match height {
-                Some(height) => self
-                    .store
-                    .path(Shelf::Votes, &format!("{height}/{name}.jsonl.zst")),
-                None => self.store.path(Shelf::Slashings, &format!("{name}.jsonl")),
+                Some(height) => {
+                    (archive.store).path(Shelf::Votes, &format!("{height}/{name}.jsonl.zst"))
+                }
+                None => (archive.store).path(Shelf::Slashings, &format!("{name}.jsonl")),
             };
-            store::write(&path, &[&lines])?;
-            files.push(path);
+            archive.write(path, &[&lines])?;
         }
-        let _ = news.send(Ok(files));
         Ok(())
     }
 }

@@ -1,21 +1,27 @@
 //! `watch`. Recording never waits for analysis: the two meet only in the dump's files.
 //!
 //! ```text
-//! listen (a thread for each node) → journal → votes and slashings ─┐
-//!                                      └→ follow → blocks, states ─┴→ monitor → alarms
+//! for each node: listen → journal → votes and slashings ──────┐
+//!                pulse ─────┴→ jobs → follow → blocks, states ─┴→ monitor → alarms
 //! ```
 
 mod alarm;
 mod clock;
 mod follow;
+mod gauges;
 mod heights;
+mod jobs;
 mod journal;
 mod listen;
+mod metrics;
 mod monitor;
+mod pulse;
+mod stalls;
 
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::mpsc::{self, RecvTimeoutError, Sender};
+use std::sync::mpsc::{self, Sender};
+use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 pub(crate) use alarm::Alarm;
@@ -25,16 +31,20 @@ use super::archive::Archive;
 use super::chain::Chain;
 use super::contact::Contact;
 use super::store::{self, Shelf, Store};
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::base::interrupt;
 use crate::node::client::Node;
-use alarm::Raise;
+use alarm::{Alarms, Raise};
 use clock::{TICK, now, stamp};
-use follow::{Follower, News};
-use journal::QUEUED_EVENTS;
+use follow::Follower;
+use gauges::Gauges;
+use jobs::Lane;
+use journal::{Journal, QUEUED_EVENTS};
 use listen::Listener;
 use monitor::Monitor;
 
+/// How long the start waits for a second node, once one has answered.
+const SLOW_NODE: Duration = Duration::from_secs(2);
 /// How long blocks that were announced before an interrupt are still waited for.
 const GRACE: Duration = Duration::from_secs(4);
 
@@ -43,46 +53,65 @@ pub(crate) struct Request {
     /// Target epochs that are kept in memory.
     pub history: usize,
     pub duration: Option<Duration>,
+    /// Where to serve them.
+    pub metrics: Option<String>,
 }
 
 /// Runs until an interrupt. Threads that wait on a node are left behind.
 pub(crate) fn watch(nodes: Vec<Node>, request: &Request, raise: Raise, tell: Tell) -> Result<()> {
-    let contacts = Contact::with_all(&nodes, tell)?;
-    contacts[0].check_fork(&nodes[0], contacts[0].head_epoch())?;
-    let store = Arc::new(contacts[0].open_store(&nodes[0], &request.out)?);
-    let earlier = store.files(&[&Shelf::CHAIN[..], &[Shelf::Votes]].concat())?;
-    let mut monitor = Monitor::new(store.clone(), request.history, raise, tell)?;
+    let metrics = request
+        .metrics
+        .as_deref()
+        .map(metrics::listen)
+        .transpose()?;
+    let contacts = Contact::with_all(&nodes, SLOW_NODE, tell)?;
+    let reached = nodes
+        .iter()
+        .zip(contacts)
+        .find_map(|(node, contact)| Some((node, contact?)));
+    let (node, contact) = reached.ok_or_else(|| Error::usage("name a node with --node"))?;
+    contact.check_fork(node, contact.head_epoch())?;
+    let store = Arc::new(contact.open_store(node, &request.out)?);
+    let gauges = Arc::new(Gauges::new(nodes.len()));
+    let alarms = Alarms::new(store.path(Shelf::Memory, "raised"), gauges.clone(), raise)?;
+    let mut monitor = Monitor::new(store.clone(), request.history, alarms, tell)?;
     note_restart(&store, tell)?;
-    let mut archive = Archive::new(store.clone(), Chain::new(contacts[0].preset));
+    let archive = Archive::new(store.clone(), Chain::new(contact.preset));
     archive.recall_blocks()?;
+    let mut files = store.files(&[&Shelf::CHAIN[..], &[Shelf::Votes]].concat())?;
+    let follower = Follower::new(
+        archive,
+        nodes,
+        gauges.clone(),
+        monitor.is_keyless.clone(),
+        tell,
+    )?;
 
     interrupt::heed();
-    let (news, inbox) = mpsc::channel();
-    let (events, queue) = mpsc::sync_channel(QUEUED_EVENTS);
-    let (wants, wanted) = mpsc::channel();
-    let nodes: Arc<[Node]> = nodes.into();
-    let follower = Follower::new(archive, nodes.clone(), monitor.is_keyless.clone(), tell)?;
-    spawn(&news, move |news| follower.run(&wanted, news));
-    let journal = journal::Journal::new(store.clone(), wants);
-    spawn(&news, move |news| journal.run(&queue, news));
-    drop(news);
-    for (position, contact) in contacts.iter().enumerate() {
-        let listener = Listener {
-            nodes: nodes.clone(),
-            position,
-            genesis_root: contact.network.genesis_validators_root,
-            store: store.clone(),
-            events: events.clone(),
-            tell,
-        };
-        std::thread::spawn(move || listener.run());
+    let (errors, failed) = mpsc::channel();
+    let crew = Crew {
+        follower: Arc::new(follower),
+        errors,
+    };
+    let (follower, journal) = (&crew.follower, crew.start(&contact));
+    if let Some(listener) = metrics {
+        let address = listener
+            .local_addr()
+            .map_err(|error| Error::io("--metrics", error))?;
+        tell(&format!("Serving metrics at http://{address}/metrics."));
+        crew.spawn(move |follower| {
+            metrics::serve(&listener, follower);
+            Ok(())
+        });
     }
 
     let (started, mut stopped) = (Instant::now(), None);
-    let mut files = earlier;
-    let is_drained = loop {
+    loop {
         let round = Instant::now();
-        if !monitor.take_in(std::mem::take(&mut files), false)?
+        *gauges.analysing.lock() = Some(round);
+        let goes_on = monitor.take_in(files, false)?;
+        *gauges.analysing.lock() = None;
+        if !goes_on
             || request
                 .duration
                 .is_some_and(|limit| started.elapsed() >= limit)
@@ -90,38 +119,69 @@ pub(crate) fn watch(nodes: Vec<Node>, request: &Request, raise: Raise, tell: Tel
             interrupt::request();
         }
         // A busy analysis leaves the recording a share of the machine, and works in larger batches.
-        std::thread::sleep(round.elapsed().min(GRACE) / 4);
-        match inbox.recv_timeout(TICK) {
-            Ok(first) => files = first?,
-            Err(RecvTimeoutError::Disconnected) => break true,
-            Err(RecvTimeoutError::Timeout)
-                if stopped.is_some_and(|at: Instant| at.elapsed() > GRACE) =>
-            {
-                break false;
+        if let Ok(error) = failed.recv_timeout(TICK.max(round.elapsed().min(GRACE) / 4)) {
+            return Err(error);
+        }
+        if interrupt::is_requested() && journal.is_finished() {
+            let is_idle = Lane::ALL
+                .iter()
+                .all(|(lane, _)| follower.jobs.open(*lane) == 0);
+            if is_idle || stopped.get_or_insert_with(Instant::now).elapsed() > GRACE {
+                break;
             }
-            Err(RecvTimeoutError::Timeout) => {}
         }
-        for more in inbox.try_iter() {
-            files.extend(more?);
-        }
-        if interrupt::is_requested() {
-            stopped.get_or_insert_with(Instant::now);
-        }
-    };
-    if !is_drained {
+        files = follower.archive.take_written();
+    }
+    if follower.jobs.open(Lane::Blocks) > 0 {
         let text = format!(
             "watch was stopped at {} before it had saved every announced block",
             now()
         );
         store.open_gap(&format!("stopped-{}", stamp()), &text)?;
     }
-    monitor.take_in(files, true)?;
-    monitor.finish()
+    for node in &follower.nodes {
+        follower.archive.note_optimistic(node, tell)?;
+    }
+    monitor.take_in(follower.archive.take_written(), true)?;
+    failed.try_recv().map_or_else(|_| monitor.finish(), Err)
 }
 
-fn spawn(news: &Sender<News>, job: impl FnOnce(&Sender<News>) -> Result<()> + Send + 'static) {
-    let news = news.clone();
-    std::thread::spawn(move || job(&news).map_err(|error| news.send(Err(error)).is_ok()));
+/// The threads that record. The first error of any of them ends the watch.
+struct Crew {
+    follower: Arc<Follower>,
+    errors: Sender<Error>,
+}
+
+impl Crew {
+    fn spawn(&self, job: impl FnOnce(&Follower) -> Result<()> + Send + 'static) -> JoinHandle<()> {
+        let (follower, errors) = (self.follower.clone(), self.errors.clone());
+        std::thread::spawn(move || drop(job(&follower).map_err(|error| errors.send(error))))
+    }
+
+    /// Returns the journal's thread, which ends once it has written the last event.
+    fn start(&self, contact: &Contact) -> JoinHandle<()> {
+        let (events, queue) = mpsc::sync_channel(QUEUED_EVENTS);
+        for position in 0..self.follower.nodes.len() {
+            for (lane, threads) in Lane::ALL {
+                for _ in 0..threads {
+                    self.spawn(move |follower| follower.run(position, lane));
+                }
+            }
+            let (network, events) = (contact.network.clone(), events.clone());
+            self.spawn(move |follower| {
+                Listener {
+                    follower,
+                    position,
+                    network,
+                    events,
+                }
+                .run()
+            });
+            self.spawn(move |follower| pulse::poll(follower, position));
+        }
+        self.spawn(pulse::sentry);
+        self.spawn(move |follower| Journal::new(follower).run(&queue))
+    }
 }
 
 /// Gossip cannot be asked for later, so the time between two runs is a gap.

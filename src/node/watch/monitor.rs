@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::Instant;
 
-use super::alarm::{self, Alarms, DOUBLE, Raise, SURROUND};
+use super::alarm::{self, Alarms, DOUBLE, SURROUND};
 use super::heights::Heights;
 use crate::analysis::closing::Rules;
 use crate::analysis::{double_proposals, surround_votes};
@@ -49,11 +49,11 @@ impl<'a> Monitor<'a> {
     pub(super) fn new(
         store: Arc<Store>,
         history: usize,
-        raise: Raise<'a>,
+        alarms: Alarms<'a>,
         tell: Tell,
     ) -> Result<Self> {
         Ok(Self {
-            alarms: Alarms::new(store.path(Shelf::Memory, "raised"), raise)?,
+            alarms,
             dump: Dump::live(&store.sources(&[Shelf::Config])?, BTreeSet::new())?,
             heights: Heights::new(store.clone()),
             store,

@@ -40,6 +40,36 @@ fn unsnap(path: impl AsRef<std::path::Path>) -> Vec<u8> {
         .unwrap()
 }
 
+impl Block {
+    /// As the Beacon API writes those of Electra and Fulu, with the minimal preset.
+    pub fn attestations(&self) -> Vec<Value> {
+        let offset =
+            |ssz: &[u8], at: usize| u32::from_le_bytes(*ssz[at..].first_chunk().unwrap()) as usize;
+        let body = &self.ssz[184..];
+        let list = &body[offset(body, 208)..offset(body, 212)];
+        let count = if list.is_empty() {
+            0
+        } else {
+            offset(list, 0) / 4
+        };
+        let starts = Vec::from_iter(
+            (0..count)
+                .map(|nth| offset(list, 4 * nth))
+                .chain([list.len()]),
+        );
+        let attestation = |ends: &[usize]| {
+            let ssz = &list[ends[0]..ends[1]];
+            let text = |at| number(ssz, at).to_string();
+            let checkpoint = |at| json!({"epoch": text(at), "root": root(ssz, at + 8)});
+            let data = json!({"slot": text(4), "index": text(12), "beacon_block_root": root(ssz, 20), "source": checkpoint(52), "target": checkpoint(92)});
+            let [signature, committees, bits] =
+                [&ssz[132..228], &ssz[228..229], &ssz[229..]].map(const_hex::encode_prefixed);
+            json!({"aggregation_bits": bits, "data": data, "signature": signature, "committee_bits": committees})
+        };
+        starts.windows(2).map(attestation).collect()
+    }
+}
+
 impl Chain {
     pub fn load(dump: &str) -> Arc<Self> {
         let report = audit(&[dump]);
@@ -123,6 +153,15 @@ impl Node {
         }
     }
 
+    /// Makes `block` the head, and says so.
+    pub fn announce(&self, server: &Server, block: &Block) {
+        *self.head.lock().unwrap() = block.root.clone();
+        server.emit(
+            "block",
+            &json!({"slot": block.slot.to_string(), "block": block.root}),
+        );
+    }
+
     pub fn start(&self) -> Server {
         self.start_with(|_| None)
     }
@@ -185,6 +224,7 @@ impl Node {
                 Reply::data(json!({"root": own, "header": {"message": message}}))
             }
             ["v2", "beacon", "blocks", id] => Reply::ssz(&block(id)?.ssz),
+            ["v2", "debug", "beacon", "states", "head"] => Reply::ssz(&chain.states[0].1),
             ["v2", "debug", "beacon", "states", id] => Reply::ssz(state(id)?),
             ["v2", "debug", "beacon", "heads"] if self.knows_all => {
                 let head = |tip: &Block| json!({"root": tip.root, "slot": tip.slot.to_string()});

@@ -105,7 +105,7 @@ fn retry_after_is_waited_for_and_requests_at_once_are_bounded() {
 }
 
 #[test]
-fn a_node_that_keeps_failing_ends_the_run_and_the_dump_says_so() {
+fn a_route_that_keeps_failing_is_told_and_leaves_gaps() {
     let (_, node, _) = setting();
     let huge = || Reply::Raw(b"HTTP/1.1 200 OK\r\nContent-Length: 99999999999\r\n\r\n".into());
     type Fault = fn() -> Reply;
@@ -124,7 +124,7 @@ fn a_node_that_keeps_failing_ends_the_run_and_the_dump_says_so() {
     ];
     for (fault, cause) in faults {
         let (server, dump) = (
-            node.start_with(move |request| request.path.contains("/blocks/0x").then(fault)),
+            node.start_with(move |request| request.path.contains("/blocks/").then(fault)),
             Folder::new(),
         );
         let text = said(
@@ -133,10 +133,11 @@ fn a_node_that_keeps_failing_ends_the_run_and_the_dump_says_so() {
                 &dump,
                 &["--epochs", "1..3", "--retries", "0", "--timeout", "2"],
             ),
-            2,
+            0,
         );
-        assert_mentions(&text, &[&server.url, cause]);
-        assert_incomplete(&dump, &["did not finish"]);
+        assert_mentions(&text, &["warning", &server.url, cause]);
+        assert_incomplete(&dump, &["24 gaps"]);
+        assert!(!files_in(dump.join("states")).is_empty());
     }
 }
 
@@ -236,13 +237,14 @@ fn pruning_is_said_plainly() {
         node.start_with(|request| {
             request
                 .path
-                .contains("/states/")
-                .then(|| Reply::status(404))
+                .split_once("/states/")
+                .filter(|(_, id)| *id != "head")
+                .map(|_| Reply::status(404))
         }),
     );
     assert_mentions(
         &said(fetch(&[&stateless], &dump, &RANGE), 2),
-        &["pruned the states"],
+        &["pruned the states", "archive node"],
     );
     assert_incomplete(&dump, &["could not be decoded"]);
 }

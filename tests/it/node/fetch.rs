@@ -16,7 +16,7 @@ fn nodes(chain: &Arc<Chain>) -> Vec<Server> {
 }
 
 #[track_caller]
-fn assert_same_findings(report: &Value, chain: &Chain) {
+pub fn assert_same_findings(report: &Value, chain: &Chain) {
     for key in ["verdict", "justified", "finalized", "votes"] {
         assert_eq!(report[key], chain.report[key], "{key}");
     }

@@ -4,8 +4,11 @@
 mod chain;
 mod faults;
 mod fetch;
+mod habits;
 mod server;
+mod vigilance;
 mod watch;
+mod watcher;
 
 use std::process::Output;
 
@@ -46,6 +49,12 @@ fn assert_incomplete(dump: &Folder, parts: &[&str]) {
     let report = dump.audit(&[]);
     assert_eq!(report["complete"], false);
     assert_mentions(&notes(&report), parts);
+}
+
+/// How many whole blocks are saved.
+fn saved_blocks(dump: &Folder) -> usize {
+    let is_block = |file: &&String| file.contains("/blocks/") && file.ends_with(".ssz");
+    all_files(dump.path()).iter().filter(is_block).count()
 }
 
 /// Hidden ones too.

@@ -1,100 +1,14 @@
 //! `watch`.
 
 use std::collections::BTreeSet;
-use std::fs::{self, File};
-use std::process::{Child, Command};
 
 use ethereum_hashing::{hash_fixed, hash32_concat};
 use serde_json::{Value, json};
 
 use super::chain::{Block, Chain, Node};
 use super::server::{Reply, Server};
+use super::watcher::Watcher;
 use super::*;
-
-struct Watcher {
-    child: Child,
-    logs: Folder,
-}
-
-impl Watcher {
-    fn start(nodes: &[&Server], dump: &Folder, flags: &[&str]) -> Self {
-        let (logs, mut command) = (
-            Folder::new(),
-            Command::new(env!("CARGO_BIN_EXE_finality-audit")),
-        );
-        command
-            .args(["watch", "--format", "json", "--out", dump.path()])
-            .args(flags);
-        for node in nodes {
-            node.end_streams();
-            command.args(["--node", &node.url]);
-        }
-        let log = |name| File::create(logs.join(name)).unwrap();
-        let child = command
-            .stdout(log("out"))
-            .stderr(log("err"))
-            .spawn()
-            .unwrap();
-        Self { child, logs }
-    }
-
-    fn said(&self) -> String {
-        fs::read_to_string(self.logs.join("err")).unwrap()
-    }
-
-    fn alarms(&self, event: &str) -> Vec<Value> {
-        let text = fs::read_to_string(self.logs.join("out")).unwrap();
-        let lines = text
-            .split_inclusive('\n')
-            .filter(|line| line.ends_with('\n'));
-        let alarms = lines.map(|line| serde_json::from_str::<Value>(line).unwrap());
-        alarms.filter(|alarm| alarm["event"] == event).collect()
-    }
-
-    #[track_caller]
-    fn wait_for(&self, event: &str, count: usize) -> Vec<Value> {
-        wait_for(event, || {
-            assert!(!self.said().contains("error:"), "{}", self.said());
-            self.alarms(event).len() >= count
-        });
-        self.alarms(event)
-    }
-
-    /// As `kind validator`, sorted.
-    fn offences(&self) -> Vec<String> {
-        let name =
-            |alarm: &Value| format!("{} {}", alarm["kind"], alarm["validator"]).replace('"', "");
-        let mut names: Vec<_> = self.alarms("offence").iter().map(name).collect();
-        names.sort();
-        names
-    }
-
-    #[cfg(unix)]
-    fn stop(&mut self) {
-        assert!(
-            Command::new("sh")
-                .args(["-c", &format!("kill {}", self.child.id())])
-                .status()
-                .unwrap()
-                .success()
-        );
-        assert_eq!(
-            self.child.wait().unwrap().code(),
-            Some(0),
-            "{}",
-            self.said()
-        );
-    }
-}
-
-impl Drop for Watcher {
-    fn drop(&mut self) {
-        let _ = (self.child.kill(), self.child.wait());
-        if std::thread::panicking() {
-            eprintln!("{}", self.said());
-        }
-    }
-}
 
 /// The chains' validators have the public interop keys.
 fn secret_key(validator: u64) -> blst::min_pk::SecretKey {
@@ -118,7 +32,7 @@ fn chunk(bytes: &[u8]) -> [u8; 32] {
 }
 
 /// A `SingleAttestation` from `source` to `target`, whose roots are all made of the byte `mark`.
-fn vote(chain: &Chain, validator: u64, (source, target): (u64, u64), mark: u8) -> Value {
+pub fn vote(chain: &Chain, validator: u64, (source, target): (u64, u64), mark: u8) -> Value {
     let pair = |left: [u8; 32], right: [u8; 32]| hash32_concat(&left, &right);
     let (number, root, zero) = (|n: u64| chunk(&n.to_le_bytes()), [mark; 32], [0; 32]);
     let left = pair(
