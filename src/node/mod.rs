@@ -8,6 +8,7 @@ pub(crate) mod fetch;
 mod snapshots;
 mod store;
 pub(crate) mod watch;
+pub(crate) mod xatu;
 
 /// Shows the user one line of progress or warning.
 pub(crate) type Tell = fn(&str);

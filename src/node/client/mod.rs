@@ -6,6 +6,7 @@ pub(crate) mod answers;
 mod events;
 mod fault;
 mod http;
+mod mirror;
 mod route;
 
 use std::fmt;
@@ -23,6 +24,7 @@ pub(crate) use answers::{BlockRef, Served};
 pub(crate) use events::{Event, Events};
 pub(crate) use fault::{Answer, Miss};
 pub(crate) use http::{Access, trusted_roots};
+pub(crate) use mirror::{Mirror, Remote};
 
 use crate::base::error::{Error, Result};
 use crate::ethereum::attestation::checkpoint_from_json;

@@ -9,6 +9,7 @@ mod server;
 mod vigilance;
 mod watch;
 mod watcher;
+mod xatu;
 
 use std::process::Output;
 
