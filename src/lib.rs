@@ -59,5 +59,5 @@ pub use base::error::Error;
 #[doc(hidden)]
 pub use cli::run as run_command_line;
 pub use library::Audit;
-pub use model::{Checkpoint, DoubleVoteRule, Verdict};
+pub use model::{Checkpoint, DoubleVoteRule, Status, Verdict};
 pub use report::{Offender, Report};

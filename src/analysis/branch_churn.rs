@@ -2,9 +2,10 @@
 
 use foldhash::HashMap;
 
-use super::bound::{Churn, slashable_bound};
-use super::finality::{Finality, Graph};
-use super::forks::Bound;
+use super::bound::{Bound, Churn};
+use super::finality::Finality;
+use super::graph::Graph;
+
 use crate::base::limits;
 use crate::model::{CheckpointId, Stakes};
 
@@ -82,13 +83,7 @@ pub(crate) fn rivalries(
             .iter()
             .chain(&split.filter(|_| references.is_empty()))
         {
-            let churn = sides.map(|side| Churn::between(&mut cursor, reference, side));
-            let stake = slashable_bound(churn[0], churn[1]);
-            let bound = Bound {
-                reference,
-                stake,
-                churn,
-            };
+            let bound = Bound::of(&mut cursor, reference, sides);
             found.push(Rivalry { sides, fork, bound });
         }
     }

@@ -4,12 +4,13 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::finality::Graph;
+use super::graph::Graph;
 use super::justification::Anchor;
 use crate::base::error::Result;
+use crate::model::note::FinalityNote;
 use crate::model::{
-    Checkpoint, CheckpointId, ClosedHeight, Cursor, Ledger, Origin, Recorded, RecordedAs, Stakes,
-    Voters,
+    Checkpoint, CheckpointId, ClosedHeight, Cursor, Ledger, Origin, Recorded, RecordedAs,
+    StakeBook, Stakes, Voters,
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -40,7 +41,7 @@ pub(crate) struct Comparison {
 /// between the lowest record and the end of the dump.
 pub(crate) fn compare(
     graph: &Graph,
-    stakes: &Stakes,
+    book: &StakeBook,
     ledger: &Ledger,
     recorded: &[Recorded],
 ) -> Result<Vec<Comparison>> {
@@ -66,7 +67,8 @@ pub(crate) fn compare(
         records.entry(tree.checkpoint(id).clone()).or_default();
     }
 
-    let mut judge = Judge {
+    let stakes = &Stakes::new(book, tree);
+    let mut recount = Recount {
         graph,
         stakes,
         ledger,
@@ -88,10 +90,10 @@ pub(crate) fn compare(
                 Agreement::NotCovered,
                 "The dump's tree does not hold this checkpoint.",
             ),
-            (Some(id), Some(recorded)) => judge.recorded(id, recorded)?,
+            (Some(id), Some(recorded)) => recount.recorded(id, recorded)?,
             (Some(id), None) => (
                 Agreement::Explained,
-                judge.unrecorded(id, checkpoint.height > highest),
+                recount.unrecorded(id, checkpoint.height > highest),
             ),
         };
         let origin = record.map(|record| record.origin.clone());
@@ -107,14 +109,23 @@ pub(crate) fn compare(
     records.into_iter().map(compare).collect()
 }
 
-struct Judge<'a> {
+/// A record that the votes deny is a lack.
+pub(crate) fn flagged(rows: &[Comparison]) -> Option<FinalityNote> {
+    let flagged = rows
+        .iter()
+        .filter(|row| row.agreement == Agreement::Flagged);
+    let checkpoints = Vec::from_iter(flagged.map(|row| row.checkpoint.clone()));
+    (!checkpoints.is_empty()).then_some(FinalityNote::RecordUnsupported { checkpoints })
+}
+
+struct Recount<'a> {
     graph: &'a Graph,
     stakes: &'a Stakes<'a>,
     ledger: &'a Ledger,
     cursor: Cursor<'a>,
 }
 
-impl Judge<'_> {
+impl Recount<'_> {
     fn recorded(
         &mut self,
         id: CheckpointId,
@@ -264,9 +275,7 @@ impl Judge<'_> {
             "The chain skips its tally at the end of epochs 0 and 1."
         } else if after_last_record {
             "No state at hand is late enough: the chain tallies only at the end of an epoch."
-        } else if tally
-            .is_some_and(|t| !(t.weight.stake - t.weight.slashed).is_supermajority_of(t.total))
-        {
+        } else if tally.is_some_and(|tally| !tally.holds_without_slashed()) {
             "The chain leaves out slashed validators, and without them the link falls short."
         } else if tally.is_some_and(|tally| !tally.included) {
             "The chain counts only votes that its blocks include, and these are not known to be included."

@@ -2,11 +2,14 @@
 
 use std::sync::Arc;
 
+use foldhash::HashSet;
+
 use super::double_votes::{self, Conflicts};
+use super::judge::Rules;
 use crate::model::note::Omitted;
 use crate::model::{
-    Aggregate, Check, ClosedHeight, DoubleVoteRule, Height, Ledger, LinkVotes, Omissions, Root,
-    Signature, Verifier, VoteData, VoterSet,
+    Aggregate, Check, ClosedHeight, Height, Ledger, LinkVotes, Omissions, Root, Signature,
+    Verifier, VoteData, VoterSet,
 };
 
 /// Which signatures to verify, beyond those that would accuse someone of a double vote.
@@ -15,12 +18,6 @@ pub(crate) enum Scrutiny<'a> {
     /// Every aggregate that names one of these.
     Voters(&'a VoterSet),
     All,
-}
-
-#[derive(Clone, Copy)]
-pub(crate) struct Rules<'a> {
-    pub double_vote: DoubleVoteRule,
-    pub verifier: Option<&'a dyn Verifier>,
 }
 
 pub(crate) struct Closed {
@@ -55,16 +52,17 @@ pub(crate) fn close(
 ) -> Closed {
     aggregates.retain(|aggregate| !aggregate.voters.is_empty());
     let read = aggregates.iter().map(|a| a.voters.len() as u64).sum();
+    drop_misdated(&mut aggregates);
     let mut screen = |aggregates: &mut _, scrutiny: Scrutiny| {
         rules
             .verifier
             .is_some_and(|verifier| screen(aggregates, verifier, scrutiny, &mut omitted))
     };
     screen(&mut aggregates, scrutiny);
-    let (mut links, mut conflicts) = compare(&mut aggregates, rules.double_vote);
+    let (mut links, mut conflicts) = compare(&mut aggregates, rules);
     // Every vote of everyone in question is verified, so a forgery cannot hide a real offence.
     if screen(&mut aggregates, Scrutiny::Voters(&conflicts.in_question)) {
-        (links, conflicts) = compare(&mut aggregates, rules.double_vote);
+        (links, conflicts) = compare(&mut aggregates, rules);
     }
     let count = |checks: &[Check]| {
         aggregates
@@ -138,14 +136,41 @@ fn screen(
     tried
 }
 
+/// Old Lodestar stored a vote's target as its source. Beside a sound record of the same message,
+/// such a one would only seem to be surrounded by later votes.
+fn drop_misdated(aggregates: &mut Vec<Arc<Aggregate>>) {
+    let is_level = |data: &VoteData| data.source.height == data.target.height;
+    let is_suspect = |votes: &Arc<Aggregate>| votes.data.is_record() && is_level(&votes.data);
+    if !aggregates.iter().any(is_suspect) {
+        return;
+    }
+    let sound = aggregates.iter().filter(|votes| !is_level(&votes.data));
+    let sound: HashSet<_> = sound
+        .filter_map(|votes| votes.data.signing_root.clone())
+        .collect();
+    let is_known = |votes: &Aggregate| {
+        votes
+            .data
+            .signing_root
+            .as_ref()
+            .is_some_and(|root| sound.contains(root))
+    };
+    aggregates.retain(|votes| !(is_suspect(votes) && is_known(votes)));
+}
+
 fn separate(rows: &Aggregate) -> Vec<Aggregate> {
     let row = |(position, voter): (usize, &_)| Aggregate {
         signature: rows
             .signature
             .as_ref()
             .map(|signature| Signature::new(&signature.bytes)),
-        provenance: rows.provenance,
-        ..Aggregate::new(rows.data.clone(), vec![*voter], rows.origin(position))
+
+        ..Aggregate::new(
+            rows.data.clone(),
+            vec![*voter],
+            rows.origin(position),
+            rows.provenance,
+        )
     };
     rows.voters.iter().enumerate().map(row).collect()
 }
@@ -164,7 +189,7 @@ fn add_signing_root(aggregate: &mut Arc<Aggregate>, verifier: &dyn Verifier) {
 }
 
 /// Sorts `aggregates`. Bitsets find who cast two different contents; only they are compared exactly.
-fn compare(aggregates: &mut [Arc<Aggregate>], rule: DoubleVoteRule) -> (Vec<LinkVotes>, Conflicts) {
+fn compare(aggregates: &mut [Arc<Aggregate>], rules: Rules) -> (Vec<LinkVotes>, Conflicts) {
     aggregates.sort_by(|a, b| a.data.cmp(&b.data));
     // Most heights have one link, and a chain may have a million heights.
     let (mut links, mut suspects, mut sets) = (Vec::with_capacity(1), Vec::new(), Vec::new());
@@ -195,7 +220,7 @@ fn compare(aggregates: &mut [Arc<Aggregate>], rule: DoubleVoteRule) -> (Vec<Link
         suspects.push(Arc::new(VoterSet::union_and_overlap(&voters).1));
     }
     let suspects = VoterSet::union(&suspects.iter().map(Arc::as_ref).collect::<Vec<_>>());
-    (links, double_votes::find(aggregates, &suspects, rule))
+    (links, double_votes::find(aggregates, &suspects, rules))
 }
 
 fn subset(

@@ -2,8 +2,9 @@
 
 use rayon::prelude::*;
 
+use super::judge::{Rules, Signed};
 use crate::model::note::Omitted;
-use crate::model::{Check, Omissions, Proposal, Proposed};
+use crate::model::{Check, Doubt, Omissions, Proposal, Root};
 
 #[derive(Clone, Debug)]
 pub(crate) struct DoubleProposal {
@@ -12,64 +13,58 @@ pub(crate) struct DoubleProposal {
     pub check: Check,
 }
 
-/// One for each proposer and slot. Signatures are checked only where there is a conflict, unless
-/// `check_all`.
-pub(crate) fn find(
-    proposals: &[Proposal],
-    check: impl Fn(&Proposal) -> Check + Sync,
-    check_all: bool,
-) -> (Vec<DoubleProposal>, Omissions) {
+#[derive(Clone, Debug, Default)]
+pub(crate) struct DoubleProposals {
+    pub proven: Vec<DoubleProposal>,
+    pub undecided: Vec<(DoubleProposal, Doubt)>,
+    pub omitted: Omissions,
+}
+
+/// At most one for each proposer and slot. Signatures are checked only where there is a rival,
+/// unless `check_all`.
+pub(crate) fn find(proposals: &[Proposal], rules: Rules, check_all: bool) -> DoubleProposals {
     let mut sorted: Vec<_> = proposals.iter().collect();
     sorted.sort();
-    sorted.dedup_by(|a, b| (a.proposer, a.slot, &a.proposed) == (b.proposer, b.slot, &b.proposed));
+    // Two records without a root may be two blocks.
+    sorted.dedup_by(|a, b| {
+        let is_rootless = a.is_record() && a.root() == Root::Unknown;
+        (a.proposer, a.slot, &a.proposed) == (b.proposer, b.slot, &b.proposed) && !is_rootless
+    });
+    let check = |proposal: &Proposal| match rules.verifier {
+        _ if !proposal.is_signed() => Check::Absent,
+        Some(verifier) => verifier.check_proposal(proposal),
+        None => Check::Unchecked,
+    };
     let checked: Vec<Vec<_>> = sorted
         .par_chunk_by(|a, b| (a.proposer, a.slot) == (b.proposer, b.slot))
         .filter(|rivals| check_all || rivals.len() > 1)
-        .map(|rivals| {
-            rivals
-                .iter()
-                .map(|proposal| (check(proposal), *proposal))
-                .collect()
-        })
+        .map(|rivals| rivals.iter().map(|rival| (check(rival), *rival)).collect())
         .collect();
 
-    let (mut found, mut omitted) = (Vec::new(), Omissions::default());
+    let mut found = DoubleProposals::default();
     for mut rivals in checked {
-        for (_, forged) in rivals.extract_if(.., |(check, _)| *check >= Check::Unprovable) {
-            omitted.add(
+        let is_alone = rivals.len() == 1;
+        let fails = |check| check == Check::Invalid || (is_alone && check >= Check::Unprovable);
+        for (_, forged) in rivals.extract_if(.., |(check, _)| fails(*check)) {
+            (found.omitted).add(
                 Omitted::BadProposalSignature,
                 forged.origin.clone(),
                 String::new(),
             );
         }
         rivals.sort();
-        // Blocks and records cannot be compared, so the best of each kind is held against the rest.
-        let pair = [false, true].into_iter().find_map(|records| {
-            let first = rivals
-                .iter()
-                .find(|(_, proposal)| proposal.is_record() == records)?;
-            Some((
-                first,
-                rivals.iter().find(|(_, other)| differ(first.1, other))?,
-            ))
-        });
-        found.extend(pair.map(|(first, second)| DoubleProposal {
-            proposals: [first.1.clone(), second.1.clone()],
-            check: first.0.max(second.0),
-        }));
-    }
-    (found, omitted)
-}
-
-/// By content, so that a root which could not be computed decides nothing.
-fn differ(a: &Proposal, b: &Proposal) -> bool {
-    match (&a.proposed, &b.proposed) {
-        (Proposed::Block { header: a, .. }, Proposed::Block { header: b, .. }) => {
-            let bodies = a.body_root.zip(b.body_root);
-            (a.parent_root, a.state_root) != (b.parent_root, b.state_root)
-                || bodies.is_some_and(|(a, b)| a != b)
+        if let Some(([first, second], doubt)) =
+            rules.strongest(&rivals, |(check, rival)| Signed::Block(rival, *check))
+        {
+            let double = DoubleProposal {
+                proposals: [first.1.clone(), second.1.clone()],
+                check: first.0.max(second.0),
+            };
+            match doubt {
+                None => found.proven.push(double),
+                Some(doubt) => found.undecided.push((double, doubt)),
+            }
         }
-        (Proposed::Record { signing_root: a }, Proposed::Record { signing_root: b }) => a != b,
-        _ => false,
     }
+    found
 }

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::bound::{Churn, slashable_bound};
-use super::finality::Graph;
+use super::bound::Bound;
+use super::graph::Graph;
 use crate::base::error::Result;
 use crate::base::limits;
 use crate::model::note::FinalityNote;
@@ -31,13 +31,8 @@ pub(crate) struct Fork {
     pub unattributed: usize,
     pub culprit_stake: Stake,
     pub bound: Option<Bound>,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Bound {
-    pub reference: CheckpointId,
-    pub stake: Stake,
-    pub churn: [Churn; 2],
+    /// The best from any reference between the last common ancestor and the two targets.
+    pub tightest_bound: Option<Bound>,
 }
 
 pub(super) fn find(graph: &Graph, stakes: &Stakes, notes: &mut Notes) -> Result<Vec<Fork>> {
@@ -50,7 +45,7 @@ pub(super) fn find(graph: &Graph, stakes: &Stakes, notes: &mut Notes) -> Result<
             });
             break;
         }
-        let fork = explain(graph, sides, &mut cursor)?;
+        let fork = explain(graph, sides, stakes, &mut cursor)?;
         culprits += fork.culprits.len();
         forks.push(fork);
     }
@@ -100,13 +95,15 @@ fn conflicting_pairs(graph: &Graph) -> Vec<[CheckpointId; 2]> {
         .map(|&id| (from(id), previous(id).is_none(), id))
         .collect();
     by_start.sort_by_key(|(from, first_of_part, _)| (*from, *first_of_part));
+    // Two roots at height 0 are two networks.
+    let are_rivals = |a, b| a != b && tree.height(a).max(tree.height(b)).0 > 0;
     let mut open = Vec::new();
     for (from, first_of_part, id) in by_start {
         if first_of_part && pairs.len() <= limits::FORKS {
             open.retain(|other| tree.height(*other) >= from);
             let apart = open
                 .iter()
-                .filter(|other| tree.floor(**other) != tree.floor(id));
+                .filter(|other| are_rivals(tree.floor(**other), tree.floor(id)));
             pairs.extend(apart.map(|other| [*other, id]));
         }
         open.push(id);
@@ -119,7 +116,12 @@ fn conflicting_pairs(graph: &Graph) -> Vec<[CheckpointId; 2]> {
     pairs
 }
 
-fn explain(graph: &Graph, sides: [CheckpointId; 2], cursor: &mut Cursor) -> Result<Fork> {
+fn explain(
+    graph: &Graph,
+    sides: [CheckpointId; 2],
+    stakes: &Stakes,
+    cursor: &mut Cursor,
+) -> Result<Fork> {
     let Some((case, links)) = by_descent(graph, sides).or_else(|| by_search(graph, sides)) else {
         let (culprits, culprit_stake) = Default::default();
         return Ok(Fork {
@@ -130,6 +132,7 @@ fn explain(graph: &Graph, sides: [CheckpointId; 2], cursor: &mut Cursor) -> Resu
             unattributed: 0,
             culprit_stake,
             bound: None,
+            tightest_bound: None,
         });
     };
     let [left, right] = links.map(|position| &graph.links[position].tally);
@@ -149,14 +152,7 @@ fn explain(graph: &Graph, sides: [CheckpointId; 2], cursor: &mut Cursor) -> Resu
     let bound = graph
         .tree
         .last_common_ancestor(left.target, right.target)
-        .map(|reference| {
-            let churn = [left, right].map(|side| Churn::between(cursor, reference, side.target));
-            Bound {
-                reference,
-                stake: slashable_bound(churn[0], churn[1]),
-                churn,
-            }
-        });
+        .map(|reference| Bound::of(cursor, reference, [left.target, right.target]));
     Ok(Fork {
         sides,
         case,
@@ -165,6 +161,8 @@ fn explain(graph: &Graph, sides: [CheckpointId; 2], cursor: &mut Cursor) -> Resu
         unattributed,
         culprit_stake,
         bound,
+        tightest_bound: bound
+            .map(|bound| bound.tightest(&graph.tree, stakes, [left.target, right.target])),
     })
 }
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::finality::Graph;
+use super::graph::Graph;
 use crate::base::error::Result;
 use crate::model::{CheckpointId, Cursor, Paged, Stake, StakeBook, Stakes, Validators, VoterSet};
 

@@ -31,6 +31,11 @@ impl Tally {
     pub(crate) fn holds_two_thirds(&self) -> bool {
         self.weight.stake.is_supermajority_of(self.total)
     }
+
+    /// As the chain counts.
+    pub(crate) fn holds_without_slashed(&self) -> bool {
+        (self.weight.stake - self.weight.slashed).is_supermajority_of(self.total)
+    }
 }
 
 /// A tally whose source is a proper ancestor of its target.
@@ -106,7 +111,7 @@ pub(super) fn select(
     tallies: Vec<Tally>,
     ledger: &Ledger,
     tree: &Tree,
-    stakes: &Stakes,
+    assumed: &[bool],
     notes: &mut Notes,
 ) -> Vec<Link> {
     let later_sources = lowest_later_sources(&tallies, tree);
@@ -114,7 +119,7 @@ pub(super) fn select(
         let source = tree
             .find(&tally.source)
             .filter(|source| tree.is_before(*source, tally.target))?;
-        let stakes_assumed = stakes.are_assumed(tally.target);
+        let stakes_assumed = assumed[tally.target.index()];
         let disowned = later_sources[tally.target.index()] < tree.height(tally.target);
         let overruled = stakes_assumed && disowned && tally.holds_two_thirds();
         Some(Link {
@@ -145,6 +150,13 @@ pub(super) fn select(
         .collect();
     if !overruled.is_empty() {
         notes.add(FinalityNote::LinksOverruled { links: overruled });
+    }
+    let by_slashed = links
+        .iter()
+        .filter(|link| link.counts() && !link.tally.holds_without_slashed());
+    let by_slashed: Vec<_> = by_slashed.map(|link| describe(link, tree)).collect();
+    if !by_slashed.is_empty() {
+        notes.add(FinalityNote::LinksOfSlashedStake { links: by_slashed });
     }
     links
 }

@@ -1,8 +1,12 @@
 //! Plausible liveness: whether the validators still free to vote can finalize again.
 
-use super::finality::Graph;
+use super::graph::Graph;
 use crate::base::error::Result;
-use crate::model::{CheckpointId, Height, Holding, Ledger, Paged, Stake, Stakes, VoterSet};
+use crate::model::note::FinalityNote;
+use crate::model::{
+    CheckpointId, Coverage, Height, Holding, Ledger, LinkVotes, Notes, Paged, Stake, Stakes,
+    VoterSet,
+};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Liveness {
@@ -11,6 +15,8 @@ pub(crate) struct Liveness {
     pub justified: CheckpointId,
     pub free_stake: Stake,
     pub total_stake: Stake,
+    /// The dump shows the whole answer.
+    pub known: bool,
 }
 
 impl Liveness {
@@ -19,12 +25,13 @@ impl Liveness {
     }
 }
 
-/// For each validator, the highest source of any of its votes, if that is above `floor`; else 0.
-pub(crate) fn highest_sources(ledger: &Ledger, floor: Height) -> Result<Paged<Height>> {
-    let mut links: Vec<_> = ledger
-        .links()
-        .filter(|link| link.source.height > floor)
-        .collect();
+/// For each validator, the highest source of any of its votes among `links`, if that is above
+/// `floor`; else 0.
+fn highest_sources<'a>(
+    links: impl Iterator<Item = &'a LinkVotes>,
+    floor: Height,
+) -> Result<Paged<Height>> {
+    let mut links: Vec<_> = links.filter(|link| link.source.height > floor).collect();
     links.sort_by_key(|link| std::cmp::Reverse(link.source.height));
     let (mut highest, mut taken) = (Paged::default(), Paged::default());
     for link in links {
@@ -40,6 +47,73 @@ pub(super) fn check(
     graph: &Graph,
     stakes: &Stakes,
     ledger: &Ledger,
+    slashable: &VoterSet,
+    coverage: &Coverage,
+    notes: &mut Notes,
+) -> Result<Vec<Liveness>> {
+    let tree = &graph.tree;
+    let mut leaves = weigh(graph, stakes, ledger.links(), slashable)?;
+    if !leaves.iter().all(Liveness::can_recover) {
+        // A vote locks no one out for sure if the chain may have justified its source out of sight.
+        let open = open_checkpoints(graph, coverage);
+        let is_sure = |link: &&LinkVotes| {
+            tree.find(&link.target).is_some()
+                && tree
+                    .find(&link.source)
+                    .is_some_and(|source| !open[source.index()])
+        };
+        if !ledger.links().all(|link| is_sure(&link)) {
+            let at_best = weigh(graph, stakes, ledger.links().filter(is_sure), slashable)?;
+            for (leaf, at_best) in leaves.iter_mut().zip(at_best) {
+                leaf.known = leaf.can_recover() == at_best.can_recover();
+            }
+        }
+        // Votes that were not read may justify more of the branch, which frees those locked out.
+        let is_unseen = |leaf: &Liveness| {
+            let [low, high] = [leaf.justified, leaf.head].map(|id| tree.height(id));
+            !leaf.can_recover()
+                && low < high
+                && !coverage.spans(low, high)
+                && Some(high) > coverage.last_body
+        };
+        if leaves.iter().any(is_unseen) {
+            let at_best = weigh(graph, stakes, std::iter::empty(), slashable)?;
+            for (leaf, at_best) in leaves.iter_mut().zip(at_best) {
+                leaf.known &= !(is_unseen(leaf) && at_best.can_recover());
+            }
+        }
+    }
+    for leaf in &mut leaves {
+        leaf.known &= !coverage.has_gap_above(tree.height(leaf.head));
+    }
+    let unknown = leaves.iter().filter(|leaf| !leaf.known);
+    let unknown: Vec<_> = unknown
+        .map(|leaf| tree.checkpoint(leaf.head).clone())
+        .collect();
+    if !unknown.is_empty() {
+        notes.add(FinalityNote::LivenessUnknown { leaves: unknown });
+    }
+    Ok(leaves)
+}
+
+/// For each checkpoint, whether only missing votes may keep it from being justified.
+fn open_checkpoints(graph: &Graph, coverage: &Coverage) -> Vec<bool> {
+    let tree = &graph.tree;
+    let mut open = vec![false; tree.len()];
+    for id in tree.preorder().filter(|id| !graph.justification.holds(*id)) {
+        let is_seen = |parent: CheckpointId| {
+            !open[parent.index()] && coverage.spans(tree.height(parent), tree.height(id))
+        };
+        open[id.index()] = !tree.parent(id).is_some_and(is_seen)
+            || coverage.unconfirmed.contains(tree.checkpoint(id));
+    }
+    open
+}
+
+fn weigh<'a>(
+    graph: &Graph,
+    stakes: &Stakes,
+    links: impl Iterator<Item = &'a LinkVotes>,
     slashable: &VoterSet,
 ) -> Result<Vec<Liveness>> {
     let tree = &graph.tree;
@@ -61,7 +135,7 @@ pub(super) fn check(
     let Some(&lowest) = heights.first() else {
         return Ok(Vec::new());
     };
-    let highest = highest_sources(ledger, lowest)?;
+    let highest = highest_sources(links, lowest)?;
     let rank = |height: Height| heights.partition_point(|other| *other < height);
     let mut free = PrefixSums(vec![0; heights.len()]);
 
@@ -86,6 +160,7 @@ pub(super) fn check(
             justified,
             free_stake,
             total_stake: cursor.total(),
+            known: true,
         });
     }
     results.sort_by_key(|liveness| tree.checkpoint(liveness.head));

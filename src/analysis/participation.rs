@@ -1,6 +1,6 @@
 //! Who holds stake at a checkpoint, and who still votes on a branch that has stopped justifying.
 
-use super::finality::Graph;
+use super::graph::Graph;
 use crate::base::error::Result;
 use crate::base::limits;
 use crate::model::{CheckpointId, Height, Holding, Stakes, ValidatorId, VoterSet, Voters};

@@ -4,8 +4,9 @@ use std::cmp::Reverse;
 
 use foldhash::HashMap;
 
-use super::finality::{Finality, Graph};
+use super::finality::Finality;
 use super::findings::Findings;
+use super::graph::Graph;
 use super::participation::members;
 use super::surround_votes::LinkAt;
 use crate::base::error::Result;
@@ -100,7 +101,8 @@ pub(crate) fn attempt(
     let (floor, start) = (tree.height(justified), tree.height(head));
     let reach = Height(start.0.checked_add(limits::PLACEHOLDERS)?);
     reach.0.checked_add(limits::RECOVERY_WAIT + 2)?;
-    let targets = ledger.links().map(|link| link.target.height);
+    // A height whose votes could not be decoded has votes all the same.
+    let targets = ledger.heights.keys().copied();
     let top = targets.rev().find(|target| *target < reach);
     let earliest = floor.max(top.unwrap_or_default()).plus(1).above(start) as usize;
 

@@ -1,13 +1,16 @@
 //! Surround votes: outer.source < inner.source and inner.target < outer.target, at any distance.
 
+use std::collections::BTreeMap;
+use std::ops::Bound::{Excluded, Unbounded};
 use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
 
+use super::judge::{Judgement, Rules, Signed};
 use crate::base::error::Result;
 use crate::model::{
-    Aggregate, Citation, ClosedHeight, Height, Ledger, LinkVotes, Paged, Pair, ValidatorId,
+    Aggregate, Citation, ClosedHeight, Doubt, Height, Ledger, LinkVotes, Paged, Pair, ValidatorId,
     VoterSet, Voters,
 };
 
@@ -167,6 +170,39 @@ pub(crate) fn cite(
     best
 }
 
+/// Judges every surround among one validator's `votes`: the first that accuses, else the first that
+/// is undecided. The sweep sees only heights, and may have stopped at a pair that is neither.
+pub(crate) fn among(
+    validator: ValidatorId,
+    mut votes: Vec<Citation>,
+    rules: Rules,
+) -> Option<(Pair, Option<Doubt>)> {
+    votes.sort_by(|a, b| (a.data.target.height, a.rank()).cmp(&(b.data.target.height, b.rank())));
+    let (mut by_source, mut undecided) = (BTreeMap::<_, Vec<&Citation>>::new(), None);
+    for outer in &votes {
+        let higher = by_source.range((Excluded(outer.data.source.height), Unbounded));
+        let inners = higher.flat_map(|(_, votes)| votes);
+        for &inner in inners.filter(|inner| outer.data.surrounds(&inner.data)) {
+            let pair = || Pair {
+                validator,
+                votes: [outer.clone(), inner.clone()],
+            };
+            match rules.judge(Signed::Vote(outer), Signed::Vote(inner)) {
+                Judgement::Guilty => return Some((pair(), None)),
+                Judgement::Undecided(doubt) => {
+                    undecided.get_or_insert_with(|| (pair(), Some(doubt)));
+                }
+                Judgement::Innocent => {}
+            }
+        }
+        by_source
+            .entry(outer.data.source.height)
+            .or_default()
+            .push(outer);
+    }
+    undecided
+}
+
 /// Each different pair of signed `aggregates` in which someone who is `accused` surrounds, with
 /// evidence no weaker than that which accuses it.
 pub(crate) fn alternatives(
@@ -189,9 +225,7 @@ pub(crate) fn alternatives(
         votes.sort_by(|a, b| a.rank().cmp(&b.rank()));
         votes.truncate(VOTES_PAIRED);
         for (outer, inner) in votes.iter().flat_map(|a| votes.iter().map(move |b| (a, b))) {
-            let (wide, narrow) = (&outer.data, &inner.data);
-            if wide.source.height < narrow.source.height
-                && narrow.target.height < wide.target.height
+            if outer.data.surrounds(&inner.data)
                 && seen.insert([outer, inner].map(|vote| vote.signed.as_ref().map(Arc::as_ptr)))
             {
                 let votes = [outer.clone(), inner.clone()];

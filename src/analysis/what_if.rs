@@ -2,7 +2,8 @@
 
 use foldhash::HashSet;
 
-use super::finality::{Finality, Graph};
+use super::finality::Finality;
+use super::graph::Graph;
 use super::justification::{Anchor, Justification};
 use super::links::Link;
 use super::{forks, stalls};
@@ -70,12 +71,8 @@ impl Scenario {
 
     /// What the votes would have made of the tree. `stakes` are the scenario's. Links keep their
     /// positions, and liveness is not checked.
-    pub(crate) fn replay(
-        &self,
-        before: &Graph,
-        stakes: &Stakes,
-        first_voted: Height,
-    ) -> Result<Finality> {
+    pub(crate) fn replay(&self, real: &Finality, stakes: &Stakes) -> Result<Finality> {
+        let (before, coverage) = (&real.graph, real.coverage.clone());
         let tree = &before.tree;
         let mut links = before.links.clone();
         let mut visits: Vec<_> = links.iter_mut().map(|link| &mut link.tally).collect();
@@ -123,7 +120,8 @@ impl Scenario {
         let graph = Graph::new(tree.clone(), links, justification);
         Ok(Finality {
             forks: forks::find(&graph, stakes, &mut notes)?,
-            stalls: stalls::find(&graph, first_voted),
+            stalls: stalls::find(&graph, &coverage, &mut notes),
+            coverage,
             liveness: Vec::new(),
             graph,
             notes,

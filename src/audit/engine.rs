@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use parking_lot::{Mutex, MutexGuard};
 
-use crate::analysis::closing::{self, Closed, Rules, Scrutiny};
+use crate::analysis::closing::{self, Closed, Scrutiny};
+use crate::analysis::judge::Rules;
 use crate::base::error::Result;
 use crate::input::{Batch, VoteSource};
 use crate::model::{Height, Ledger, VoterSet};

@@ -7,9 +7,9 @@ use parking_lot::Mutex;
 
 use super::AuditedDump;
 use super::engine::{Engine, Pass};
-use crate::analysis::chain::{self, Agreement, Comparison};
-use crate::analysis::closing::{Closed, Rules};
+use crate::analysis::closing::Closed;
 use crate::analysis::finality::Finality;
+use crate::analysis::judge::Rules;
 use crate::analysis::participation::members;
 use crate::analysis::surround_votes::{self, LinkAt};
 use crate::base::error::{Error, Result};
@@ -18,8 +18,8 @@ use crate::ethereum::signatures::Keys;
 
 use crate::model::note::FinalityNote;
 use crate::model::{
-    Checkpoint, CheckpointId, Citation, Dating, DoubleVoteRule, Height, Note, Notes, RegistryEntry,
-    Stake, StakeBook, Stakes, Tree, ValidatorId, Verifier, VoterSet,
+    Checkpoint, CheckpointId, Citation, Dating, Height, Note, RegistryEntry, Stake, StakeBook,
+    Stakes, Tree, ValidatorId, Verifier, VoterSet,
 };
 
 /// The validator set at the end of a dump.
@@ -56,28 +56,6 @@ impl AuditedDump {
         anchored
             .zip(self.dump.stakes.as_ref())
             .ok_or_else(|| self.lacks("what is justified"))
-    }
-
-    /// What nodes recorded, beside what the votes show. Where the votes deny it, that is a lack.
-    pub(crate) fn beside_records(&self, notes: &mut Notes) -> Result<Vec<Comparison>> {
-        let Some((Finality { graph, .. }, book)) = self
-            .findings
-            .finality
-            .as_ref()
-            .zip(self.dump.stakes.as_ref())
-        else {
-            return Ok(Vec::new());
-        };
-        let stakes = Stakes::new(book, &graph.tree);
-        let rows = chain::compare(graph, &stakes, &self.findings.ledger, &self.dump.recorded)?;
-        let flagged = rows
-            .iter()
-            .filter(|row| row.agreement == Agreement::Flagged);
-        let checkpoints = Vec::from_iter(flagged.map(|row| row.checkpoint.clone()));
-        if !checkpoints.is_empty() {
-            notes.add(FinalityNote::RecordUnsupported { checkpoints });
-        }
-        Ok(rows)
     }
 
     /// The checkpoint that `flag` names.
@@ -177,8 +155,8 @@ impl AuditedDump {
             }
         };
         let engine = Engine::new(Rules {
-            double_vote: DoubleVoteRule::default(),
             verifier: keys.as_ref().map(|keys| keys as &dyn Verifier),
+            ..Rules::default()
         });
         let suspects = &wanted
             .values()

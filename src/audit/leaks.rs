@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use crate::analysis::finality::Graph;
+use crate::analysis::graph::Graph;
 use crate::analysis::participation::{Outage, members, outages};
 use crate::base::error::Result;
 use crate::ethereum::leak::{Clock, Leak, MODEL_VALIDATORS};

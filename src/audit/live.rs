@@ -1,8 +1,9 @@
 //! The two halves of an audit, for a watcher that keeps its own ledger.
 
-use super::run::{find, tree, usable_stakes};
+use super::run::find;
 use super::settings::Settings;
-use crate::analysis::finality::{self, Finality, Question};
+use super::weigh::{Weighed, weigh};
+use crate::analysis::finality::Finality;
 use crate::analysis::findings::Findings;
 use crate::base::error::Result;
 use crate::input::Dump;
@@ -17,24 +18,26 @@ pub(crate) fn evidence(dump: &Dump) -> Result<Findings> {
 /// is verified, and no one is accused.
 pub(crate) fn finality(dump: &Dump, ledger: &Ledger) -> Result<(Findings, Option<Height>)> {
     let (mut notes, slashable) = (Notes::default(), VoterSet::default());
-    let tree = tree(dump, ledger, &Settings::default(), &mut notes)?;
-    let finality = usable_stakes(dump, ledger, &tree, &mut notes)?
-        .map(|stakes| {
-            let question = Question {
-                ledger,
-                stakes,
-                anchors: &[],
-                recorded: &dump.recorded,
-                slashable: &slashable,
-            };
-            finality::check(tree.clone(), &question)
-        })
-        .transpose()?;
+    let Weighed {
+        tree,
+        coverage,
+        finality,
+    } = weigh(
+        dump,
+        &Default::default(),
+        ledger,
+        &[],
+        &slashable,
+        &mut notes,
+    )?;
     let top = finality.as_ref().and_then(Finality::top_of_forks);
     let findings = Findings {
         ledger: Ledger::default(),
         surrounds: Default::default(),
         proposers: Vec::new(),
+        undecided_proposers: Vec::new(),
+        chain: Vec::new(),
+        coverage,
         slashable,
         signed_pairs: Vec::new(),
         tree,

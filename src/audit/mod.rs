@@ -14,6 +14,7 @@ mod settings;
 pub(crate) mod slashings;
 mod summarize;
 mod summarized;
+mod weigh;
 
 pub(crate) use engine::{Engine, Pass};
 pub(crate) use run::AuditedDump;

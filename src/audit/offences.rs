@@ -9,11 +9,12 @@ use parking_lot::{Mutex, MutexGuard};
 use super::engine::{Engine, Pass};
 use super::settings::Settings;
 use super::summarized::{Cite, Summarized};
-use crate::analysis::closing::{Closed, Rules};
+use crate::analysis::closing::Closed;
+use crate::analysis::judge::{Judgement, Rules, Signed};
 use crate::analysis::surround_votes::{self, LinkAt};
 use crate::base::error::Result;
 use crate::input::{Dump, VoteSource};
-use crate::model::{Height, Ledger, Notes, Pair, ValidatorId, Verifier, VoterSet};
+use crate::model::{Citation, Doubt, Height, Ledger, Notes, Pair, ValidatorId, VoterSet};
 use crate::summary::Summaries;
 
 pub(super) struct OffenceSearch<'a> {
@@ -36,18 +37,13 @@ impl<'a> OffenceSearch<'a> {
         dump: &'a Dump,
         summaries: &'a Summaries,
         settings: &'a Settings,
-        verifier: Option<&'a dyn Verifier>,
+        rules: Rules<'a>,
     ) -> Self {
-        let rules = Rules {
-            double_vote: settings.double_vote,
-            verifier,
-        };
-
         Self {
             dump,
             settings,
             engine: Engine::new(rules),
-            summarized: Summarized::new(dump, summaries, verifier),
+            summarized: Summarized::new(dump, summaries, rules.verifier),
             signed_pairs: Mutex::default(),
             signed_surrounds: Vec::new(),
             verified_through: settings.verify_through(),
@@ -70,9 +66,14 @@ impl<'a> OffenceSearch<'a> {
         let due = (self.summarized).enter(&mut self.ledger(), self.settings.verify_all)?;
         self.close(&due, None)?;
         for (pair, doubt) in self.summarized.pairs(&due) {
-            if let Some(doubt) = doubt {
-                self.ledger().add_undecided(pair, doubt);
-                continue;
+            // A summary may be from a release that accused on less.
+            match doubt.map_or_else(|| self.judge(&pair), Judgement::Undecided) {
+                Judgement::Guilty => {}
+                Judgement::Innocent => continue,
+                Judgement::Undecided(doubt) => {
+                    self.ledger().add_undecided(pair, doubt);
+                    continue;
+                }
             }
             if self.settings.keep_signed_pairs && pair.signed().is_some() {
                 let (mut all, height) =
@@ -142,9 +143,19 @@ impl<'a> OffenceSearch<'a> {
             self.close(&heights, None)?;
             pairs = self.cite_surrounds()?.0;
         }
-        let mut accusing = HashMap::default();
+        let (mut accusing, mut unsettled) = (HashMap::default(), Vec::new());
         for pair in pairs {
-            match pair.doubt() {
+            match self.judge(&pair) {
+                Judgement::Guilty => drop(accusing.insert(pair.validator, pair)),
+                // The sweep has tried the votes that can accuse first.
+                Judgement::Undecided(doubt) if pair.doubt().is_some() => {
+                    self.ledger().add_undecided(pair, doubt)
+                }
+                _ => unsettled.push(pair.validator),
+            }
+        }
+        for (pair, doubt) in self.judge_all_surrounds(&unsettled.into_iter().collect())? {
+            match doubt {
                 Some(doubt) => self.ledger().add_undecided(pair, doubt),
                 None => drop(accusing.insert(pair.validator, pair)),
             }
@@ -153,6 +164,34 @@ impl<'a> OffenceSearch<'a> {
             self.signed_surrounds = self.other_signed_surrounds(&accusing)?;
         }
         Ok(accusing)
+    }
+
+    fn judge(&self, pair: &Pair) -> Judgement {
+        let [first, second] = pair.votes.each_ref().map(Signed::Vote);
+        self.engine.rules.judge(first, second)
+    }
+
+    /// Reads every vote of `validators`, whose first surround by heights turned out to be none.
+    fn judge_all_surrounds(&self, validators: &VoterSet) -> Result<Vec<(Pair, Option<Doubt>)>> {
+        if validators.is_empty() {
+            return Ok(Vec::new());
+        }
+        let cast = Mutex::new(HashMap::<_, Vec<_>>::default());
+        let cite: Cite = &|_, aggregates| {
+            let mut cast = cast.lock();
+            for aggregate in aggregates {
+                let voters = aggregate.voters.iter().enumerate();
+                for (position, id) in voters.filter(|(_, id)| validators.contains(**id)) {
+                    cast.entry(*id)
+                        .or_default()
+                        .push(Citation::new(aggregate, position));
+                }
+            }
+        };
+        let heights = self.ledger().heights.keys().copied().collect();
+        self.close(&heights, Some(cite))?;
+        let judged = |(id, votes)| surround_votes::among(id, votes, self.engine.rules);
+        Ok(cast.into_inner().into_iter().filter_map(judged).collect())
     }
 
     /// The same offenders' surrounds at nearby heights. Committees change with each epoch, so with

@@ -7,10 +7,12 @@ use crate::analysis::recovery::{self, Attempt, Lock};
 use crate::base::error::{Error, Result};
 use crate::base::limits;
 use crate::model::note::PlanNote;
-use crate::model::{Checkpoint, Citation, Notes, ValidatorId};
+use crate::model::{Answer, Checkpoint, Citation, Height, Notes, Spans, ValidatorId};
 
 pub(crate) struct Plan {
     pub attempt: Attempt,
+    /// Whether the votes of `attempt` can be cast and would finalize.
+    pub works: Answer,
     pub locking_votes: HashMap<ValidatorId, Citation>,
     pub notes: Notes,
 }
@@ -25,7 +27,8 @@ pub(crate) fn plan(audited: &AuditedDump, head: Option<&Checkpoint>) -> Result<P
             Lock::HigherSource(at) | Lock::FarTarget(at) => Some((member.validator, at)),
             Lock::Slashable | Lock::Slashed => None,
         });
-    if attempt.works() {
+    let works = works(audited, &attempt, &mut notes);
+    if works == Answer::Yes {
         notes.extend([PlanNote::KeepProtectionOn, PlanNote::Placeholders]);
     }
     if attempt.wait > 0 {
@@ -37,8 +40,30 @@ pub(crate) fn plan(audited: &AuditedDump, head: Option<&Checkpoint>) -> Result<P
     Ok(Plan {
         locking_votes: audited.cite(locking)?,
         attempt,
+        works,
         notes,
     })
+}
+
+fn works(audited: &AuditedDump, attempt: &Attempt, notes: &mut Notes) -> Answer {
+    let settled = Spans::from_iter([(Height(0), attempt.steps[0].source.height)]);
+    let heights = audited.findings.coverage.unread.without(&settled);
+    if !heights.is_empty() {
+        notes.add(PlanNote::PlanOverUnreadVotes { heights });
+        return Answer::Unknown;
+    }
+    let finality = audited.findings.finality.iter();
+    let mut heads = finality.flat_map(|found| {
+        found
+            .liveness
+            .iter()
+            .map(|leaf| (found.graph.tree.checkpoint(leaf.head), leaf.known))
+    });
+    match attempt.works() {
+        true => Answer::Yes,
+        false if heads.any(|(head, known)| *head == attempt.head && !known) => Answer::Unknown,
+        false => Answer::No,
+    }
 }
 
 /// The first head that has a plan, or else the first head.

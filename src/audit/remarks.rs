@@ -4,27 +4,7 @@ use super::settings::Settings;
 use crate::analysis::findings::Findings;
 use crate::input::Dump;
 use crate::model::note::EvidenceNote;
-use crate::model::note::FinalityNote;
-use crate::model::{Check, ClosedHeight, DoubleVoteRule, Gap, Ledger, Notes, Omissions};
-
-const GAPS_NAMED: usize = 50;
-
-pub(super) fn on_gaps(gaps: &[Gap], notes: &mut Notes) {
-    for Gap {
-        missing, origin, ..
-    } in gaps.iter().take(GAPS_NAMED)
-    {
-        notes.add(FinalityNote::TreeGap {
-            missing: missing.clone(),
-            origin: origin.clone(),
-        });
-    }
-    if gaps.len() > GAPS_NAMED {
-        notes.add(FinalityNote::MoreTreeGaps {
-            gaps: gaps.len() - GAPS_NAMED,
-        });
-    }
-}
+use crate::model::{Check, ClosedHeight, DoubleVoteRule, Ledger, Notes, Omissions, Root};
 
 pub(super) fn on_votes(
     ledger: &Ledger,
@@ -72,7 +52,7 @@ pub(super) fn on_votes(
     }
     let by_list = ledger
         .links()
-        .any(|link| link.attributed.len() < link.voters.len());
+        .any(|link| link.target.root != Root::Unknown && link.attributed.len() < link.voters.len());
     if by_list {
         notes.add(EvidenceNote::VotersLookedUp);
     }

@@ -16,8 +16,8 @@ use crate::base::{limits, number, source, words};
 use crate::input;
 use crate::model::note::PlanNote;
 use crate::model::{
-    Change, CheckpointId, Height, Holding, Notes, Stake, Stakes, Tree, ValidatorId, ValidatorName,
-    VoterSet,
+    Change, CheckpointId, Height, Holding, Notes, Stake, Stakes, Status, Tree, ValidatorId,
+    ValidatorName, VoterSet,
 };
 
 const SHARE_PLACES: usize = 4;
@@ -78,6 +78,8 @@ pub(crate) struct Replay<'a> {
     /// At the highest leaf, with the total stake there.
     pub powers: (Vec<Power>, Stake),
     pub leaks: Vec<Estimate>,
+    /// That of the dump as it is.
+    pub status: Status,
     pub notes: Notes,
 }
 
@@ -143,13 +145,7 @@ pub(crate) fn replay<'a>(audited: &'a AuditedDump, request: &Request) -> Result<
     }
     let changed = scenario.stakes(book, tree);
     let stakes = [Stakes::new(book, tree), Stakes::new(&changed, tree)];
-    let first_voted = audited
-        .findings
-        .ledger
-        .links()
-        .next()
-        .map(|link| link.target.height);
-    let after = scenario.replay(&finality.graph, &stakes[1], first_voted.unwrap_or_default())?;
+    let after = scenario.replay(finality, &stakes[1])?;
     let leaks = leaks::estimate(&after.graph, &stakes[1], from)?;
     let mut notes = Notes::default();
     notes.add(PlanNote::OtherVotesKept);
@@ -173,6 +169,7 @@ pub(crate) fn replay<'a>(audited: &'a AuditedDump, request: &Request) -> Result<
         before: finality,
         after,
         leaks,
+        status: audited.findings.status(),
         notes,
     })
 }

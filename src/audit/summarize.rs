@@ -8,15 +8,16 @@ use serde::Serialize;
 
 use super::engine::{Engine, Pass};
 use super::settings::Settings;
-use crate::analysis::closing::{Closed, Rules};
+use crate::analysis::closing::Closed;
+use crate::analysis::judge::Rules;
 use crate::base::error::Result;
 use crate::base::source::Source;
 use crate::ethereum::signatures::Keys;
 
 use crate::model::note::SummaryNote;
 use crate::model::{
-    Aggregate, Check, DoubleVoteRule, Height, HeightRange, Ledger, LinkVotes, Notes, Omissions,
-    Spans, Verifier, VoterSet, Voters,
+    Aggregate, Check, DoubleVoteRule, Height, HeightRange, Ledger, LinkVotes, Networks, Notes,
+    Omissions, Spans, Verifier, VoterSet, Voters,
 };
 use crate::summary::{Draft, Evidence, Facts, Kept, Link, Packed, Standing};
 
@@ -42,7 +43,9 @@ pub(crate) fn summarize(
     let mut draft = Draft::read(sources, &settings.input, range)?;
     let dump = &draft.dump;
     let keys = Keys::new(&dump.validators, &dump.network, dump.keys_as_of);
+    let networks = Networks::of(&dump.skeleton);
     let rules = Rules {
+        networks: networks.as_ref(),
         double_vote: settings.double_vote,
         verifier: keys.as_ref().map(|keys| keys as &dyn Verifier),
     };

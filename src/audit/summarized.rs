@@ -81,12 +81,17 @@ impl<'a> Summarized<'a> {
                 if whole.awaits_verdict() {
                     verifier.verify(&[whole]);
                 }
-                (vote.check, vote.attributed) = (whole.check(), whole.is_attributed());
+                (vote.check, vote.grade) = (whole.check(), whole.provenance.grade);
             }
         }
-        let of_content =
-            |doubt: &Doubt| matches!(doubt, Doubt::NoSigningRoot | Doubt::NoTargetRoot);
-        let doubt = doubt.filter(of_content).or(pair.doubt());
+        let of_signer = [
+            Doubt::UnknownBranch,
+            Doubt::UnknownSigner,
+            Doubt::Summarized,
+        ];
+        let doubt = doubt
+            .filter(|doubt| !of_signer.contains(doubt))
+            .or(pair.doubt());
         (pair.check() != Check::Invalid).then_some((pair, doubt))
     }
 

@@ -24,6 +24,10 @@ enum Condition {
     Stall,
     /// Input was skipped, or is missing
     Incomplete,
+    /// A pair that the data cannot settle
+    Undecided,
+    /// Finality was not checked
+    Unchecked,
 }
 
 #[derive(Args, Debug)]
@@ -40,6 +44,8 @@ impl FailOn {
             Condition::Fork => found.verdict == Verdict::Fork,
             Condition::Stall => found.stalls > 0,
             Condition::Incomplete => !found.complete,
+            Condition::Undecided => found.undecided > 0,
+            Condition::Unchecked => !found.finality_checked,
         };
         if self.fail_on.iter().any(met) {
             Exit::Failed

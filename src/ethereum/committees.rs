@@ -12,8 +12,8 @@ use super::shuffle::shuffle;
 use super::ssz::bitlist_length;
 use crate::model::note::Omitted;
 use crate::model::{
-    Aggregate, Check, Checkpoint, Hash, Height, Omissions, Provenance, Registry, Revision, Root,
-    Signature, Skeleton, ValidatorId, Verifier,
+    Aggregate, Check, Checkpoint, Grade, Hash, Height, Omissions, Provenance, Registry, Revision,
+    Root, Signature, Skeleton, ValidatorId, Verifier,
 };
 
 /// Shuffled lists are kept for a second pass until they hold this many validators in all.
@@ -160,7 +160,7 @@ impl<'a> Decoder<'a> {
         let epoch = Height(slot / constants.slots_per_epoch);
         // The including block fixes the committees. The vote's own roots only suggest them.
         let including = match &attestation.inclusion {
-            Inclusion::ChildOf(parent) => Some((parent, false)),
+            Inclusion::ChildOf(parent) => Some((parent, Grade::Stated)),
             _ => None,
         };
         let voted = attestation
@@ -168,23 +168,19 @@ impl<'a> Decoder<'a> {
             .head
             .iter()
             .chain([&attestation.data.target.root])
-            .map(|root| (root, true));
+            .map(|root| (root, Grade::LookedUp));
         let lists = self.committees.by_branch.get(&epoch).into_iter().flatten();
-        for (root, unknown_branch) in including.into_iter().chain(voted) {
+        for (root, grade) in including.into_iter().chain(voted) {
             let listed = lists.clone().find(|list| {
                 self.dependent_root(&list.checkpoint.root, epoch, constants)
                     == self.dependent_root(root, epoch, constants)
             });
             if let Some(list) = listed {
-                return Ok(aggregate(
-                    attestation,
-                    list.voters(attestation)?,
-                    unknown_branch,
-                ));
+                return Ok(aggregate(attestation, list.voters(attestation)?, grade));
             }
             if let Some(state) = self.state_for(root, epoch, constants) {
                 let voters = self.voters_by_state(attestation, state, epoch, constants)?;
-                return Ok(aggregate(attestation, voters, unknown_branch));
+                return Ok(aggregate(attestation, voters, grade));
             }
         }
         // The dump does not tie the vote to any state, but a signature can.
@@ -293,7 +289,7 @@ impl<'a> Decoder<'a> {
             .max()
             .unwrap_or(0);
         if rivals < 2 {
-            return nth(0).map(|voters| aggregate(attestation, voters, true));
+            return nth(0).map(|voters| aggregate(attestation, voters, Grade::LookedUp));
         }
         let settled = self.by_signature(attestation, (0..rivals).filter_map(|n| nth(n).ok()));
         settled
@@ -310,7 +306,7 @@ impl<'a> Decoder<'a> {
         // Each try has its own verdict.
         let tries = candidates.map(|voters| Aggregate {
             signature: Some(Signature::new(&signature.bytes)),
-            ..aggregate(attestation, voters, true)
+            ..aggregate(attestation, voters, Grade::LookedUp)
         });
         tries
             .inspect(|tried| verifier.verify(&[tried]))
@@ -318,18 +314,20 @@ impl<'a> Decoder<'a> {
     }
 }
 
-fn aggregate(
-    attestation: &Attestation,
-    voters: Vec<ValidatorId>,
-    unknown_branch: bool,
-) -> Aggregate {
+fn aggregate(attestation: &Attestation, voters: Vec<ValidatorId>, grade: Grade) -> Aggregate {
+    let provenance = Provenance {
+        included: attestation.inclusion != Inclusion::Unknown,
+        grade,
+    };
     Aggregate {
         signature: attestation.signature.clone(),
-        provenance: Provenance {
-            included: attestation.inclusion != Inclusion::Unknown,
-            unknown_branch,
-        },
-        ..Aggregate::new(attestation.data.clone(), voters, attestation.origin.clone())
+
+        ..Aggregate::new(
+            attestation.data.clone(),
+            voters,
+            attestation.origin.clone(),
+            provenance,
+        )
     }
 }
 

@@ -11,7 +11,8 @@ use super::attestation::data_root;
 use super::block::header_root;
 use super::network::Network;
 use crate::model::{
-    Aggregate, Check, Hash, Height, Proposal, Proposed, ValidatorId, Validators, Verifier, VoteData,
+    Aggregate, Check, Hash, Height, Likeness, Proposal, Proposed, ValidatorId, Validators,
+    Verifier, VoteData,
 };
 
 pub(crate) const CIPHERSUITE: &[u8] = b"BLS_SIG_BLS12381G2_XMD:SHA-256_SSWU_RO_POP_";
@@ -112,26 +113,16 @@ impl<'a> Keys<'a> {
         })
     }
 
-    pub(crate) fn check_proposal(&self, proposal: &Proposal) -> Check {
-        let Proposed::Block {
-            header, signature, ..
-        } = &proposal.proposed
-        else {
-            return Check::Absent;
-        };
-        let Some(slots) = self.network.slots_per_epoch() else {
-            return Check::Unchecked;
-        };
-        let epoch = Height(proposal.slot / slots);
-        let root = header_root(proposal.slot, proposal.proposer.0.into(), header);
-        let message = root.and_then(|root| self.message(root, DOMAIN_BEACON_PROPOSER, epoch));
-        match self.claim(&[proposal.proposer], message, signature, epoch) {
-            Ok(claim) => claim.verdict(),
-            // The key is at hand and the block does not hash, so it cannot have been signed as it is.
-            Err(Check::Unchecked) if root.is_none() && self.point(proposal.proposer).is_some() => {
-                Check::Unprovable
-            }
-            Err(check) => check,
+    fn compare(
+        &self,
+        signing_root: &Hash,
+        object: Option<Hash>,
+        domain: u8,
+        epoch: Height,
+    ) -> Likeness {
+        match object.and_then(|object| self.message(object, domain, epoch)) {
+            Some(computed) => Likeness::of_values(Some(&computed), Some(signing_root)),
+            None => Likeness::Unclear,
         }
     }
 }
@@ -184,6 +175,50 @@ fn all_hold(claims: &[&Claim]) -> bool {
 }
 
 impl Verifier for Keys<'_> {
+    fn check_proposal(&self, proposal: &Proposal) -> Check {
+        let Proposed::Block {
+            header, signature, ..
+        } = &proposal.proposed
+        else {
+            return Check::Absent;
+        };
+        let Some(slots) = self.network.slots_per_epoch() else {
+            return Check::Unchecked;
+        };
+        let epoch = Height(proposal.slot / slots);
+        let root = header_root(proposal.slot, proposal.proposer.0.into(), header);
+        let message = root.and_then(|root| self.message(root, DOMAIN_BEACON_PROPOSER, epoch));
+        match self.claim(&[proposal.proposer], message, signature, epoch) {
+            Ok(claim) => claim.verdict(),
+            // The key is at hand and the block does not hash, so it cannot have been signed as it is.
+            Err(Check::Unchecked) if root.is_none() && self.point(proposal.proposer).is_some() => {
+                Check::Unprovable
+            }
+            Err(check) => check,
+        }
+    }
+
+    fn compare_vote(&self, signing_root: &Hash, data: &VoteData) -> Likeness {
+        self.compare(
+            signing_root,
+            data_root(data),
+            DOMAIN_BEACON_ATTESTER,
+            data.target.height,
+        )
+    }
+
+    fn compare_block(&self, signing_root: &Hash, block: &Proposal) -> Likeness {
+        let Some(slots) = self.network.slots_per_epoch() else {
+            return Likeness::Unclear;
+        };
+        self.compare(
+            signing_root,
+            block.root().hash().copied(),
+            DOMAIN_BEACON_PROPOSER,
+            Height(block.slot / slots),
+        )
+    }
+
     fn verify(&self, aggregates: &[&Aggregate]) {
         aggregates.par_chunks(BATCH).for_each(|batch| {
             let signed = batch

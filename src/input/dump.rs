@@ -31,8 +31,8 @@ pub(crate) struct Dump {
     pub committees: Committees,
     pub skeleton: Skeleton,
     pub stakes: Option<StakeBook>,
-    /// The stakes are a node's or Xatu's list, which may be filtered. Holds everyone that committees name.
-    pub node_list: Option<VoterSet>,
+    /// Everyone that a listed committee names.
+    pub in_committees: VoterSet,
     /// The epoch of the latest state.
     pub keys_as_of: Option<Height>,
     pub proposals: Vec<Proposal>,

@@ -138,6 +138,7 @@ impl Dump {
         let slots = self.network.slots_per_epoch().unwrap_or(0);
         let slot = height.0.saturating_mul(slots);
         self.skeleton.blocks.retain(|_, block| block.slot >= slot);
+        self.skeleton.bodies.retain(|(own, _)| *own >= slot);
         self.proposals.retain(|proposal| proposal.slot >= slot);
         self.recorded
             .retain(|record| record.checkpoint.height >= height);

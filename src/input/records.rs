@@ -20,8 +20,8 @@ use crate::ethereum::state::Prefix;
 use crate::model::note::InputNote;
 use crate::model::note::Omitted;
 use crate::model::{
-    Aggregate, Block, Change, Checkpoint, Height, Omissions, Origin, Proposal, PublicKey, Recorded,
-    RegistryEntry, Root, Spans, ValidatorId, Validators,
+    Aggregate, Block, Change, Checkpoint, Grade, Height, Omissions, Origin, Proposal, PublicKey,
+    Recorded, RegistryEntry, Root, Spans, ValidatorId, Validators,
 };
 
 /// What the readers of all files share.
@@ -126,6 +126,8 @@ pub(crate) struct Records {
     pub(crate) voted: Vec<(Height, Height)>,
     pub checkpoints: Vec<(Origin, Checkpoint, Option<Root>)>,
     pub(crate) blocks: Vec<(Root, Block)>,
+    /// The slot and root of each block that was read whole.
+    pub bodies: Vec<(u64, Option<Root>)>,
     pub(crate) beacon_blocks: Vec<BeaconBlock>,
     pub(crate) proposals: Vec<Proposal>,
     pub(crate) stakes: Vec<StakeList>,
@@ -183,7 +185,7 @@ impl Records {
             .collect::<Result<_, _>>()?;
         self.aggregates.push(Aggregate {
             signature: indexed.signature,
-            ..Aggregate::new(indexed.data, voters, origin)
+            ..Aggregate::new(indexed.data, voters, origin, Grade::Stated)
         });
         Ok(())
     }
@@ -233,6 +235,7 @@ impl Records {
         join(&mut self.voted, other.voted);
         join(&mut self.checkpoints, other.checkpoints);
         join(&mut self.blocks, other.blocks);
+        join(&mut self.bodies, other.bodies);
         join(&mut self.beacon_blocks, other.beacon_blocks);
         join(&mut self.proposals, other.proposals);
         join(&mut self.stakes, other.stakes);

@@ -11,6 +11,7 @@ use crate::base::error::{Error, Result};
 use crate::base::source::{self, Source};
 use crate::base::text;
 use crate::model::Stake;
+use crate::model::{Outcome, Status};
 use crate::protocols;
 use crate::render::{Document, Format, Medium, Records, Render};
 use crate::report::Report;
@@ -128,6 +129,15 @@ impl Audited {
         let found = audit.summary();
         Outline {
             verdict: audit.verdict(),
+            status: Status::of(Outcome {
+                verdict: audit.verdict(),
+                stalled: false,
+                stuck: false,
+                complete: found.complete,
+                undecided: false,
+            }),
+            undecided: 0,
+            finality_checked: true,
             complete: found.complete,
             finalized_height: found.finalized_height,
             forks: found.forks,

@@ -9,8 +9,8 @@ use crate::base::source;
 use crate::ethereum::network::Network;
 use crate::input::{Files, Records};
 use crate::model::{
-    Aggregate, Change, Checkpoint, DoubleVoteRule, Origin, RegistryEntry, Root, ValidatorName,
-    Validators, VoteData,
+    Aggregate, Change, Checkpoint, DoubleVoteRule, Grade, Origin, RegistryEntry, Root,
+    ValidatorName, Validators, VoteData,
 };
 use crate::report::Report;
 
@@ -134,11 +134,12 @@ impl Audit {
                     .map_err(|cause| Error::input(&origin, cause))
             };
             match row {
-                Given::Vote(name, data) => {
-                    records
-                        .aggregates
-                        .push(Aggregate::new(data.clone(), vec![id(name)?], origin))
-                }
+                Given::Vote(name, data) => records.aggregates.push(Aggregate::new(
+                    data.clone(),
+                    vec![id(name)?],
+                    origin,
+                    Grade::Stated,
+                )),
                 Given::Checkpoint(checkpoint, parent) => {
                     records
                         .checkpoints

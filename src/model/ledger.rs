@@ -6,9 +6,8 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::{
-    Aggregate, Check, Checkpoint, Height, Omissions, Origin, ValidatorId, VoteData, Voters,
-};
+use super::grade::{Check, Doubt, Grade};
+use super::{Aggregate, Checkpoint, Height, Omissions, Origin, ValidatorId, VoteData, Voters};
 
 /// Who voted for exactly this source and target. Equal sets share their memory.
 #[derive(Clone, Debug)]
@@ -28,7 +27,7 @@ pub(crate) struct Citation {
     pub data: Arc<VoteData>,
     pub origin: Origin,
     pub check: Check,
-    pub attributed: bool,
+    pub grade: Grade,
     /// The whole aggregate, if it is signed: its signature cannot be split.
     pub signed: Option<Arc<Aggregate>>,
 }
@@ -39,8 +38,21 @@ impl Citation {
             data: aggregate.data.clone(),
             origin: aggregate.origin(position),
             check: aggregate.check(),
-            attributed: aggregate.is_attributed(),
+            grade: aggregate.provenance.grade,
             signed: aggregate.signature.is_some().then(|| aggregate.clone()),
+        }
+    }
+
+    /// Why it may be no vote of this validator.
+    pub(crate) fn doubt(&self) -> Option<Doubt> {
+        let signature = self
+            .signed
+            .as_ref()
+            .and_then(|whole| whole.signature.as_ref());
+        let is_outline = signature.is_some_and(|signature| signature.bytes.is_empty());
+        match self.grade.doubt(self.check)? {
+            Doubt::UnknownBranch if is_outline => Some(Doubt::Summarized),
+            doubt => Some(doubt),
         }
     }
 
@@ -48,7 +60,13 @@ impl Citation {
     /// its slashing covers more offenders.
     pub(crate) fn rank(&self) -> impl Ord {
         let size = std::cmp::Reverse(self.signed.as_ref().map(|signed| signed.voters.len()));
-        (!self.attributed, self.check, size, &self.data, &self.origin)
+        (
+            self.doubt().is_some(),
+            self.check,
+            size,
+            &self.data,
+            &self.origin,
+        )
     }
 }
 
@@ -79,47 +97,7 @@ impl Pair {
 
     /// Why the pair accuses no one, if one of its votes may not be the validator's.
     pub(crate) fn doubt(&self) -> Option<Doubt> {
-        let doubted = self.votes.iter().find(|vote| !vote.attributed)?;
-        let signature = doubted.signed.as_ref().and_then(|a| a.signature.as_ref());
-        Some(if doubted.check == Check::Unprovable {
-            Doubt::UnknownSigner
-        } else if signature.is_some_and(|signature| signature.bytes.is_empty()) {
-            Doubt::Summarized
-        } else {
-            Doubt::UnknownBranch
-        })
-    }
-}
-
-/// Why the data cannot settle a pair.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Doubt {
-    UnknownBranch,
-    UnknownSigner,
-    NoSigningRoot,
-    NoTargetRoot,
-    Summarized,
-}
-
-impl Doubt {
-    pub(crate) fn reason(self) -> &'static str {
-        match self {
-            Self::UnknownBranch => {
-                "The voter was looked up in committees that may be another branch's, and the signature was not verified. The signed attestations, the validators' keys and the network would settle it."
-            }
-            Self::UnknownSigner => {
-                "The signature cannot be verified, because it names a validator that the registry lacks. A later state or validator list would settle it."
-            }
-            Self::Summarized => {
-                "The vote is known only from a summary, which did not verify its signature. The summary's original files, the validators' keys and the network would settle it."
-            }
-            Self::NoSigningRoot => {
-                "Two records have the same source and target, and a signing root is missing, so they may be one vote. Exports with signing roots would settle it."
-            }
-            Self::NoTargetRoot => {
-                "The votes differ, but a record has no target root, which --double-vote different-target needs. The attestations themselves would settle it."
-            }
-        }
+        self.votes.iter().find_map(Citation::doubt)
     }
 }
 

@@ -1,8 +1,13 @@
 //! Checkpoints, validators, stakes and votes. No rule of consensus is applied here.
 
+mod bodies;
 mod checkpoint;
+mod coverage;
+mod grade;
 mod input_file;
 mod ledger;
+mod likeness;
+mod networks;
 pub(crate) mod note;
 mod origin;
 mod paged;
@@ -21,8 +26,12 @@ mod voters;
 
 pub use checkpoint::Checkpoint;
 pub(crate) use checkpoint::{Hash, Height, Recorded, RecordedAs, Root, hex_array};
+pub(crate) use coverage::{Answer, Coverage};
+pub(crate) use grade::{Check, Doubt, Grade};
 pub(crate) use input_file::InputFile;
-pub(crate) use ledger::{Citation, ClosedHeight, Doubt, Ledger, LinkVotes, Pair};
+pub(crate) use ledger::{Citation, ClosedHeight, Ledger, LinkVotes, Pair};
+pub(crate) use likeness::Likeness;
+pub(crate) use networks::Networks;
 pub(crate) use note::{Note, Notes, Omissions};
 pub(crate) use origin::{Origin, Places};
 pub(crate) use paged::Paged;
@@ -34,8 +43,9 @@ pub(crate) use stake::Stake;
 pub(crate) use stakes::{Change, Cursor, Dating, Holding, StakeBook, Stakes, Weight};
 pub(crate) use tree::{CheckpointId, Tree};
 pub(crate) use validators::{PublicKey, ValidatorId, ValidatorName, Validators};
-pub use verdict::Verdict;
+pub(crate) use verdict::Outcome;
+pub use verdict::{Status, Verdict};
 pub use vote::DoubleVoteRule;
-pub(crate) use vote::{Aggregate, Check, Provenance, Signature, Verifier, VoteData};
+pub(crate) use vote::{Aggregate, Provenance, Signature, Verifier, VoteData};
 pub(crate) use voter_set::VoterSet;
 pub(crate) use voters::Voters;

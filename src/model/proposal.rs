@@ -1,5 +1,6 @@
 //! Signed block proposals, kept to find double proposals.
 
+use super::grade::Grade;
 use super::{Hash, Origin, Root, ValidatorId};
 
 /// A beacon block header, but for its slot and proposer.
@@ -18,8 +19,12 @@ pub(crate) enum Proposed {
         header: Header,
         signature: Box<[u8]>,
     },
-    /// From a slashing-protection export.
+    /// From a slashing-protection export. The root may be unknown.
     Record { signing_root: Root },
+    /// A slot in an export that is a floor, and need be no block.
+    Watermark,
+    /// A row of a table of blocks, which has no signature.
+    Row { root: Root, grade: Grade },
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -32,14 +37,34 @@ pub(crate) struct Proposal {
 
 impl Proposal {
     pub(crate) fn is_record(&self) -> bool {
-        matches!(self.proposed, Proposed::Record { .. })
+        matches!(self.proposed, Proposed::Record { .. } | Proposed::Watermark)
+    }
+
+    pub(crate) fn is_signed(&self) -> bool {
+        matches!(self.proposed, Proposed::Block { .. })
+    }
+
+    pub(crate) fn grade(&self) -> Grade {
+        match self.proposed {
+            Proposed::Block { .. } | Proposed::Record { .. } => Grade::Stated,
+            Proposed::Watermark => Grade::Watermark,
+            Proposed::Row { grade, .. } => grade,
+        }
+    }
+
+    pub(crate) fn parent(&self) -> Root {
+        match &self.proposed {
+            Proposed::Block { header, .. } => Root::Hash(header.parent_root),
+            _ => Root::Unknown,
+        }
     }
 
     /// The block root, or a record's signing root.
     pub(crate) fn root(&self) -> Root {
         match &self.proposed {
             Proposed::Block { root, .. } => root.clone().unwrap_or(Root::Unknown),
-            Proposed::Record { signing_root } => signing_root.clone(),
+            Proposed::Record { signing_root: root } | Proposed::Row { root, .. } => root.clone(),
+            Proposed::Watermark => Root::Unknown,
         }
     }
 }

@@ -21,6 +21,8 @@ pub(crate) struct Skeleton {
     pub blocks: HashMap<Root, Block>,
     /// Each with the root of its parent.
     pub checkpoints: BTreeMap<Checkpoint, (Option<Root>, Origin)>,
+    /// The blocks that were read whole, by slot. The root of some could not be computed.
+    pub bodies: BTreeSet<(u64, Option<Root>)>,
 }
 
 /// The checkpoints that the rest of the input speaks of.
@@ -131,8 +133,64 @@ impl Skeleton {
         slots_per_epoch: u64,
         mentions: &Mentions,
     ) -> Result<(Tree, Vec<Gap>)> {
+        let shared = self.shared_missing_parents();
+        if shared.is_empty() {
+            return self.build_from(Vec::new(), slots_per_epoch, mentions);
+        }
+        let (mut joined, mut starts) = (self.clone(), Vec::new());
+        for (missing, block) in shared {
+            let (height, origin) = (
+                Height((block.slot + 1).div_ceil(slots_per_epoch)),
+                block.origin.clone(),
+            );
+            joined.blocks.insert(missing.clone(), block);
+            starts.push(Gap {
+                height,
+                missing,
+                origin,
+            });
+        }
+        joined.build_from(starts, slots_per_epoch, mentions)
+    }
+
+    /// Children of one missing block are on different branches. Each such block is given the latest
+    /// slot that it can have, which makes it a checkpoint only where it surely is one.
+    fn shared_missing_parents(&self) -> Vec<(Root, Block)> {
+        let mut orphans: Vec<_> = (self.blocks.values())
+            .filter_map(|block| Some((block.parent.as_ref()?, block.slot, &block.origin)))
+            .filter(|(parent, ..)| !self.blocks.contains_key(parent))
+            .collect();
+        orphans.sort_unstable();
+        let siblings = orphans
+            .chunk_by(|a, b| a.0 == b.0)
+            .filter(|same| same.len() > 1);
+        let parent = |&(root, slot, origin): &(&Root, u64, &Origin)| {
+            (
+                root.clone(),
+                Block {
+                    slot: slot - 1,
+                    parent: None,
+                    origin: origin.clone(),
+                },
+            )
+        };
+        siblings.map(|same| parent(&same[0])).collect()
+    }
+
+    fn build_from(
+        &self,
+        mut starts: Vec<Gap>,
+        slots_per_epoch: u64,
+        mentions: &Mentions,
+    ) -> Result<(Tree, Vec<Gap>)> {
         let mut tree = Tree::default();
-        let mut starts = self.lay_blocks(&mut tree, slots_per_epoch, mentions)?;
+        let laid = self.lay_blocks(&mut tree, slots_per_epoch, mentions)?;
+        let stand_ins: BTreeSet<_> = starts.iter().map(|start| start.origin.clone()).collect();
+        starts.extend(
+            laid.into_iter().filter(|start| {
+                start.missing != Root::Unknown || !stand_ins.contains(&start.origin)
+            }),
+        );
         for checkpoint in self.checkpoints.keys() {
             tree.insert(checkpoint.clone(), true);
         }

@@ -65,8 +65,13 @@ impl Spans {
     }
 
     pub(crate) fn contains(&self, height: Height) -> bool {
-        let next = self.onward(height).first();
-        next.is_some_and(|(first, _)| *first <= height)
+        self.end_of_run(height).is_some()
+    }
+
+    /// The last height of the run that holds `height`.
+    pub(crate) fn end_of_run(&self, height: Height) -> Option<Height> {
+        let (first, last) = *self.onward(height).first()?;
+        (first <= height).then_some(last)
     }
 
     pub(crate) fn first_within(&self, range: HeightRange) -> Option<Height> {

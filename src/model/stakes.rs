@@ -44,6 +44,11 @@ pub(crate) struct StakeBook {
 }
 
 impl StakeBook {
+    /// For each checkpoint, whether it is weighed with another epoch's stakes.
+    pub(crate) fn assumed(&self, tree: &Tree) -> Vec<bool> {
+        Vec::from_iter(self.dating.basis(tree).iter().map(|basis| basis.assumed))
+    }
+
     /// Those that a change or a state is tied to.
     pub(crate) fn checkpoints(&self) -> impl Iterator<Item = &Checkpoint> {
         let states = if let Dating::States(states) = &self.dating {

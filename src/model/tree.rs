@@ -79,15 +79,20 @@ impl Tree {
         self.graph[id.0].named_parent = Some(parent);
     }
 
-    /// Makes an older `anchor` the parent of `first`, unless the data says otherwise.
-    pub(crate) fn attach(&mut self, anchor: CheckpointId, first: CheckpointId) -> bool {
-        let steps = self.height(first).above(self.height(anchor));
+    /// Whether the data allows an older `anchor` to be the parent of `first`.
+    pub(crate) fn can_attach(&self, anchor: &Checkpoint, first: CheckpointId) -> bool {
+        let steps = self.height(first).above(anchor.height);
         let named = self.graph[first.0].named_parent.as_ref();
-        let contradicted =
-            steps == 1 && named.is_some_and(|root| *root != self.checkpoint(anchor).root);
-        let possible = steps > 0 && !contradicted && self.parent(first).is_none();
+        let contradicted = steps == 1 && named.is_some_and(|root| *root != anchor.root);
+        steps > 0 && !contradicted && self.parent(first).is_none()
+    }
+
+    /// Makes it so, if it does.
+    pub(crate) fn attach(&mut self, anchor: CheckpointId, first: CheckpointId) -> bool {
+        let possible = self.can_attach(self.checkpoint(anchor), first);
         if possible {
-            self.graph.add_edge(anchor.0, first.0, steps > 1);
+            let is_bridge = self.height(first).above(self.height(anchor)) > 1;
+            self.graph.add_edge(anchor.0, first.0, is_bridge);
         }
         possible
     }

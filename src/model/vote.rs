@@ -4,6 +4,9 @@ use std::sync::{Arc, OnceLock};
 
 use serde::Serialize;
 
+use super::grade::{Check, Grade};
+use super::likeness::Likeness;
+use super::proposal::Proposal;
 use super::{Checkpoint, Hash, Origin, Places, Root, ValidatorId};
 
 /// When two votes for one target height count as different.
@@ -59,33 +62,13 @@ impl VoteData {
         self.source == other.source && self.target == other.target
     }
 
+    pub(crate) fn surrounds(&self, inner: &Self) -> bool {
+        self.source.height < inner.source.height && inner.target.height < self.target.height
+    }
+
     /// A slashing-protection record: heights, and perhaps a signing root.
     pub(crate) fn is_record(&self) -> bool {
         self.target.root == Root::Unknown
-    }
-}
-
-/// What is known of a signature, from the best evidence to none.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-#[serde(rename_all = "snake_case")]
-pub(crate) enum Check {
-    Valid,
-    Unchecked,
-    Absent,
-    /// It names a signer that the whole registry lacks, as a forger would to avoid the check.
-    #[serde(rename = "unchecked")]
-    Unprovable,
-    Invalid,
-}
-
-impl Check {
-    pub(crate) fn name(self) -> &'static str {
-        match self {
-            Self::Valid => "valid",
-            Self::Unchecked | Self::Unprovable => "unchecked",
-            Self::Absent => "absent",
-            Self::Invalid => "invalid",
-        }
     }
 }
 
@@ -119,24 +102,37 @@ pub(crate) trait Verifier: Sync {
 
     /// What a validator signs to cast this vote.
     fn signing_root(&self, data: &VoteData) -> Option<Hash>;
+
+    /// How a signer's `signing_root` compares with that of a vote.
+    fn compare_vote(&self, signing_root: &Hash, data: &VoteData) -> Likeness;
+
+    /// Likewise for a block.
+    fn compare_block(&self, signing_root: &Hash, block: &Proposal) -> Likeness;
+
+    fn check_proposal(&self, proposal: &Proposal) -> Check;
 }
 
 /// How a vote reached us.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Provenance {
     /// A block included it as an attestation, so that block's chain had justified its source.
     pub included: bool,
-    /// Its voters were looked up in committees that may be another branch's.
-    pub unknown_branch: bool,
+    pub grade: Grade,
 }
 
 impl Provenance {
     /// Whether the voters are certain enough to be accused.
     pub(crate) fn attributes(self, check: Check) -> bool {
-        match check {
-            Check::Valid => true,
-            Check::Unchecked | Check::Absent => !self.unknown_branch,
-            Check::Unprovable | Check::Invalid => false,
+        self.grade.doubt(check).is_none()
+    }
+}
+
+/// Not known to be included.
+impl From<Grade> for Provenance {
+    fn from(grade: Grade) -> Self {
+        Self {
+            included: false,
+            grade,
         }
     }
 }
@@ -154,14 +150,19 @@ pub(crate) struct Aggregate {
 }
 
 impl Aggregate {
-    /// Unsigned, of no special provenance, and all from one place.
-    pub(crate) fn new(data: Arc<VoteData>, voters: Vec<ValidatorId>, origin: Origin) -> Self {
+    /// Unsigned, and all from one place.
+    pub(crate) fn new(
+        data: Arc<VoteData>,
+        voters: Vec<ValidatorId>,
+        origin: Origin,
+        provenance: impl Into<Provenance>,
+    ) -> Self {
         let (file, places) = (origin.file, Places::new(origin.place, false));
         Self {
             data,
             voters,
             signature: None,
-            provenance: Provenance::default(),
+            provenance: provenance.into(),
             file,
             places,
         }

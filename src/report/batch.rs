@@ -5,12 +5,11 @@ use std::io::{self, Write};
 use serde::{Serialize, Serializer};
 
 use super::Report;
+use super::wording::tone;
 use crate::base::error::Error;
 use crate::base::words::{count, grouped};
-use crate::model::{Stake, Verdict};
-use crate::render::{
-    Cell, Document, Fact, Medium, Records, Render, Section, Table, Tone, optional,
-};
+use crate::model::{Stake, Status, Verdict};
+use crate::render::{Cell, Document, Fact, Medium, Records, Render, Section, Table, optional};
 
 const PAGE_ROWS: usize = 10_000;
 
@@ -37,6 +36,7 @@ fn message<S: Serializer>(error: &Option<Error>, serializer: S) -> Result<S::Ok,
 #[derive(Serialize)]
 pub(crate) struct Outline {
     pub verdict: Verdict,
+    pub status: Status,
     pub complete: bool,
     pub finalized_height: Option<u64>,
     pub forks: usize,
@@ -46,6 +46,8 @@ pub(crate) struct Outline {
     pub bound: Option<Stake>,
     pub double_proposals: usize,
     pub stalls: usize,
+    pub undecided: usize,
+    pub finality_checked: bool,
     #[serde(skip)]
     pub in_gwei: bool,
 }
@@ -55,6 +57,9 @@ impl Outline {
         let weakest = report.forks.iter().min_by_key(|fork| fork.culprit_stake);
         Self {
             verdict: report.verdict,
+            status: report.status,
+            undecided: report.undecided.len(),
+            finality_checked: report.finality_checked,
             complete: report.is_complete(),
             finalized_height: report.finalized().map(|at| at.height.0).max(),
             forks: report.forks.len(),
@@ -68,7 +73,7 @@ impl Outline {
     }
 
     fn is_untroubled(&self) -> bool {
-        self.verdict == Verdict::Clean && self.complete && self.stalls == 0
+        self.status == Status::Clean && self.stalls == 0
     }
 }
 
@@ -103,6 +108,7 @@ fn records(rows: &[Row]) -> Records<'_> {
         "double_proposals",
         "stalls",
         "error",
+        "status",
     ];
     let cells = |row: &Row| {
         let found = row.outline.as_ref();
@@ -118,6 +124,7 @@ fn records(rows: &[Row]) -> Records<'_> {
             optional(found.map(|found| found.double_proposals)),
             optional(found.map(|found| found.stalls)),
             optional(row.error.as_ref()),
+            optional(found.map(|found| found.status.name())),
         ]
     };
     Records::new(header, rows.iter().map(cells))
@@ -126,25 +133,27 @@ fn records(rows: &[Row]) -> Records<'_> {
 fn document(rows: &[Row], medium: Medium) -> Document {
     let outlines = || rows.iter().filter_map(|row| row.outline.as_ref());
     let number = |test: fn(&Outline) -> bool| outlines().filter(|found| test(found)).count();
-    let (accusing, broken) = (
-        number(|found| found.verdict != Verdict::Clean),
-        rows.len() - outlines().count(),
-    );
+    let broken = rows.len() - outlines().count();
+    let having = |status: Status| outlines().filter(|found| found.status == status).count();
     let verdicts = [
-        (
-            number(|found| found.verdict == Verdict::Fork),
-            "with a fork",
-        ),
-        (
-            number(|found| found.verdict == Verdict::Slashable),
-            "slashable",
-        ),
-        (number(|found| found.verdict == Verdict::Clean), "clean"),
+        (having(Status::Fork), "with a fork"),
+        (having(Status::Slashable), "slashable"),
+        (having(Status::Stalled), "STALLED"),
+        (having(Status::Stuck), "STUCK"),
+        (having(Status::Incomplete), "INCOMPLETE"),
+        (having(Status::Undecided), "UNDECIDED"),
+        (having(Status::Clean), "clean"),
         (broken, "NOT AUDITED"),
     ];
     let caveats = [
-        (number(|found| found.stalls > 0), "with a stall"),
-        (number(|found| !found.complete), "INCOMPLETE"),
+        (
+            number(|found| found.stalls > 0 && found.status != Status::Stalled),
+            "with a stall",
+        ),
+        (
+            number(|found| !found.complete && found.status != Status::Incomplete),
+            "also INCOMPLETE",
+        ),
     ];
     let tally = |parts: &[(usize, &str)]| {
         let present = parts.iter().filter(|(number, _)| *number > 0);
@@ -172,7 +181,7 @@ fn document(rows: &[Row], medium: Medium) -> Document {
     }
     let header = [
         "dump",
-        "verdict",
+        "status",
         "complete",
         ">finalized",
         ">stalls",
@@ -182,17 +191,17 @@ fn document(rows: &[Row], medium: Medium) -> Document {
         ">bound",
     ];
     let table = Table::with_room(&header, listed.into_iter().map(cells), room);
-    let tone = match accusing {
-        0 if rows.iter().all(is_untroubled) => Tone::Good,
-        0 => Tone::Warning,
-        _ => Tone::Bad,
-    };
+    let worst = outlines()
+        .map(|found| found.status)
+        .chain((broken > 0).then_some(Status::Incomplete))
+        .min();
+    let tone = tone(worst.unwrap_or(Status::Incomplete));
     let finding = format!("{}: {}.", count(rows.len(), "dump"), parts.join("; "));
     let facts = verdicts
         .iter()
         .chain(&caveats)
         .filter(|(number, _)| *number > 0);
-    let table = table.answer("verdict").in_terminal(room);
+    let table = table.answer("status").in_terminal(room);
     Document::new(tone, "batch", finding)
         .facts(
             facts.map(|(number, words)| Fact::new("Dumps", grouped(number), words.to_lowercase())),
@@ -216,7 +225,7 @@ fn cells(row: &Row) -> Vec<Cell> {
     let amount = |stake: Option<Stake>| or_dash(stake.map(|stake| stake.display(found.in_gwei)));
     vec![
         name,
-        Cell::from(found.verdict.name()).marked_if(found.verdict != Verdict::Clean),
+        Cell::from(found.status.name()).marked_if(found.status != Status::Clean),
         Cell::from(if found.complete { "yes" } else { "no" }).marked_if(!found.complete),
         or_dash(found.finalized_height.map(|height| height.to_string())),
         Cell::from(grouped(found.stalls)).marked_if(found.stalls > 0),

@@ -1,8 +1,8 @@
 //! Wording that several results share.
 
 use crate::base::words::count;
-use crate::model::Notes;
-use crate::render::Document;
+use crate::model::{Notes, Status};
+use crate::render::{Document, Tone};
 
 pub(super) fn with_notes(document: Document, notes: &Notes) -> Document {
     let assumed = notes.iter().filter(|note| !note.is_lack());
@@ -15,6 +15,15 @@ pub(super) fn with_notes(document: Document, notes: &Notes) -> Document {
 /// For [`crate::render::Render::remarks`].
 pub(super) fn remarks(notes: &Notes) -> Vec<String> {
     notes.iter().map(|note| format!("note: {note}")).collect()
+}
+
+/// Only CLEAN is green.
+pub(crate) fn tone(status: Status) -> Tone {
+    match status {
+        Status::Fork | Status::Slashable | Status::Stalled | Status::Stuck => Tone::Bad,
+        Status::Incomplete | Status::Undecided => Tone::Warning,
+        Status::Clean => Tone::Good,
+    }
 }
 
 /// How a finding ends.

@@ -160,9 +160,8 @@ fn finish(summaries: &mut Summaries, dump: &mut Dump) -> Result<()> {
         if !aliases.is_empty() {
             note_two_names(summary, real, validators, &mut dump.notes);
         }
-        if let Some(members) = &mut dump.node_list {
-            *members = VoterSet::union(&[members, &summary.everyone.in_committees]);
-        }
+        dump.in_committees =
+            VoterSet::union(&[&dump.in_committees, &summary.everyone.in_committees]);
     }
     coverage::note(summaries, &mut dump.notes);
     dump.votes.ignored = summaries.ranges();

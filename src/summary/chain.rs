@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use foldhash::HashSet;
 
-use super::codec::{Numbering, fields};
+use super::codec::{Added, Numbering, fields};
 use crate::input::{Dump, Records};
 use crate::model::{
     Block, Change, Checkpoint, Height, HeightRange, Origin, Proposal, Recorded, Root, ValidatorId,
@@ -16,6 +16,7 @@ pub(super) struct Chain {
     proposals: Vec<Proposal>,
     recorded: Vec<Recorded>,
     changes: Vec<(Origin, Change)>,
+    bodies: Added<Vec<(u64, Option<Root>)>>,
 }
 
 fields!(Chain {
@@ -23,7 +24,8 @@ fields!(Chain {
     blocks,
     proposals,
     recorded,
-    changes
+    changes,
+    bodies
 });
 
 impl Chain {
@@ -81,7 +83,14 @@ impl Chain {
         });
         let mut recorded = dump.recorded.clone();
         recorded.sort();
+        let slots: HashSet<_> = blocks.iter().map(|(_, block)| block.slot).collect();
+        let bodies = dump
+            .skeleton
+            .bodies
+            .iter()
+            .filter(|(slot, _)| slots.contains(slot));
         Self {
+            bodies: Added(bodies.cloned().collect()),
             checkpoints: checkpoints.collect(),
             blocks,
             proposals,
@@ -102,6 +111,7 @@ impl Chain {
         self.changes.shrink_to_fit();
         records.checkpoints = self.checkpoints;
         records.blocks = self.blocks;
+        records.bodies = self.bodies.0;
         records.proposals = self.proposals;
         records.recorded = self.recorded;
         records.changes = self.changes;

@@ -225,6 +225,23 @@ impl Wire for u32 {
     }
 }
 
+/// Fields that version 2 added at the end of a section, where a file of version 1 has nothing.
+#[derive(Default)]
+pub(crate) struct Added<T>(pub T);
+
+impl<T: Wire + Default> Wire for Added<T> {
+    fn put(&self, out: &mut Encoder) {
+        out.put(&self.0);
+    }
+
+    fn take(from: &mut Decoder) -> Decoded<Self> {
+        match from.rest.is_empty() {
+            true => Ok(Self::default()),
+            false => from.take().map(Self),
+        }
+    }
+}
+
 impl Wire for bool {
     fn put(&self, out: &mut Encoder) {
         out.number((*self).into());

@@ -13,7 +13,7 @@ use crate::base::error::{Error, Result};
 use crate::base::source::Source;
 use crate::input::Records;
 use crate::model::note::SummaryNote;
-use crate::model::{Hash, Height, HeightRange, Notes, Spans};
+use crate::model::{Hash, Height, HeightRange, Notes, Spans, VoterSet};
 
 const NAMED: usize = 50;
 
@@ -43,6 +43,20 @@ impl Summaries {
             below..self.all.partition_point(|at| at.range().start <= last)
         };
         heights.iter().flat_map(between).collect()
+    }
+
+    /// The heights at which their originals have votes or proposals that this audit does not read.
+    pub(crate) fn unread(&self) -> Spans {
+        let originals = self.all.iter().flat_map(|at| &at.about.originals);
+        let absent = originals.filter(|file| !self.at_hand.contains_key(&file.digest));
+        Spans::from_iter(absent.flat_map(|file| file.heights.iter())).without(&self.ranges())
+    }
+
+    /// Everyone who cast a summarized vote.
+    pub(crate) fn voters(&self) -> VoterSet {
+        VoterSet::union(&Vec::from_iter(
+            self.all.iter().map(|at| &at.everyone.voters),
+        ))
     }
 
     fn digests(&self) -> Vec<HashSet<Hash>> {

@@ -6,7 +6,8 @@ use foldhash::HashMap;
 
 use super::codec::{Decoded, Decoder, Encoder, Wire, ensure, fields};
 use crate::model::{
-    Aggregate, Check, Citation, Doubt, Origin, Pair, Provenance, Signature, ValidatorId, VoteData,
+    Aggregate, Check, Citation, Doubt, Grade, Origin, Pair, Provenance, Signature, ValidatorId,
+    VoteData,
 };
 
 /// A pair without a doubt accuses.
@@ -72,7 +73,7 @@ impl Vote {
         Self {
             data: VoteData::clone(&cited.data),
             check: cited.check,
-            attributed: cited.attributed,
+            attributed: cited.doubt().is_none(),
             signed,
         }
     }
@@ -88,7 +89,7 @@ impl Wire for Evidence {
             let key = (
                 cited.data.clone(),
                 cited.check as u8,
-                cited.attributed,
+                cited.doubt().is_none(),
                 whole,
             );
             let position = positions.entry(key).or_insert_with(|| {
@@ -117,8 +118,13 @@ impl Wire for Evidence {
                     Check::Valid => Signature::judged(&signed.signature, Check::Valid),
                     _ => Signature::new(&signed.signature),
                 }),
-                provenance: signed.provenance,
-                ..Aggregate::new(data.clone(), signed.signers, signed.origin)
+
+                ..Aggregate::new(
+                    data.clone(),
+                    signed.signers,
+                    signed.origin,
+                    signed.provenance,
+                )
             });
             (data, vote.check, vote.attributed, whole.map(Arc::new))
         };
@@ -130,7 +136,11 @@ impl Wire for Evidence {
                 data,
                 origin,
                 check,
-                attributed,
+                grade: if attributed {
+                    Grade::Stated
+                } else {
+                    Grade::LookedUp
+                },
                 signed,
             })
         };

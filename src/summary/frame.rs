@@ -13,7 +13,7 @@ use crate::base::source::Source;
 use crate::input::SUMMARY_MAGIC as MAGIC;
 use crate::model::{Hash, ValidatorId};
 
-pub(super) const VERSION: u32 = 1;
+pub(super) const VERSION: u32 = 2;
 const SECTIONS: usize = Section::Sets as usize + 1;
 const HEAD: usize = MAGIC.len() + 4 + 8 * SECTIONS;
 const CHECKSUM: usize = size_of::<Hash>();

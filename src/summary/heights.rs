@@ -11,8 +11,8 @@ use super::frame::{Frame, Section};
 use super::sets;
 use crate::base::error::{Error, Result};
 use crate::model::{
-    Aggregate, Check, Checkpoint, ClosedHeight, Height, HeightRange, LinkVotes, Omissions, Origin,
-    Provenance, Signature, ValidatorId, VoteData, VoterSet, Voters,
+    Aggregate, Check, Checkpoint, ClosedHeight, Grade, Height, HeightRange, LinkVotes, Omissions,
+    Origin, Provenance, Signature, ValidatorId, VoteData, VoterSet, Voters,
 };
 
 /// A set of this many takes no more memory than the handle to it would.
@@ -95,7 +95,9 @@ impl Wire for Kept<u64> {
 impl Standing {
     /// With `doubting`, a signature that was not checked ties the vote to no one.
     fn doubted(mut self, doubting: bool) -> Self {
-        self.provenance.unknown_branch |= doubting && self.check == Check::Unchecked;
+        if doubting && self.check == Check::Unchecked {
+            self.provenance.grade = self.provenance.grade.max(Grade::LookedUp);
+        }
         self
     }
 }
@@ -178,8 +180,7 @@ impl Kept {
                 let voters = voters.get()?.intersection(wanted).iter().collect();
                 aggregates.push(Arc::new(Aggregate {
                     signature: (check != Check::Absent).then(|| Signature::judged(&[], check)),
-                    provenance,
-                    ..Aggregate::new(data.clone(), voters, origin.clone())
+                    ..Aggregate::new(data.clone(), voters, origin.clone(), provenance)
                 }));
             }
         }

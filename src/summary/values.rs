@@ -9,9 +9,9 @@ use crate::ethereum::preset::Preset;
 use crate::ethereum::schedule::Schedule;
 use crate::model::note::{Omission, Omitted};
 use crate::model::{
-    Block, Change, Check, Checkpoint, DoubleVoteRule, Doubt, Header, Height, Note, Omissions,
-    Origin, Proposal, Proposed, Provenance, Recorded, RecordedAs, RegistryEntry, Root, Spans,
-    ValidatorName, VoteData,
+    Block, Change, Check, Checkpoint, DoubleVoteRule, Doubt, Grade, Header, Height, Note,
+    Omissions, Origin, Proposal, Proposed, Provenance, Recorded, RecordedAs, RegistryEntry, Root,
+    Spans, ValidatorName, VoteData,
 };
 
 /// No file has this many lines, and two such numbers can be added.
@@ -19,10 +19,7 @@ pub(super) const LAST_LINE: u64 = 1 << 62;
 
 fields!(Checkpoint { root, height });
 fields!(Origin { file, place });
-fields!(Provenance {
-    included,
-    unknown_branch
-});
+fields!(Provenance { included, grade });
 fields!(VoteData {
     source,
     target,
@@ -60,8 +57,10 @@ fields!(Change {
 
 codes!(DoubleVoteRule { 0 => AnyDifference, 1 => DifferentTarget });
 codes!(Check { 0 => Valid, 1 => Unchecked, 2 => Absent, 3 => Unprovable, 4 => Invalid });
+codes!(Grade { 0 => Stated, 1 => LookedUp, 2 => Watermark, 3 => Cut });
 codes!(Doubt {
-    0 => UnknownBranch, 1 => UnknownSigner, 2 => NoSigningRoot, 3 => NoTargetRoot, 4 => Summarized
+    0 => UnknownBranch, 1 => UnknownSigner, 2 => NoSigningRoot, 3 => NoTargetRoot, 4 => Summarized, 5 => Watermark, 6 => CutRow, 7 => RootsUnlike, 8 => NotComputable,
+    9 => UnknownNetwork
 });
 codes!(RecordedAs { 0 => Justified, 1 => Finalized });
 codes!(Preset { 0 => Mainnet, 1 => Gnosis, 2 => Minimal });
@@ -153,6 +152,8 @@ impl Wire for Proposed {
                 out.put(signature);
             }
             Self::Record { signing_root } => out.put(&(1u64, signing_root.clone())),
+            Self::Watermark => out.number(2),
+            Self::Row { root, grade } => out.put(&(3u64, root.clone(), *grade)),
         }
     }
 
@@ -166,6 +167,8 @@ impl Wire for Proposed {
             1 => Ok(Self::Record {
                 signing_root: from.take()?,
             }),
+            2 => Ok(Self::Watermark),
+            3 => from.take().map(|(root, grade)| Self::Row { root, grade }),
             _ => Err(UNKNOWN_CODE),
         }
     }

@@ -183,3 +183,11 @@ pub fn hash(byte: u8) -> String {
 pub fn notes(report: &Value) -> String {
     report["notes"].to_string()
 }
+
+/// The codes of the notes that make a result incomplete.
+pub fn lacks(result: &Value) -> Vec<&str> {
+    let lacks = list(&result["note_codes"])
+        .iter()
+        .filter(|note| note["lack"] == true);
+    lacks.map(|note| note["code"].as_str().unwrap()).collect()
+}

@@ -125,28 +125,25 @@ fn a_gap_is_told_at_the_top_in_the_tree_and_beside_recovery() {
         &["A4 is missing"],
     );
     assert_mentions(section(&page, "tree"), &["after a gap"]);
-    assert_mentions(section(&page, "recovery"), &["where the dump breaks off"]);
+    assert_mentions(section(&page, "recovery"), &["Unknown.", "A2:2"]);
 }
 
 #[test]
 fn a_chain_that_cannot_finalize_again_is_not_shown_in_green() {
     let tone = |dump: &str| between(&page(dump), "class=\"verdict ", "\"")[0].to_owned();
     // Half of the stake has voted from a source that is not justified.
-    let stuck = chain(2, [(0, 2)].into_iter())
+    let stuck = chain(2, [(0, 1)].into_iter())
         .with("stakes", stakes(&[1, 1]))
         .with("more", votes(&["1: A1>A2"]));
     assert_eq!(stuck.audit(&[])["complete"], true);
-    assert_eq!(
-        [tone("data/healthy"), tone(stuck.path())],
-        ["good", "troubled"]
-    );
+    assert_eq!([tone("data/healthy"), tone(stuck.path())], ["good", "bad"]);
 }
 
 #[test]
-fn shares_of_different_totals_say_so() {
+fn shares_say_what_they_are_of() {
     assert_mentions(
         &page("data/churn-escape"),
-        &["16.6% of the peak stake", "Shares are of 384,"],
+        &["20.0% of the stake", "Shares are of 320,"],
     );
     assert_mentions(&page("data/double-fork"), &["33.3% of the stake"]);
 }
@@ -156,7 +153,18 @@ fn ten_thousand_heights_fold_and_keep_their_longest_stall() {
     // Many short stalls follow one long one.
     let voted = |height: &u64| !(1001..1500).contains(height) && height % 100 < 90;
     let heights = Vec::from_iter((0..=10_000).filter(voted));
-    let folder = chain(10_000, heights.windows(2).map(|pair| (pair[0], pair[1])));
+    let stalled = (1..10_000).filter(|height| !voted(height)).map(|height| {
+        format!(
+            "A{}>A{height}",
+            heights[heights.partition_point(|at| *at < height) - 1]
+        )
+    });
+    let folder = chain(10_000, heights.windows(2).map(|pair| (pair[0], pair[1])))
+        .with("stakes", stakes(&[3, 1]))
+        .with(
+            "few",
+            votes(&[&format!("1: {}", Vec::from_iter(stalled).join(" "))]),
+        );
     let page = page(folder.path());
     assert!(page.len() < MIB);
     assert_mentions(

@@ -6,6 +6,7 @@ mod churn;
 mod command_line;
 mod common;
 mod containers;
+mod coverage;
 mod damaged_files;
 #[cfg(unix)]
 mod docs;

@@ -4,7 +4,7 @@ use serde_json::json;
 
 use crate::common::*;
 
-fn dump(tree: String, table: String) -> Folder {
+pub fn dump(tree: String, table: String) -> Folder {
     Folder::new()
         .with("tree", tree)
         .with("stakes", stakes(&[1; 3]))
@@ -12,7 +12,7 @@ fn dump(tree: String, table: String) -> Folder {
 }
 
 /// As Xatu's canonical table has them: blocks included these votes.
-fn included(table: String) -> String {
+pub fn included(table: String) -> String {
     table
         .replace('\n', ",1\n")
         .replacen(",1\n", ",block_slot\n", 1)
@@ -107,13 +107,8 @@ fn an_old_anchor_joins_only_the_trees_that_name_it() {
         ),
         ["A11:11"]
     );
-    assert_eq!(
-        (
-            name(&report["stalls"][0]["to"]),
-            list(&report["stalls"]).len()
-        ),
-        ("A10:10".into(), 1)
-    );
+    // Heights before the first vote do not count.
+    assert_eq!(report["stalls"], json!([]));
 }
 
 #[test]

@@ -7,8 +7,8 @@ use rand_chacha::ChaCha8Rng;
 use serde_json::{Value, json as value};
 
 use crate::common::{
-    Folder, assert_mentions, audit, binary, branch, files_in, list, name, names, refusal, shared,
-    stakes, votes,
+    Folder, assert_mentions, audit, binary, branch, files_in, lacks, list, name, names, refusal,
+    shared, stakes, votes,
 };
 use crate::model::generate;
 
@@ -37,9 +37,14 @@ fn recover(dump: &[&str], flags: &[&str]) -> Value {
             "{a} in {}",
             after["finalized"]
         );
-        for key in ["offenders", "undecided", "complete"] {
+        for key in ["offenders", "undecided"] {
             assert_eq!(before[key], after[key], "{key}");
         }
+        // No one votes while a plan waits.
+        let is_old = |lack: &&str| {
+            lacks(&before).contains(lack) || ["holes", "stall-unproven"].contains(lack)
+        };
+        assert!(lacks(&after).iter().all(is_old), "{:?}", lacks(&after));
         assert!(before["forks"] == after["forks"] || !result["conflicts_with"].is_null());
     }
     result

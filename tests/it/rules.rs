@@ -150,8 +150,9 @@ fn four_heights_are_no_stall_and_five_are() {
         let dump = Folder::new()
             .with("c", branch("G", "A", 1..=top))
             .with("s", stakes(&[1; 3]));
+        let links = Vec::from_iter((1..=top).map(|height| format!("G>A{height}"))).join(" ");
         assert_eq!(
-            list(&dump.with("v", votes(&["0: G>A1"])).audit(&[])["stalls"]).len(),
+            list(&dump.with("v", votes(&[&format!("0: {links}")])).audit(&[])["stalls"]).len(),
             stalls
         );
     }

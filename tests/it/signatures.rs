@@ -59,10 +59,8 @@ fn a_signed_fork_is_verified_and_its_slashings_cover_every_offender() {
         &Folder::new().with("slashings", exported),
         &["--verify", "all"],
     );
-    assert_eq!(
-        (accused(&again, "surround"), &again["complete"]),
-        (accused(&report, "surround"), &json!(true))
-    );
+    assert_eq!(accused(&again, "surround"), accused(&report, "surround"));
+    assert!(!lacks(&again).contains(&"bad-signature"));
     assert!(
         slashings()
             .iter()
@@ -166,10 +164,8 @@ fn rows_that_share_an_aggregates_signature_verify_together() {
         );
     }
     let report = with_keys(&Folder::new().with("votes", table), &["--verify", "all"]);
-    assert_eq!(
-        (&report["offenders"][0]["signatures"], &report["complete"]),
-        (&json!("valid"), &json!(true))
-    );
+    assert_eq!(report["offenders"][0]["signatures"], "valid");
+    assert!(!lacks(&report).contains(&"bad-signature"));
 }
 
 #[test]

@@ -40,6 +40,9 @@ pub(in crate::input) fn place(dump: &mut Dump, records: &mut Records) -> Result<
             .stated_root
             .or_else(|| header_root(slot, proposer, &header).map(Root::Hash));
         if !block.evidence_only {
+            records
+                .bodies
+                .extend(block.body.as_ref().map(|_| (slot, root.clone())));
             let shown = root.clone().or_else(|| {
                 header_root(
                     slot,
@@ -114,6 +117,7 @@ pub(in crate::input) fn place(dump: &mut Dump, records: &mut Records) -> Result<
         });
     }
 
+    dump.skeleton.bodies.extend(records.bodies.drain(..));
     records.blocks.sort_by(|a, b| a.1.origin.cmp(&b.1.origin));
     for (root, block) in records.blocks.drain(..) {
         dump.skeleton.add_block(root, block)?;

@@ -36,7 +36,7 @@ pub(super) fn add_validators(
         let members = committees.flat_map(|other| other.members.values().map(Vec::as_slice));
         let members = VoterSet::gather(&[members.collect()]).0;
         if members.iter().any(|id| !listed.contains(id)) {
-            dump.node_list = Some(members);
+            dump.in_committees = VoterSet::union(&[&dump.in_committees, &members]);
         }
         for (id, key, record) in list.rows {
             result.registry.set(id, record);

@@ -67,7 +67,7 @@ pub(crate) fn assemble(
         committees: Committees::default(),
         skeleton: Skeleton::default(),
         stakes: None,
-        node_list: None,
+        in_committees: Default::default(),
         keys_as_of: None,
         proposals: Vec::new(),
         recorded: std::mem::take(&mut records.recorded),

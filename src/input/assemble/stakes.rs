@@ -23,6 +23,11 @@ pub(super) fn settle(
 ) -> Result<()> {
     let changes = changes(std::mem::take(&mut records.changes), &dump.validators)?;
     let lists = std::mem::take(&mut records.stakes);
+    let members = records.committees.iter().map(|(.., members)| &members[..]);
+    dump.in_committees = VoterSet::union(&[
+        &dump.in_committees,
+        &VoterSet::gather(&[members.collect()]).0,
+    ]);
     let has_rows = !lists.is_empty() || dated.earliest().is_some();
     if let Some(FromStates {
         registry,
@@ -47,20 +52,12 @@ pub(super) fn settle(
     let mut registry = undated(&lists, &dump.validators)?;
     let mut undated = registry.revision();
     let (revisions, listed) = add_dated(&mut registry, dated, &dump.validators)?;
-    let from_node =
-        lists.iter().all(|list| list.from_node) && (revisions.is_empty() || listed.is_some());
+
     let undated_is_stated = lists.iter().any(|list| !list.from_node) || !has_rows;
     if let (true, Some((_, first))) = (lists.is_empty(), revisions.first()) {
         undated = *first;
     }
-    if from_node && has_rows {
-        let members = records
-            .committees
-            .iter()
-            .map(|(.., members)| &members[..])
-            .collect();
-        dump.node_list = Some(VoterSet::gather(&[members]).0);
-    }
+
     dump.stakes = Some(StakeBook {
         registry,
         dating: Dating::Heights {

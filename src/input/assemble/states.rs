@@ -256,23 +256,18 @@ impl Reader<'_> {
             .values()
             .filter_map(|block| block.parent.clone())
             .collect();
-        let mut hollow = BTreeSet::new();
+
         for (root, block) in self.latest_blocks {
             let has_parent = block
                 .parent
                 .as_ref()
                 .is_some_and(|parent| skeleton.blocks.contains_key(parent));
             if !skeleton.blocks.contains_key(&root) && (has_parent || parents.contains(&root)) {
-                hollow.extend((has_parent && parents.contains(&root)).then(|| root.clone()));
                 skeleton.add_block(root, block)?;
             }
         }
         skeleton.imply_genesis();
-        if !hollow.is_empty() {
-            self.dump.notes.add(InputNote::BlocksOnlyInStates {
-                roots: hollow.into_iter().collect(),
-            });
-        }
+
         self.dump.committees.learn_ancestry(skeleton);
         self.result.revisions.sort();
         Ok(self.result)

@@ -7,7 +7,7 @@ use crate::base::documents::Lines;
 use crate::base::json::{Fault, Json, Object};
 use crate::ethereum::network::Network;
 use crate::model::{
-    Aggregate, Checkpoint, Height, Proposal, Proposed, Root, ValidatorName, VoteData,
+    Aggregate, Checkpoint, Grade, Height, Proposal, Proposed, Root, ValidatorName, VoteData,
 };
 
 pub(super) fn is_export(object: &Object) -> bool {
@@ -86,10 +86,12 @@ pub(super) fn read(
                 ..VoteData::link(checkpoint("source_epoch")?, checkpoint("target_epoch")?)
             };
             let origin = found.origin(item, lines);
-            found
-                .records
-                .aggregates
-                .push(Aggregate::new(Arc::new(data), vec![validator], origin));
+            found.records.aggregates.push(Aggregate::new(
+                Arc::new(data),
+                vec![validator],
+                origin,
+                Grade::Stated,
+            ));
             found.records.count("slashing-protection record", 1);
         }
     }

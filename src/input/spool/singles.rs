@@ -64,8 +64,7 @@ impl Singles<Vec<u8>> {
 fn with(like: &Aggregate, voters: Vec<ValidatorId>, verdict: Option<Check>) -> Aggregate {
     Aggregate {
         signature: verdict.map(|verdict| Signature::judged(&[], verdict)),
-        provenance: like.provenance,
-        ..Aggregate::new(like.data.clone(), voters, like.origin(0))
+        ..Aggregate::new(like.data.clone(), voters, like.origin(0), like.provenance)
     }
 }
 
@@ -100,8 +99,7 @@ impl Singles {
                 let origin = Origin::new(&votes.file, Place::Line(line));
                 Aggregate {
                     signature: Some(Signature::new(signature)),
-                    provenance: votes.provenance,
-                    ..Aggregate::new(votes.data.clone(), vec![*voter], origin)
+                    ..Aggregate::new(votes.data.clone(), vec![*voter], origin, votes.provenance)
                 }
             };
             opened.extend(needed.iter().map(single));

@@ -13,7 +13,7 @@ use crate::ethereum::network;
 use crate::input::error::RecordError;
 use crate::input::records::Records;
 use crate::model::note::Omitted;
-use crate::model::{self, Aggregate, Origin, Places, Provenance, ValidatorId, VoteData};
+use crate::model::{self, Aggregate, Grade, Origin, Places, Provenance, ValidatorId, VoteData};
 
 /// All that decides which aggregate a row belongs to, but for its aggregation bits.
 const CONTENT: [Column; 10] = [
@@ -212,12 +212,14 @@ fn without_voters(row: &Row, origin: Origin) -> Result<Aggregate, RecordError> {
     });
     let provenance = Provenance {
         included: row.layout.included,
-        unknown_branch: row.layout.observed && voter_was_looked_up(row, &data)?,
+        grade: match row.layout.observed && voter_was_looked_up(row, &data)? {
+            true => Grade::LookedUp,
+            false => Grade::Stated,
+        },
     };
     Ok(Aggregate {
         signature,
-        provenance,
-        ..Aggregate::new(Arc::new(data), Vec::new(), origin)
+        ..Aggregate::new(Arc::new(data), Vec::new(), origin, provenance)
     })
 }
 

@@ -23,8 +23,9 @@ notes! {
              given."
         ),
         Assumption("voters-looked-up") VotersLookedUp => (
-            "Some voters were looked up in committees of unknown branch; they count for links, \
-             and accuse only with a verified signature."
+            "Some votes may not be their voters' own (looked up in committees of unknown branch, \
+             passed on unchecked, or cut short); they count for links, and accuse only with a \
+             verified signature."
         ),
         Assumption("different-target-rule") DifferentTargetRule => (
             "Two votes were taken as a double vote only if their targets differ, as \

@@ -2,7 +2,7 @@
 
 use super::table::notes;
 use crate::base::words::{count, some_of};
-use crate::model::{Checkpoint, Origin, Root, ValidatorName};
+use crate::model::{Checkpoint, Origin, Root, Spans, ValidatorName};
 
 notes! {
     enum FinalityNote {
@@ -98,6 +98,81 @@ notes! {
         Assumption("votes-for-no-link") VotesForNoLink { kinds: Vec<(u64, &'static str)> } => (
             "Counted for slashing but for no link: {}.",
             Vec::from_iter(kinds.iter().map(|(votes, kind)| format!("{} {kind}", count(votes, "vote")))).join("; ")
+        ),
+        Lack("no-anchor-for-the-tree") TreeUnanchored { example: String } => (
+            "Finality was not checked: the dump has no height 0, no link that holds two thirds, and \
+             no word from the chain on what is justified; add a state or a finality_checkpoints \
+             answer, or name a justified checkpoint, as in --anchor {example}."
+        ),
+        Assumption("anchors-from-the-chain") AnchorsFromChain { anchors: Vec<Checkpoint> } => (
+            "No link holds two thirds, so {} was taken as justified on the chain's word: a node \
+             recorded it, or blocks included votes with it as source; --anchor overrides this.",
+            some_of(anchors, 5)
+        ),
+        Lack("holes") Holes { heights: Spans } => (
+            "No vote was read for heights {heights}, so an offence, a fork or a stall there is \
+             unknown; add their votes, or every block of those epochs and the next."
+        ),
+        Lack("stall-unproven") StallUnproven { from: Checkpoint, to: Checkpoint } => (
+            "The votes here finalize nothing between {from} and {to}, but too few of them were read \
+             to tell a stall from missing data; all votes of heights {}..{}, or a node's state from \
+             then, would settle it.",
+            from.height.plus(1), to.height.plus(1)
+        ),
+        Lack("votes-off-the-tree") VotesOffTheTree { heights: Spans, first: Checkpoint } => (
+            "At heights {heights}, a third of the stake or more votes for checkpoints that the tree \
+             lacks (first: {first}), so what they justify is unknown; add that branch's blocks or \
+             checkpoints."
+        ),
+        Lack("link-across-trees") LinkAcrossTrees { source: Checkpoint, target: Checkpoint } => (
+            "The link {source} → {target} holds two thirds, but no chain of parents joins its ends, \
+             so it justified nothing; give each checkpoint its parent."
+        ),
+        Lack("trees-apart") TreesApart { starts: Vec<Checkpoint> } => (
+            "Checkpoints are finalized in trees that do not join (from {}), so whether they conflict \
+             is unknown; add the blocks or checkpoints down to their common ancestor.",
+            some_of(starts, 5)
+        ),
+        Lack("two-networks") TwoNetworks { roots: Vec<Checkpoint> } => (
+            "The tree has several roots at height 0 ({}), which are different networks: no pair of \
+             votes across them accuses, and they make no fork; audit each network by itself.",
+            some_of(roots, 5)
+        ),
+        Lack("records-conflict") RecordsConflict { pair: [Checkpoint; 2] } => (
+            "On a node's word, finality forked: {} and {} conflict and are both given as finalized, \
+             but the votes here do not show it; add both branches' blocks up to those heights.",
+            pair[0], pair[1]
+        ),
+        Lack("liveness-unknown") LivenessUnknown { leaves: Vec<Checkpoint> } => (
+            "Whether {} can finalize again is unknown: the chain goes on where the dump does not \
+             follow it; add the missing blocks and votes.",
+            some_of(leaves, 5)
+        ),
+        Lack("voters-unlisted") VotersUnlisted { voters: usize, first: ValidatorName } => (
+            "No table of stakes lists {} (first: {first}), so a row may be lost and links may weigh \
+             more than shown; list each, with a stake of 0 if it is no validator.",
+            count(voters, "voter")
+        ),
+        Lack("voters-mostly-unlisted") VotersMostlyUnlisted { voters: usize, first: ValidatorName } => (
+            "Finality was not checked: the validator list lacks most of those who vote ({}; first: \
+             {first}), so it is filtered or names them in another way; the whole list or a state \
+             would allow it.",
+            count(voters, "voter")
+        ),
+        Lack("bodies-missing") BodiesMissing { roots: Vec<Root> } => (
+            "Block {} is missing: the tree has it, but its body was not read, nor the votes and \
+             slashings in it.",
+            some_of(roots, 10)
+        ),
+        Lack("epoch-length-denied") EpochLengthDenied { slots: u64, target: Checkpoint, slot: u64 } => (
+            "The votes do not fit the {slots} slots an epoch that were assumed (the target {target} \
+             is the block of slot {slot}), so the tree may be wrong; add the network's config.yaml, \
+             or --network."
+        ),
+        Assumption("links-of-slashed-stake") LinksOfSlashedStake { links: Vec<String> } => (
+            "{} held two thirds only with stake that is marked slashed, which the chain does not \
+             count once it is ({}).",
+            count(links.len(), "link"), some_of(links, 3)
         ),
     }
 }

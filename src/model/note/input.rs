@@ -1,8 +1,8 @@
 //! What reading the files assumed or left out.
 
 use super::table::notes;
-use crate::base::words::{count, some_of};
-use crate::model::{Origin, Root};
+use crate::base::words::count;
+use crate::model::Origin;
 
 notes! {
     #[derive(PartialOrd, Ord)]
@@ -41,10 +41,7 @@ notes! {
              would settle it.",
             preset
         ),
-        Lack("blocks-only-in-states") BlocksOnlyInStates { roots: Vec<Root> } => (
-            "Block {} is missing: only a state shows it, so the votes in it were not read.",
-            some_of(roots, 10)
-        ),
+
         Assumption("balance-as-stake") BalanceAsStake => (
             "A `balance` column was taken as the stake; Ethereum weighs votes by \
              `effective_balance`."

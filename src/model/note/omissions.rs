@@ -66,6 +66,14 @@ reasons! {
 }
 
 impl Omitted {
+    /// The votes exist, and whose they are is unknown.
+    pub(crate) fn is_undecoded(&self) -> bool {
+        matches!(
+            self,
+            Self::NoCommittee | Self::WrongLength | Self::TwoCommittees
+        )
+    }
+
     /// Takes back what [`Self::words`] gave.
     pub(crate) fn from_words(noun: String, rest: String) -> Self {
         let known = Self::KNOWN.iter().find(|at| at.words() == (&noun, &rest));

@@ -3,7 +3,7 @@
 use super::table::notes;
 use crate::base::limits;
 use crate::base::words::{count, grouped, some_of};
-use crate::model::{Checkpoint, ValidatorName};
+use crate::model::{Checkpoint, Spans, ValidatorName};
 
 notes! {
     enum PlanNote {
@@ -59,6 +59,11 @@ notes! {
         Assumption("branches-untried") BranchesUntried { others: Vec<Checkpoint> } => (
             "Only the best {} branches were tried; --head tries another: {}.",
             limits::LEAVES_STUDIED, some_of(others, 4)
+        ),
+        Lack("plan-over-unread-votes") PlanOverUnreadVotes { heights: Spans } => (
+            "No plan is given: the summarized files also have votes for heights {heights}, which \
+             were not read, and a plan could make their voters slashable; add those files, or their \
+             summaries."
         ),
     }
 }

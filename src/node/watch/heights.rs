@@ -15,7 +15,8 @@ use crate::base::error::{Error, Result};
 use crate::base::source;
 use crate::input::{Dump, FileVotes};
 use crate::model::{
-    Aggregate, Checkpoint, Height, Provenance, Root, Signature, ValidatorId, VoteData, VoterSet,
+    Aggregate, Checkpoint, Grade, Height, Provenance, Root, Signature, ValidatorId, VoteData,
+    VoterSet,
 };
 use crate::node::client::answers::nowhere;
 use crate::node::store::{self, Shelf, Store};
@@ -174,11 +175,16 @@ impl Heights {
         let origin = nowhere();
         let condense = |((data, included), voters): (&Content, &VoterSet)| Aggregate {
             signature: Some(Signature::new(&[])),
-            provenance: Provenance {
-                included: *included,
-                unknown_branch: false,
-            },
-            ..Aggregate::new(data.clone(), voters.iter().collect(), origin.clone())
+
+            ..Aggregate::new(
+                data.clone(),
+                voters.iter().collect(),
+                origin.clone(),
+                Provenance {
+                    included: *included,
+                    grade: Grade::Stated,
+                },
+            )
         };
         let aggregates = open.voters.iter().map(condense).collect();
         self.open.push_back((height, open));

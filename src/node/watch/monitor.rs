@@ -9,13 +9,13 @@ use std::time::Instant;
 
 use super::alarm::{self, Alarms, DOUBLE, SURROUND};
 use super::heights::Heights;
-use crate::analysis::closing::Rules;
+use crate::analysis::judge::Rules;
 use crate::analysis::{double_proposals, surround_votes};
 use crate::audit::{self, Engine, Pass};
 use crate::base::error::Result;
 use crate::base::source;
 use crate::input::{Batch, Dump};
-use crate::model::{Aggregate, Check, DoubleVoteRule, Height, ValidatorId, Verifier, VoterSet};
+use crate::model::{Aggregate, Check, Height, ValidatorId, Verifier, VoterSet};
 use crate::node::Tell;
 use crate::node::store::{Shelf, Store, tie_of};
 use crate::report::of_findings;
@@ -61,10 +61,7 @@ impl<'a> Monitor<'a> {
             is_keyless: Arc::default(),
             tell,
             basis: BTreeSet::new(),
-            engine: Engine::new(Rules {
-                double_vote: DoubleVoteRule::AnyDifference,
-                verifier: None,
-            }),
+            engine: Engine::new(Rules::default()),
             stale: BTreeSet::new(),
             examined: BTreeSet::new(),
             has_new_proposals: false,
@@ -228,7 +225,7 @@ impl<'a> Monitor<'a> {
             return false;
         }
         let (proposals, known) = (&self.dump.proposals, self.examined.len());
-        for double in double_proposals::find(proposals, |_| Check::Unchecked, false).0 {
+        for double in double_proposals::find(proposals, Rules::default(), false).proven {
             let (proposer, slot) = (double.proposals[0].proposer, double.proposals[0].slot);
             let key = alarm::proposal_key(proposer.0, slot);
             if !self.alarms.has_raised(&key) {

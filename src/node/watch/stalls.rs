@@ -57,6 +57,7 @@ pub(super) fn changes(
 
 fn end(from: &Checkpoint, to: &Checkpoint, last_seen: Option<&Stall>) -> Stall {
     let mut stall = last_seen.cloned().unwrap_or_else(|| Stall {
+        latest: Vec::new(),
         from: from.clone(),
         to: to.clone(),
         ongoing: false,

@@ -3,13 +3,15 @@
 use rayon::prelude::*;
 
 use super::{
-    Bound, CitedVote, Coverage, Finalized, Fork, Link, Liveness, Node, Offender, Proposer, Report,
-    Stall, Undecided, Verdict,
+    Bound, CitedVote, Finalized, Fork, Hole, Link, Liveness, Node, Offender, Proposer, Report,
+    Stall, Undecided, VotesRead,
 };
-use crate::analysis::finality::{Finality, Graph};
+use crate::analysis::double_proposals::DoubleProposal;
+use crate::analysis::finality::Finality;
 use crate::analysis::findings::Findings;
-use crate::analysis::shortfall::{Shortfall, shortfalls};
-use crate::analysis::{forks, links};
+use crate::analysis::graph::Graph;
+use crate::analysis::shortfall::{Shortfall, latest_links, shortfalls};
+use crate::analysis::{bound, forks, links};
 use crate::audit::AuditedDump;
 use crate::base::error::Result;
 use crate::input::Dump;
@@ -17,11 +19,9 @@ use crate::model::{Check, Pair, Stake, StakeBook, Stakes, Tree, ValidatorId, Val
 
 impl Report {
     pub(crate) fn of(audited: &AuditedDump) -> Result<Self> {
-        let (Dump { network, files, .. }, mut notes) =
-            (&audited.dump, audited.findings.notes.clone());
+        let Dump { network, files, .. } = &audited.dump;
         Ok(Self {
-            chain: audited.beside_records(&mut notes)?,
-            notes: notes.lacks_first(),
+            chain: audited.findings.chain.clone(),
             network: network.name.clone().or_else(|| network.config_name.clone()),
             inputs: files.clone(),
             ..of_findings(&audited.dump, &audited.findings)
@@ -41,11 +41,8 @@ pub(crate) fn of_findings(dump: &Dump, findings: &Findings) -> Report {
     let voted = |link: Option<&crate::model::LinkVotes>| link.map(|link| link.target.height);
     let mut report = Report {
         format: 1,
-        verdict: if findings.slashable.is_empty() {
-            Verdict::Clean
-        } else {
-            Verdict::Slashable
-        },
+        verdict: findings.verdict(),
+        status: findings.status(),
         finality_checked: false,
         notes: findings.notes.lacks_first(),
         anchors: Vec::new(),
@@ -66,7 +63,13 @@ pub(crate) fn of_findings(dump: &Dump, findings: &Findings) -> Report {
         undecided: undecided(findings, validators),
         links: Vec::new(),
         chain: Vec::new(),
-        votes: Coverage {
+        votes: VotesRead {
+            holes: Vec::from_iter(findings.coverage.voted.holes().iter().map(|(from, last)| {
+                Hole {
+                    from,
+                    to: last.plus(1),
+                }
+            })),
             count: ledger.links().map(|link| link.voters.len() as u64).sum(),
             first_height: voted(ledger.links().next()),
             last_height: voted(ledger.links().next_back()),
@@ -164,26 +167,27 @@ fn offenders(
     offenders
 }
 
-fn proposers(findings: &Findings, validators: &Validators) -> Vec<Proposer> {
-    let mut proposers = Vec::new();
-    for double in &findings.proposers {
-        let mut halves = double
-            .proposals
-            .each_ref()
-            .map(|proposal| (proposal.root(), proposal.origin.clone()));
-        halves.sort();
-        let [(first_root, first), (second_root, second)] = halves;
-        let (id, slot) = (double.proposals[0].proposer, double.proposals[0].slot);
-        let (validator, label) = (validators.name(id), validators.label(id).cloned());
-        proposers.push(Proposer {
-            validator,
-            label,
-            slot,
-            roots: [first_root, second_root],
-            signatures: double.check,
-            origins: [first, second],
-        });
+fn proposer(double: &DoubleProposal, validators: &Validators) -> Proposer {
+    let mut halves = double
+        .proposals
+        .each_ref()
+        .map(|proposal| (proposal.root(), proposal.origin.clone()));
+    halves.sort();
+    let [(first_root, first), (second_root, second)] = halves;
+    let (id, slot) = (double.proposals[0].proposer, double.proposals[0].slot);
+    Proposer {
+        validator: validators.name(id),
+        label: validators.label(id).cloned(),
+        slot,
+        roots: [first_root, second_root],
+        signatures: double.check,
+        origins: [first, second],
     }
+}
+
+fn proposers(findings: &Findings, validators: &Validators) -> Vec<Proposer> {
+    let doubles = findings.proposers.iter();
+    let mut proposers: Vec<_> = doubles.map(|double| proposer(double, validators)).collect();
     proposers.sort_by(|a, b| (&a.validator, a.slot).cmp(&(&b.validator, b.slot)));
     proposers
 }
@@ -193,10 +197,20 @@ fn undecided(findings: &Findings, validators: &Validators) -> Vec<Undecided> {
     let mut undecided: Vec<_> = pairs
         .map(|(id, (pair, doubt))| Undecided {
             validator: validators.name(*id),
-            votes: cited(pair),
+            votes: cited(pair).into(),
+            proposals: None,
             reason: doubt.reason(),
         })
         .collect();
+    undecided.extend(findings.undecided_proposers.iter().map(|(double, doubt)| {
+        let proposals = Box::new(proposer(double, validators));
+        Undecided {
+            validator: proposals.validator.clone(),
+            votes: Vec::new(),
+            proposals: Some(proposals),
+            reason: doubt.reason(),
+        }
+    }));
     undecided.sort_by(|a, b| a.validator.cmp(&b.validator));
     undecided
 }
@@ -237,9 +251,7 @@ fn add_finality(report: &mut Report, finality: &Finality, validators: &Validator
         .iter()
         .map(|found| fork(found, graph, validators))
         .collect();
-    if !report.forks.is_empty() {
-        report.verdict = Verdict::Fork;
-    }
+
     report.stalls = stalls(finality);
     report.liveness = Vec::from_iter(finality.liveness.iter().map(|leaf| Liveness {
         head: name(leaf.head),
@@ -247,13 +259,21 @@ fn add_finality(report: &mut Report, finality: &Finality, validators: &Validator
         free_stake: leaf.free_stake,
         total_stake: leaf.total_stake,
         can_recover: leaf.can_recover(),
+        known: leaf.known,
     }));
     let totals = report
         .links
         .iter()
         .map(|link| link.total_stake)
         .chain(report.liveness.iter().map(|leaf| leaf.total_stake));
-    report.total_stake = totals.max().filter(|total| *total > Stake::ZERO);
+    let sides = report.forks.iter().flat_map(|fork| &fork.links);
+    let total = sides.map(|link| link.total_stake).max().or(totals.max());
+    let accused: Stake = report
+        .offenders
+        .iter()
+        .filter_map(|offender| offender.stake)
+        .sum();
+    report.total_stake = total.filter(|total| *total > Stake::ZERO && *total >= accused);
 }
 
 fn link(link: &links::Link, tree: &Tree) -> Link {
@@ -275,6 +295,12 @@ fn fork(fork: &forks::Fork, graph: &Graph, validators: &Validators) -> Fork {
     let [left, right] = fork.sides.map(|side| tree.checkpoint(side).clone());
     let mut culprits: Vec<_> = fork.culprits.iter().map(|id| validators.name(id)).collect();
     culprits.sort();
+    let bound = |bound: bound::Bound| Bound {
+        reference: tree.checkpoint(bound.reference).clone(),
+        stake: bound.stake,
+        activated: bound.churn.map(|churn| churn.activated),
+        exited: bound.churn.map(|churn| churn.exited),
+    };
     Fork {
         left,
         right,
@@ -287,12 +313,8 @@ fn fork(fork: &forks::Fork, graph: &Graph, validators: &Validators) -> Fork {
             .collect(),
         culprits,
         culprit_stake: fork.culprit_stake,
-        bound: fork.bound.map(|bound| Bound {
-            reference: tree.checkpoint(bound.reference).clone(),
-            stake: bound.stake,
-            activated: bound.churn.map(|churn| churn.activated),
-            exited: bound.churn.map(|churn| churn.exited),
-        }),
+        bound: fork.bound.map(bound),
+        tightest_bound: fork.tightest_bound.map(bound),
         unattributed: fork.unattributed,
     }
 }
@@ -315,6 +337,11 @@ fn stalls(finality: &Finality) -> Vec<Stall> {
             to,
             ongoing: stall.ongoing,
             short_links: count,
+            latest: Vec::from_iter(
+                latest_links(graph, stall)
+                    .iter()
+                    .map(|found| link(found, tree)),
+            ),
             closest,
             weakest,
         }

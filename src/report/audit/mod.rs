@@ -18,7 +18,8 @@ use crate::analysis::chain::Comparison;
 use crate::analysis::forks::Case;
 use crate::model::Verdict;
 use crate::model::{
-    Check, Checkpoint, Height, InputFile, Notes, Origin, Root, Stake, ValidatorName, VoteData,
+    Check, Checkpoint, Height, InputFile, Notes, Origin, Root, Stake, Status, ValidatorName,
+    VoteData,
 };
 
 /// What an audit found. It serializes to the JSON report, which has every detail.
@@ -26,6 +27,7 @@ use crate::model::{
 pub struct Report {
     pub(crate) format: u32,
     pub(crate) verdict: Verdict,
+    pub(crate) status: Status,
     pub(crate) finality_checked: bool,
     #[serde(flatten)]
     pub(crate) notes: Notes,
@@ -40,13 +42,14 @@ pub struct Report {
     pub(crate) undecided: Vec<Undecided>,
     pub(crate) links: Vec<Link>,
     pub(crate) chain: Vec<Comparison>,
-    pub(crate) votes: Coverage,
+    pub(crate) votes: VotesRead,
     pub(crate) network: Option<String>,
     pub(crate) inputs: Vec<InputFile>,
     /// Parents before children.
     #[serde(skip)]
     pub(crate) tree: Vec<Node>,
-    /// The largest at any checkpoint that was weighed: what offenders' stakes are shares of.
+    /// What every share of culprits or offenders is of: the larger total of a fork's sides, else the
+    /// largest at any checkpoint. Absent if the offenders were never in one set together.
     #[serde(skip)]
     pub(crate) total_stake: Option<Stake>,
     /// Stakes are in Gwei, and heights are epochs.
@@ -91,7 +94,10 @@ pub(crate) struct Proposer {
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct Undecided {
     pub validator: ValidatorName,
-    pub votes: [CitedVote; 2],
+    /// Two, or none if the pair is of blocks.
+    pub votes: Vec<CitedVote>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub proposals: Option<Box<Proposer>>,
     pub reason: &'static str,
 }
 
@@ -127,6 +133,7 @@ pub(crate) struct Fork {
     pub culprits: Vec<ValidatorName>,
     pub culprit_stake: Stake,
     pub bound: Option<Bound>,
+    pub tightest_bound: Option<Bound>,
     /// Voters of both links who cannot be accused.
     #[serde(skip)]
     pub unattributed: usize,
@@ -150,6 +157,9 @@ pub(crate) struct Stall {
     pub short_links: u64,
     pub closest: Option<Link>,
     pub weakest: Option<Link>,
+    /// The heaviest link into each of the last few checkpoints of an ongoing stall, ascending.
+    #[serde(skip)]
+    pub latest: Vec<Link>,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -159,15 +169,26 @@ pub(crate) struct Liveness {
     pub free_stake: Stake,
     pub total_stake: Stake,
     pub can_recover: bool,
+    /// False if the answer rests on what the dump lacks.
+    pub known: bool,
 }
 
 /// How much was read.
 #[derive(Clone, Debug, Serialize)]
-pub(crate) struct Coverage {
+pub(crate) struct VotesRead {
     /// Each validator once for each link.
     pub count: u64,
     pub first_height: Option<Height>,
     pub last_height: Option<Height>,
+    pub holes: Vec<Hole>,
+}
+
+/// Target heights without a vote, between two that have one.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Hole {
+    pub from: Height,
+    /// The next voted height.
+    pub to: Height,
 }
 
 #[derive(Clone, Debug)]
@@ -186,6 +207,11 @@ impl Report {
     /// `Fork`, else `Slashable`, else `Clean`. Read it together with [`Self::is_complete`].
     pub fn verdict(&self) -> Verdict {
         self.verdict
+    }
+
+    /// The first word of the report, which also tells of stalls and of what is unknown.
+    pub fn status(&self) -> Status {
+        self.status
     }
 
     /// False if input was skipped or is missing, so that something may have been missed. The

@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use super::{CitedVote, Fork, Link, Liveness, Offender, Report, Stall, Verdict};
+use super::{CitedVote, Fork, Link, Liveness, Offender, Report, Stall};
 use crate::analysis::forks::Case;
 use crate::base::words::{count, grouped, percent, some_of};
-use crate::model::{Stake, VoteData};
+use crate::model::{Stake, Status, VoteData};
 use crate::render::Tone;
 use crate::render::fit::Excerpt;
-use crate::report::wording::height_noun;
+use crate::report::wording::{height_noun, tone};
 
 /// Offenders with something in common.
 #[derive(Debug, Default)]
@@ -106,18 +106,11 @@ impl Report {
     }
 
     pub(crate) fn word(&self) -> &'static str {
-        self.verdict.name()
+        self.status.name()
     }
 
     pub(crate) fn tone(&self) -> Tone {
-        let leaves = &self.liveness;
-        let stuck = !leaves.is_empty() && leaves.iter().all(|leaf| !leaf.can_recover);
-        let troubled = stuck || !self.stalls.is_empty() || !self.undecided.is_empty();
-        match self.verdict {
-            Verdict::Clean if self.is_complete() && !troubled => Tone::Good,
-            Verdict::Clean => Tone::Warning,
-            Verdict::Slashable | Verdict::Fork => Tone::Bad,
-        }
+        tone(self.status)
     }
 
     /// The verdict in one sentence.
@@ -131,57 +124,67 @@ impl Report {
             1 => "1 validator is slashable".into(),
             many => format!("{} validators are slashable", grouped(many)),
         };
-        let mut sentence = match (self.verdict, &self.forks[..]) {
-            (Verdict::Fork, [fork]) => format!(
+        let no_offence = "no slashable offence was found";
+        // That finality did not fork rests on absence.
+        let held = self.finality_checked && self.is_complete();
+        let (pairs, stall) = (count(self.undecided.len(), "pair"), self.ongoing_stall());
+        let mut sentence = match (self.status, &self.forks[..]) {
+            (Status::Fork, [fork]) => format!(
                 "{} and {} conflict and are both finalized, and {accused}",
                 fork.left.short(),
                 fork.right.short()
             ),
-            (Verdict::Fork, forks) => format!(
+            (Status::Fork, forks) => format!(
                 "{} pairs of finalized checkpoints conflict, and {accused}",
                 grouped(forks.len())
             ),
-            (Verdict::Slashable, _) if self.finality_checked => {
-                format!("{accused}, and finality did not fork")
+            (Status::Slashable, _) if held => format!("{accused}, and finality did not fork"),
+            (Status::Slashable, _) => accused,
+            (Status::Stalled, _) => format!("{}; {no_offence}", stall.clone().unwrap_or_default()),
+            (Status::Stuck, _) => format!(
+                "no branch can finalize again unless someone casts a slashable vote; {no_offence}"
+            ),
+            (Status::Incomplete, _) => {
+                "no slashable offence was found in what could be read, but data is missing".into()
             }
-            (Verdict::Slashable, _) => accused,
-            (Verdict::Clean, _) if self.finality_checked => {
-                "no slashable offence and no fork were found".into()
+            (Status::Undecided, _) => {
+                format!("the data cannot settle {pairs}, and no one is accused")
             }
-            (Verdict::Clean, _) => "no slashable offence was found".into(),
+            (Status::Clean, _) if held => "no slashable offence and no fork were found".into(),
+            (Status::Clean, _) => no_offence.into(),
         };
-        let ongoing = self.stalls.iter().any(|stall| stall.ongoing);
         let caveats = [
-            (
-                !self.finality_checked,
-                "finality was not checked".to_owned(),
-            ),
-            (
-                ongoing && self.liveness.len() > 1,
-                "finality is stalled on a branch".into(),
-            ),
-            (
-                ongoing && self.liveness.len() <= 1,
-                "finality is stalled".into(),
-            ),
-            (
-                !ongoing && !self.stalls.is_empty(),
-                "finality stalled and resumed".into(),
-            ),
-            (
-                !self.undecided.is_empty(),
-                format!(
-                    "the data cannot settle {}",
-                    count(self.undecided.len(), "pair")
-                ),
-            ),
-            (!self.is_complete(), "the data is INCOMPLETE".into()),
+            (!self.finality_checked).then(|| "finality was not checked".to_owned()),
+            (stall.is_none() && !self.stalls.is_empty())
+                .then(|| "finality stalled and resumed".into()),
+            stall.filter(|_| self.status != Status::Stalled),
+            (!self.undecided.is_empty() && self.status != Status::Undecided)
+                .then(|| format!("the data cannot settle {pairs}")),
+            (!self.is_complete() && self.status != Status::Incomplete)
+                .then(|| "the data is INCOMPLETE".into()),
         ];
-        for (_, caveat) in caveats.iter().filter(|(applies, _)| *applies) {
+        for caveat in caveats.into_iter().flatten() {
             sentence += "; ";
-            sentence += caveat;
+            sentence += &caveat;
         }
         sentence + "."
+    }
+
+    /// Of several, that of the highest branch.
+    fn ongoing_stall(&self) -> Option<String> {
+        let ongoing = self.stalls.iter().filter(|stall| stall.ongoing);
+        let Stall { from, to, .. } = ongoing.max_by_key(|stall| stall.to.height)?;
+        let branch = if self.liveness.len() > 1 {
+            " on a branch"
+        } else {
+            ""
+        };
+        let noun = self.height_noun();
+        Some(format!(
+            "finality is stalled{branch} since {noun} {} ({})",
+            from.height,
+            count(to.height.above(from.height), noun)
+        ))
     }
 
     /// `3 files: 70 vote rows, 5 checkpoints`.
@@ -216,7 +219,21 @@ impl Report {
         match self.votes.first_height.zip(self.votes.last_height) {
             None => "no votes".into(),
             Some((first, last)) if first == last => format!("{votes} for target {noun} {first}"),
-            Some((first, last)) => format!("{votes} for target {noun}s {first} to {last}"),
+            Some((first, last)) => {
+                let holes = self
+                    .votes
+                    .holes
+                    .iter()
+                    .map(|hole| match hole.to.above(hole.from) {
+                        1 => hole.from.to_string(),
+                        _ => format!("{} to {}", hole.from, hole.to.0 - 1),
+                    });
+                let holes = match self.votes.holes.is_empty() {
+                    true => String::new(),
+                    false => format!(", with none for {}", some_of(holes, 4)),
+                };
+                format!("{votes} for target {noun}s {first} to {last}{holes}")
+            }
         }
     }
 
@@ -264,6 +281,12 @@ impl Report {
         groups
     }
 
+    /// What the stakes of a fork's culprits and its bounds are shares of.
+    pub(crate) fn whole_of(&self, fork: &Fork) -> Stake {
+        let own = fork.links.iter().map(|link| link.total_stake).max();
+        self.total_stake.or(own).unwrap_or_default()
+    }
+
     /// A fork in a few sentences: what conflicts, which rule broke, who broke it, and the bound.
     pub(crate) fn tell_fork(&self, fork: &Fork) -> Vec<String> {
         let split = fork.bound.as_ref().map_or_else(String::new, |bound| {
@@ -297,7 +320,7 @@ impl Report {
                 self.height_noun()
             ),
         });
-        let total = left.total_stake.max(right.total_stake);
+        let total = self.whole_of(fork);
         story.push(match fork.culprits.len() {
             0 if fork.unattributed > 0 => format!("{} seem to have voted for both, but cannot be accused on this data.", count(fork.unattributed, "validator")),
             0 => "No one voted for both: the stakes on the branches moved so far apart that each reached two thirds with different validators.".into(),
@@ -324,6 +347,19 @@ impl Report {
                 "The slashable bound is {} ({}), {reason}.",
                 self.amount(bound.stake),
                 percent(bound.stake.0, total.0)
+            )
+        }));
+        let tighter = fork.tightest_bound.iter().filter(|best| {
+            fork.bound
+                .as_ref()
+                .is_some_and(|bound| best.stake > bound.stake)
+        });
+        story.extend(tighter.map(|best| {
+            format!(
+                "Counting churn from {} instead, it is {} ({}).",
+                best.reference.short(),
+                self.amount(best.stake),
+                percent(best.stake.0, total.0)
             )
         }));
         story
@@ -367,13 +403,45 @@ impl Report {
         )
     }
 
+    /// How far each of the last heights of an ongoing stall fell short.
+    pub(super) fn tell_latest(&self, stall: &Stall) -> Vec<String> {
+        let tell = |link: &Link| {
+            let (noun, height, share) = (self.height_noun(), link.target.height, link.share());
+            let so_far = if link.target == stall.to {
+                " so far"
+            } else {
+                ""
+            };
+            match link.total_stake.two_thirds() - link.stake {
+                Stake::ZERO => format!("{noun} {height}: {share}"),
+                short => format!(
+                    "{noun} {height}: {share}{so_far}, {} short",
+                    self.amount(short)
+                ),
+            }
+        };
+        stall.latest.iter().map(tell).collect()
+    }
+
     pub(crate) fn tell_liveness(&self, leaf: &Liveness) -> String {
         let free = format!(
             "{} of the stake is free to vote from {}",
             percent(leaf.free_stake.0, leaf.total_stake.0),
             leaf.justified.short()
         );
+        let is_stalled = self
+            .stalls
+            .iter()
+            .any(|stall| stall.ongoing && stall.to == leaf.head);
         match leaf.can_recover {
+            _ if !leaf.known => format!(
+                "Whether {} can finalize again is unknown: the dump does not show all that follows it.",
+                leaf.head.short()
+            ),
+            true if is_stalled => format!(
+                "{} can finalize again once enough of the stake returns: {free}.",
+                leaf.head.short()
+            ),
             true => format!("{} can finalize again: {free}.", leaf.head.short()),
             false => format!(
                 "{} cannot finalize again: {free}, {} short.",

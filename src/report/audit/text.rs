@@ -25,6 +25,11 @@ pub(super) fn sections(report: &Report) -> Vec<Section> {
     let labels = report.by_label();
     let labels = (labels.iter()).map(|(label, group)| format!("{label}: {}", report.weigh(group)));
     let stalls = report.stalls.iter().map(|stall| report.tell_stall(stall));
+    let latest_stall = report
+        .stalls
+        .iter()
+        .filter(|stall| stall.ongoing)
+        .max_by_key(|stall| stall.to.height);
     let mut leaves = Vec::from_iter(&report.liveness);
     leaves.sort_by_key(|leaf| Reverse(leaf.head.height));
     let leaves = leaves.into_iter().map(|leaf| report.tell_liveness(leaf));
@@ -37,6 +42,11 @@ pub(super) fn sections(report: &Report) -> Vec<Section> {
         Section::new("Signatures").text(signatures(report)),
         Section::new("Undecided").text(undecided(report)),
         Section::new("Stall").short_list(stalls, 3),
+        Section::new("Latest").text(
+            latest_stall
+                .map(|stall| report.tell_latest(stall))
+                .unwrap_or_default(),
+        ),
         Section::new("Liveness").short_list(leaves, 3),
         Section::new("Chain").text(chain(report)),
     ]);

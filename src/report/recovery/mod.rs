@@ -10,12 +10,18 @@ use crate::analysis::findings::Findings;
 use crate::analysis::recovery::{Lock, Member};
 use crate::audit::AuditedDump;
 use crate::audit::recover::Plan;
-use crate::model::{Checkpoint, Citation, Notes, Origin, Stake, ValidatorName, VoteData};
+use crate::model::{
+    Answer, Checkpoint, Citation, Notes, Origin, Stake, Status, ValidatorName, VoteData,
+};
 
 #[derive(Serialize)]
 pub(crate) struct Recovery {
     format: u32,
+    /// That of the audit.
+    status: Status,
     pub can_recover: bool,
+    /// False if there is no plan only because of what the dump lacks.
+    known: bool,
     #[serde(flatten)]
     pub notes: Notes,
     head: Checkpoint,
@@ -165,7 +171,9 @@ impl Recovery {
         });
         Self {
             format: 1,
-            can_recover: attempt.works(),
+            status: audited.findings.status(),
+            can_recover: plan.works == Answer::Yes,
+            known: plan.works != Answer::Unknown,
             notes: plan.notes.clone(),
             head: attempt.head.clone(),
             justified: links[0].source.clone(),

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use super::{Link, Reason, Recovery, Vote, Voter};
 use crate::base::words::{count, grouped, percent, some_of};
-use crate::model::Stake;
+use crate::model::{Stake, Status};
 use crate::render::{Document, Fact, Medium, Records, Render, Section, Table, Tone, optional};
 use crate::report::prose::contrast_data;
 use crate::report::wording::{caveat, remarks, with_notes};
@@ -77,8 +77,9 @@ impl Render for Recovery {
             Fact::new("Locked out", grouped(self.locked_out.len()), "validators"),
         ];
         let tone = match self.can_recover && self.conflicts_with.is_none() {
-            true if self.notes.is_complete() => Tone::Good,
+            true if self.status == Status::Clean => Tone::Good,
             true => Tone::Warning,
+            false if !self.known => Tone::Warning,
             false => Tone::Bad,
         };
         let word = if self.can_recover { "plan" } else { "no plan" };
@@ -137,6 +138,10 @@ impl Recovery {
                 count(first.voters, "validator"),
                 first.target.short()
             ),
+            false if !self.known => format!(
+                "the dump does not show whether {} can finalize again",
+                self.head.short()
+            ),
             false => format!(
                 "{} cannot finalize again; the free stake is {} short of two thirds",
                 self.head.short(),
@@ -148,6 +153,9 @@ impl Recovery {
                 ", but it would CONFLICT with the finalized {}",
                 rival.short()
             );
+        }
+        if self.status == Status::Stalled {
+            sentence += "; finality is STALLED, and a plan needs the votes of those who are away";
         }
         sentence + caveat(&self.notes)
     }
@@ -216,7 +224,7 @@ impl Recovery {
                 "The plan is in {out}, with {}. To check it, audit the dump and {out} together.",
                 count(self.placeholders, "placeholder checkpoint")
             ),
-            None if self.can_recover => "--out DIR writes the plan as tables.".into(),
+            None if !self.known => "Nothing was written. Add the data that is named below.".into(), None if self.can_recover => "--out DIR writes the plan as tables.".into(),
             None => "Nothing was written. Finality can resume here only if enough of those locked out accept being slashed, or once exits or the inactivity leak have shrunk their share.".into(),
         }
     }

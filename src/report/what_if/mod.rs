@@ -6,12 +6,13 @@ use std::sync::Arc;
 
 use serde::{Serialize, Serializer};
 
-use crate::analysis::finality::{Finality, Graph};
+use crate::analysis::finality::Finality;
+use crate::analysis::graph::Graph;
 use crate::analysis::links;
 use crate::analysis::what_if::margin;
 use crate::audit::leaks::Estimate;
 use crate::audit::scenario::Replay;
-use crate::model::{Checkpoint, CheckpointId, Height, Notes, Stake, VoterSet};
+use crate::model::{Checkpoint, CheckpointId, Height, Notes, Stake, Status, VoterSet};
 
 /// Branches that get a chart.
 const CHARTED: usize = 4;
@@ -19,7 +20,9 @@ const CHARTED: usize = 4;
 #[derive(Serialize)]
 pub(crate) struct Comparison {
     format: u32,
-    /// No checkpoint loses finality, and no new fork arises.
+    /// That of the audit, before any change.
+    status: Status,
+    /// No checkpoint loses finality, no new fork arises, and no stall is left ongoing.
     finality_held: bool,
     #[serde(flatten)]
     pub notes: Notes,
@@ -228,7 +231,10 @@ impl Comparison {
         let lost_finality = only_in(&before.finalized, &after.finalized);
         Self {
             format: 1,
-            finality_held: lost_finality.is_empty() && after.forks.len() <= before.forks.len(),
+            finality_held: lost_finality.is_empty()
+                && after.forks.len() <= before.forks.len()
+                && !replay.after.is_stalled(),
+            status: replay.status,
             notes: replay.notes,
             scenario,
             lost_justification: only_in(&before.justified, &after.justified),

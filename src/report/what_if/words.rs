@@ -3,7 +3,7 @@
 use super::{Comparison, Label, Link, Weighing, World};
 use crate::audit::leaks::Estimate;
 use crate::base::words::{count, grouped, percent, some_of};
-use crate::model::{Checkpoint, Stake};
+use crate::model::{Checkpoint, Stake, Status};
 use crate::render::fit::Percent;
 use crate::render::{
     Axis, Cell, Chart, Colour, Document, Medium, Records, Render, Section, Series, Table, Tone,
@@ -176,17 +176,26 @@ impl Comparison {
                 ),
             );
         }
-        let (word, mut sentence) = match self.after.finalized.len() {
-            0 => (
-                "no finality",
-                "nothing is finalized, before or after".to_owned(),
-            ),
-            _ => ("held", "no checkpoint would lose finality".to_owned()),
+        let is_stalled = self.after.stalls.iter().any(|stall| stall.ongoing);
+        let word = match self.status {
+            _ if forks_after > 0 => "fork",
+            _ if is_stalled => "stalled",
+            Status::Stuck => "stuck",
+            _ if !self.notes.is_complete() => "incomplete",
+            _ if self.after.finalized.is_empty() => "no finality",
+            _ => "held",
+        };
+        let mut sentence = match self.after.finalized.len() {
+            _ if is_stalled => {
+                "finality would be stalled, though no checkpoint would lose it".to_owned()
+            }
+            0 => "nothing is finalized, before or after".to_owned(),
+            _ => "no checkpoint would lose finality".to_owned(),
         };
         if !self.gained_finality.is_empty() {
             sentence += &format!(", and {} would gain it", checkpoints(&self.gained_finality));
         }
-        let stalled = !self.leaks.is_empty() || self.after.stalls.iter().any(|stall| stall.ongoing);
+        let is_short = !self.leaks.is_empty() && !is_stalled;
         let caveats = [
             (
                 !self.lost_justification.is_empty(),
@@ -196,12 +205,9 @@ impl Comparison {
                 ),
             ),
             (forks_after > 0, "; the fork remains".into()),
-            (
-                stalled,
-                "; a branch ends short of two thirds or stalled".into(),
-            ),
+            (is_short, "; a branch ends short of two thirds".into()),
         ];
-        let mut is_plain = self.notes.is_complete() && !self.after.finalized.is_empty();
+        let mut is_plain = word == "held" && self.status == Status::Clean;
         for (_, caveat) in caveats.iter().filter(|(applies, _)| *applies) {
             sentence += caveat;
             is_plain = false;

@@ -1,6 +1,7 @@
 //! Holds the engine against a naive model, and checks the three theorems, on seeded worlds.
 
 pub mod generate;
+mod losses;
 mod naive;
 mod summaries;
 
@@ -219,6 +220,10 @@ impl Case {
                 ),
                 world.bound(left.1, right.1)
             );
+            assert_eq!(
+                stake(&fork["tightest_bound"]["stake"]),
+                world.tightest_bound(left.1, right.1)
+            );
         }
     }
 }
@@ -313,7 +318,7 @@ fn accountable_safety_and_the_slashable_bound_hold() {
                     .iter()
                     .any(|offender| offender["validator"] == *culprit)
             }));
-            assert!(stake(&fork["culprit_stake"]) >= stake(&fork["bound"]["stake"]));
+            assert!(stake(&fork["culprit_stake"]) >= stake(&fork["tightest_bound"]["stake"]));
             assert!(churn || 3 * stake(&fork["culprit_stake"]) >= case.world.total(0));
         }
     }

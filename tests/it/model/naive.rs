@@ -167,6 +167,20 @@ impl World {
             .into_iter()
             .find(|node| self.chain(right).contains(node))
             .unwrap();
+        (reference, self.bound_from(reference, left, right))
+    }
+
+    pub fn tightest_bound(&self, left: Node, right: Node) -> u128 {
+        let floor = self.heights[self.bound(left, right).0];
+        let references = self.chain(left).into_iter().chain(self.chain(right));
+        let references = references.filter(|node| self.heights[*node] >= floor);
+        references
+            .map(|reference| self.bound_from(reference, left, right))
+            .max()
+            .unwrap()
+    }
+
+    fn bound_from(&self, reference: Node, left: Node, right: Node) -> u128 {
         let rise = |from, to| {
             (0..self.validators.len())
                 .map(|v| self.stake(v, to).saturating_sub(self.stake(v, from)) as i128)
@@ -174,11 +188,8 @@ impl World {
         };
         let total = |node| self.total(node) as i128;
         let shared = |one, other| total(one) - rise(reference, one) - rise(other, reference);
-        (
-            reference,
-            (shared(left, right).max(shared(right, left)) - total(left) / 3 - total(right) / 3)
-                .max(0) as u128,
-        )
+        (shared(left, right).max(shared(right, left)) - total(left) / 3 - total(right) / 3).max(0)
+            as u128
     }
 
     pub fn leaves(&self) -> Vec<Node> {

@@ -76,9 +76,9 @@ fn any_cut_or_changed_byte_is_refused() {
 #[test]
 fn a_newer_version_is_refused() {
     let mut bytes = tables();
-    bytes[8] = 2;
+    bytes[8] = 3;
     let said = Folder::new().with("next", bytes).refusal(&[]);
-    assert_mentions(&said, &["next", "version 2", "upgrade"]);
+    assert_mentions(&said, &["next", "version 3", "upgrade"]);
 }
 
 /// The sections, unpacked.

@@ -118,8 +118,8 @@ fn the_tree_is_kept_for_the_range_and_a_little_past_the_last_vote() {
         |top, end| name(&cut_up(&[dump(top).path()], &[1, end]).audit(&[])["liveness"][0]["head"]);
     assert_eq!([head(9, 3), head(500, 4)], ["A2:2", "A3:3"]);
     assert_eq!(
-        survives(dump(9), &[], &[1, 2, 4])["stalls"][0]["ongoing"],
-        true
+        survives(dump(9), &[], &[1, 2, 4])["liveness"][0]["head"]["height"],
+        9
     );
 }
 

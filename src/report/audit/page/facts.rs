@@ -39,13 +39,7 @@ fn slashable(report: &Report) -> Fact {
         _ if accused > group.members.len() => {
             format!("{} for their votes", grouped(group.members.len()))
         }
-        Some(total) => {
-            // After churn, the culprits' share beside this one is of a smaller total.
-            let mut links = report.forks.iter().flat_map(|fork| &fork.links);
-            let shrank = links.any(|link| link.total_stake < total);
-            let whole = if shrank { "peak stake" } else { "stake" };
-            format!("with {} of the {whole}", percent(group.stake.0, total.0))
-        }
+        Some(total) => format!("with {} of the stake", percent(group.stake.0, total.0)),
         None => "share of stake unknown".into(),
     };
     Fact::new("Slashable validators", grouped(accused), detail)
@@ -54,7 +48,7 @@ fn slashable(report: &Report) -> Fact {
 fn culprits(report: &Report) -> Option<Fact> {
     let explained = report.forks.iter().filter(|fork| fork.bound.is_some());
     let fork = explained.rev().max_by_key(|fork| fork.culprit_stake)?;
-    let total = fork.links.iter().map(|link| link.total_stake).max()?;
+    let total = report.whole_of(fork);
     Some(Fact::new(
         match report.forks.len() {
             1 => "Culprits’ stake",
@@ -85,9 +79,15 @@ fn longest_stall(report: &Report) -> Option<Fact> {
 
 fn recovery(report: &Report) -> Option<Fact> {
     let leaves = &report.liveness;
-    let able = leaves.iter().filter(|leaf| leaf.can_recover).count();
+    let able = leaves
+        .iter()
+        .filter(|leaf| leaf.known && leaf.can_recover)
+        .count();
     let (value, detail) = match &leaves[..] {
         [] => return None,
+        _ if able == 0 && leaves.iter().any(|leaf| !leaf.known) => {
+            ("unknown".into(), "the dump breaks off".to_owned())
+        }
         [only] => (
             if only.can_recover { "yes" } else { "no" }.into(),
             format!(
@@ -100,13 +100,7 @@ fn recovery(report: &Report) -> Option<Fact> {
             "branches".to_owned(),
         ),
     };
-    // A leaf may only be where the dump breaks off.
-    let doubt = if report.is_complete() {
-        ""
-    } else {
-        ", on incomplete data"
-    };
-    Some(Fact::new("Can finalize again", value, detail + doubt))
+    Some(Fact::new("Can finalize again", value, detail))
 }
 
 fn votes(report: &Report) -> Fact {

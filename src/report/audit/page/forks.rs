@@ -47,7 +47,7 @@ fn picture(report: &Report, fork: &Fork) -> Option<Picture> {
     let ([left, right], Some(bound)) = (&fork.links[..], &fork.bound) else {
         return None;
     };
-    let total = left.total_stake.max(right.total_stake);
+    let total = report.whole_of(fork);
     // One order for both drawings, so that a link keeps its colour.
     let mut links = [left, right];
     links.sort_by_key(|link| link.source.height);

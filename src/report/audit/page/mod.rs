@@ -108,7 +108,7 @@ pub(super) fn sections(report: &Report) -> Vec<Section> {
         "The forks"
     };
     let pairs = count(report.undecided.len(), "pair");
-    let unsettled = format!("Undecided: {pairs} of votes, accusing no one");
+    let unsettled = format!("Undecided: {pairs}, accusing no one");
     vec![
         Section::headed("tree", "Checkpoints", by_height)
             .figure(Figure::of(&Tree { report, tree })),
@@ -126,6 +126,12 @@ pub(super) fn sections(report: &Report) -> Vec<Section> {
             .figure_if(!chain.is_empty(), &Chain { report, chain }),
         Section::new("Inputs").figure(Figure::of(&Inputs { report, inputs })),
     ]
+}
+
+impl Undecided {
+    fn two_votes(&self) -> Option<&[CitedVote; 2]> {
+        self.votes.as_array()
+    }
 }
 
 impl Unsettled<'_> {
