@@ -1,89 +1,71 @@
-//! Times the binary on simulated protocol runs of two lengths, to show the rate and the growth.
+//! Times `audit` and `verify` on simulated protocol runs of two lengths, one ten times the other.
+//! Fails if `verify` takes under 500,000 steps a second, or over twelve times as long on the longer.
 
 mod common;
 
-use std::fs::File;
-use std::io::{self, BufRead, BufReader, BufWriter, Write};
+use std::fs;
+use std::io::{BufRead, BufReader};
+use std::process::ExitCode;
 
-use common::seconds;
-
-fn measure(label: &str, command: &str, path: &str) {
-    let lines = BufReader::new(File::open(path).unwrap())
-        .split(b'\n')
-        .count();
-    let taken = seconds(&[command, path, "--format=json"]);
-    let rate = lines as f64 / taken;
-    println!("{label}: {command} {lines} lines in {taken:.2} s, {rate:.0} a second");
+/// The CPU seconds of all finished children, where the system tells: load disturbs those least.
+fn children_seconds() -> Option<f64> {
+    let stat = fs::read_to_string("/proc/self/stat").ok()?;
+    let ticks = stat.rsplit(')').next()?.split_whitespace().skip(13).take(2);
+    ticks
+        .map(|ticks| Some(ticks.parse::<f64>().ok()? / 100.0))
+        .sum()
 }
 
-/// A log alone, in which 100 nodes vote in every epoch.
-fn streamlet_log(epochs: u32) -> io::Result<()> {
-    let file = tempfile::NamedTempFile::new()?;
-    let mut out = BufWriter::new(file.as_file());
-    let nodes: Vec<_> = (0..100).map(|node| format!("n{node}")).collect();
-    writeln!(
-        out,
-        r#"{{"protocol":"streamlet","nodes":{nodes:?},"genesis":"b0"}}"#
-    )?;
-    for epoch in 1..=epochs {
-        writeln!(
-            out,
-            r#"{{"type":"block","id":"b{epoch}","parent":"b{}","epoch":{epoch}}}"#,
-            epoch - 1
-        )?;
-        for node in &nodes {
-            writeln!(
-                out,
-                r#"{{"type":"vote","node":"{node}","block":"b{epoch}"}}"#
-            )?;
-        }
-    }
-    out.flush()?;
-    measure(
-        &format!("streamlet, 100 nodes, {epochs} rounds"),
-        "audit",
-        file.path().to_str().unwrap(),
+/// The best of three runs.
+fn seconds(command: &str, path: &str) -> f64 {
+    let once = |_| {
+        let before = children_seconds();
+        let wall = common::seconds(&[command, path, "--format=json"]);
+        before
+            .zip(children_seconds())
+            .map_or(wall, |(before, after)| after - before)
+    };
+    (0..3).map(once).fold(f64::MAX, f64::min)
+}
+
+/// The steps of a run's trace, and the seconds that `verify` takes.
+fn measure(protocol: &str, nodes: u32, rounds: u32) -> (f64, f64) {
+    let folder = tempfile::tempdir().unwrap();
+    let out = folder.path().to_str().unwrap();
+    let (size, length) = (format!("--nodes={nodes}"), format!("--rounds={rounds}"));
+    common::seconds(&["simulate", protocol, "--out", out, &size, &length]);
+    let (log, trace) = (format!("{out}/log.jsonl"), format!("{out}/trace.jsonl"));
+    let lines = BufReader::new(fs::File::open(&trace).unwrap()).lines();
+    let is_step = |line: &String| {
+        line.strip_prefix(r#"{"type":""#)
+            .is_some_and(|rest| rest.starts_with(char::is_uppercase))
+    };
+    let steps = lines.map(Result::unwrap).filter(is_step).count() as f64;
+    let (audit, verify) = (seconds("audit", &log), seconds("verify", &trace));
+    let rate = steps / verify;
+    println!(
+        "{protocol}, {nodes} nodes, {rounds} rounds: audit {audit:.2} s; verify {steps} steps in {verify:.2} s, {rate:.0} a second"
     );
-    Ok(())
+    (steps, verify)
 }
 
-fn main() {
-    // A Streamlet epoch takes about 2n² steps, and so does a Jolteon round that times out. So the
-    // Streamlet runs are short, and no round is slow.
+fn main() -> ExitCode {
     let runs = [
-        ("streamlet", 100, 20),
-        ("streamlet", 100, 200),
-        ("jolteon", 100, 1_000),
-        ("jolteon", 100, 10_000),
-        ("toychain", 20, 2_000),
-        ("toychain", 20, 20_000),
+        ("streamlet", 16, 1_000),
+        ("jolteon", 16, 1_000),
+        ("toychain", 20, 10_000),
         ("pos-nsb", 20, 100_000),
-        ("pos-nsb", 20, 1_000_000),
     ];
     let only = std::env::args().skip(1).find(|word| !word.starts_with('-'));
-    if only.as_ref().is_none_or(|only| only == "streamlet") {
-        [1_000, 10_000]
-            .into_iter()
-            .try_for_each(streamlet_log)
-            .unwrap();
-    }
+    let mut is_met = true;
     for (protocol, nodes, rounds) in runs {
-        if only.as_ref().is_some_and(|only| only != protocol) {
-            continue;
+        if only.as_ref().is_none_or(|only| only == protocol) {
+            let [short, long] =
+                [rounds, 10 * rounds].map(|rounds| measure(protocol, nodes, rounds));
+            let growth = 10.0 * (long.1 / long.0) / (short.1 / short.0);
+            println!("{protocol}: ten times the steps take {growth:.1} times as long");
+            is_met &= growth <= 12.0 && long.0 / long.1 >= 500_000.0;
         }
-        let folder = tempfile::tempdir().unwrap();
-        let out = folder.path().to_str().unwrap();
-        seconds(&[
-            "simulate",
-            protocol,
-            "--out",
-            out,
-            &format!("--nodes={nodes}"),
-            &format!("--rounds={rounds}"),
-            "--slow=0",
-        ]);
-        let label = format!("{protocol}, {nodes} nodes, {rounds} rounds");
-        measure(&label, "audit", &format!("{out}/log.jsonl"));
-        measure(&label, "verify", &format!("{out}/trace.jsonl"));
     }
+    ExitCode::from(u8::from(!is_met))
 }

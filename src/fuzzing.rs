@@ -56,13 +56,13 @@ pub fn audit_dump(inputs: &[PathBuf]) -> Result<()> {
     Ok(())
 }
 
-/// Audits each file as a protocol log.
+/// Audits the files as the logs of one protocol run, if they are.
 ///
 /// # Errors
-/// If one is refused.
+/// If they are refused.
 pub fn audit_logs(inputs: &[PathBuf]) -> Result<()> {
-    for source in source::list(inputs)? {
-        let audit = protocols::audit(&source)?;
+    if let Some(logs) = protocols::Selection::of(&source::list(inputs)?)? {
+        let audit = protocols::audit(&logs, &Default::default())?;
         render(Format::value_variants(), |format, out| {
             crate::render::write(&audit, format, out, false)
         });
@@ -76,7 +76,7 @@ pub fn audit_logs(inputs: &[PathBuf]) -> Result<()> {
 /// If one is refused. An illegal step is a result.
 pub fn verify_traces(inputs: &[PathBuf]) -> Result<()> {
     for source in source::list(inputs)? {
-        let result = protocols::verify(&source)?;
+        let result = protocols::verify(&[source], None, &Default::default())?;
         render(
             <protocols::Verification as crate::render::Render>::FORMATS,
             |format, out| crate::render::write(&result, format, out, false),

@@ -83,8 +83,10 @@ pub(crate) const PROTOCOL_NAMES: usize = 1 << 25;
 pub(crate) const PROTOCOL_VIEWS: usize = 1 << 30;
 /// Nodes in a Toychain trace, where each has a set of peers.
 pub(crate) const TOYCHAIN_NODES: usize = 4096;
-/// Different packets in flight at once in a Toychain trace.
-pub(crate) const TOYCHAIN_PACKETS: usize = 1 << 25;
+/// Different packets of a Toychain trace that are delivered, or sent to one node alone.
+pub(crate) const TOYCHAIN_PACKETS: usize = 1 << 27;
+/// Windows that nothing joins, each of which is audited in a pass of its own.
+pub(crate) const UNJOINED_WINDOWS: usize = 16;
 /// Forks that a BFT report explains. It counts the rest.
 pub(crate) const EXPLAINED_FORKS: usize = 1000;
 /// Steps that a protocol simulation may be expected to take.

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
+use super::chains::ChainOptions;
 use super::dump::DumpOptions;
 use super::outcome::{Exit, FailOn};
 use super::output::Output;
@@ -25,7 +26,8 @@ use crate::render::Render;
   Ethereum    blocks, states and slashings in SSZ or snappy; .era files; config.yaml;
               EIP-3076 slashing-protection exports; Xatu's tables
   summaries   files written by `summarize`
-  protocols   one Streamlet, Jolteon, Toychain or proof-of-stake Nakamoto log
+  protocols   logs of one Streamlet, Jolteon, Toychain or proof-of-stake Nakamoto run;
+              tables of id,parent; Bitcoin headers
 
 Example:
   finality-audit audit data/surround-fork
@@ -44,6 +46,8 @@ pub(super) struct Arguments {
     export_slashings: Option<PathBuf>,
     #[command(flatten)]
     dump: DumpOptions,
+    #[command(flatten)]
+    chains: ChainOptions,
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
@@ -53,9 +57,15 @@ pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
         fail_on,
         export_slashings,
         dump,
+        chains,
     } = arguments;
     output.check(Audited::FORMATS, inputs)?;
-    let audited = library::audit(inputs, &dump.settings()?, export_slashings.as_deref())?;
+    let audited = library::audit(
+        inputs,
+        &dump.settings()?,
+        &chains.options(),
+        export_slashings.as_deref(),
+    )?;
     output.show(&audited)?;
     Ok(fail_on.exit(&audited.outline()))
 }

@@ -2,6 +2,7 @@
 
 mod audit;
 mod batch;
+mod chains;
 mod churn;
 mod dump;
 mod fetch;

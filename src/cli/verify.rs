@@ -4,9 +4,10 @@ use std::path::PathBuf;
 
 use clap::Args;
 
+use super::chains::ChainOptions;
 use super::outcome::Exit;
 use super::output::Output;
-use crate::base::error::{Error, Result};
+use crate::base::error::Result;
 use crate::base::source;
 use crate::protocols::{self, Verification};
 use crate::render::{self, Render};
@@ -16,30 +17,30 @@ use crate::render::{self, Render};
 #[command(after_help = "Example:
   finality-audit simulate jolteon --out run
   finality-audit verify run/trace.jsonl
+  finality-audit verify run/trace.jsonl --node n0
 
 Exits with 1 if the trace is invalid.")]
 pub(super) struct Verify {
     /// The trace, or - for standard input
     trace: PathBuf,
+    /// Replay only this node's own steps, and take each delivery to it as given
+    #[arg(long, value_name = "NAME")]
+    node: Option<String>,
     #[command(flatten)]
     output: Output,
+    #[command(flatten)]
+    chains: ChainOptions,
 }
 
 impl Verify {
     pub(super) fn run(self) -> Result<Exit> {
         let inputs = [self.trace];
         self.output.check(Verification::FORMATS, &inputs)?;
-        let mut sources = source::list(&inputs)?;
-        if sources.len() > 1 {
-            sources.retain(protocols::is_trace);
-        }
-        let [source] = &sources[..] else {
-            return Err(Error::input(
-                inputs[0].display(),
-                "this folder does not hold exactly one trace; name the file",
-            ));
-        };
-        let result = protocols::verify(source)?;
+        let result = protocols::verify(
+            &source::list(&inputs)?,
+            self.node.as_deref(),
+            &self.chains.options(),
+        )?;
         self.output
             .write(|out, colour| render::write(&result, self.output.format, out, colour))?;
         Ok(if result.valid {

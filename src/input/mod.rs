@@ -12,6 +12,7 @@ mod files;
 mod json;
 mod live;
 mod parquet;
+pub(crate) mod plain;
 mod recognise;
 pub(crate) mod records;
 mod road;

@@ -1,4 +1,4 @@
-//! An audit of either kind: a Gasper dump, or the log of another protocol.
+//! An audit of either kind: a Gasper dump, or the logs of another protocol.
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -8,17 +8,13 @@ use serde::Serialize;
 use super::export::export;
 use crate::audit::{AuditedDump, Settings};
 use crate::base::error::{Error, Result};
-use crate::base::source::{self, Source};
-use crate::base::text;
-use crate::model::Stake;
-use crate::model::{Outcome, Status};
-use crate::protocols;
+
+use crate::base::source;
+use crate::protocols::{self, Selection};
+
 use crate::render::{Document, Format, Medium, Records, Render};
 use crate::report::Report;
 use crate::report::batch::Outline;
-
-/// More files than this are a dump, and a log among them is named as unrecognised.
-const FILES_BESIDE_A_LOG: usize = 64;
 
 #[derive(Serialize)]
 #[serde(untagged)]
@@ -31,16 +27,17 @@ pub(crate) enum Audited {
 pub(crate) fn audit(
     inputs: &[PathBuf],
     settings: &Settings,
+    chains: &protocols::Options,
     slashings: Option<&Path>,
 ) -> Result<Audited> {
     let sources = source::list(inputs)?;
-    match (protocol_log(&sources)?, slashings) {
-        (Some(log), Some(_)) => Err(Error::input(
-            &log.name,
+    match (Selection::of(&sources)?, slashings) {
+        (Some(_), Some(_)) => Err(Error::usage(
             "--export-slashings is for Ethereum, and this is another protocol's log",
         )),
-        (Some(log), None) => Ok(Audited::Protocol(protocols::audit(log)?.into())),
+        (Some(logs), None) => Ok(Audited::Protocol(protocols::audit(&logs, chains)?.into())),
         (None, _) => {
+            chains.refuse_unless(false)?;
             let settings = Settings {
                 keep_signed_pairs: slashings.is_some(),
                 ..settings.clone()
@@ -54,37 +51,6 @@ pub(crate) fn audit(
             rayon::spawn(move || drop(audited.findings));
             Ok(Audited::Gasper(report.into()))
         }
-    }
-}
-
-/// The protocol log that `sources` come down to, if they do. A folder may also hold its trace.
-fn protocol_log(sources: &[Source]) -> Result<Option<&Source>> {
-    let has_header = |source: &&Source| {
-        let stream = source
-            .open()
-            .ok()
-            .filter(|stream| text::is_text(stream.head()));
-        stream
-            .and_then(|stream| text::decode(stream).ok())
-            .is_some_and(|stream| protocols::is_log(stream.head()))
-    };
-    let headed: Vec<_> = sources
-        .iter()
-        .filter(|_| sources.len() <= FILES_BESIDE_A_LOG)
-        .filter(has_header)
-        .collect();
-    let logs: Vec<_> = headed
-        .iter()
-        .copied()
-        .filter(|source| source.named || !protocols::is_trace(source))
-        .collect();
-    match (&headed[..], &logs[..]) {
-        ([], _) => Ok(None),
-        (_, [log]) | ([log], &[]) if headed.len() == sources.len() => Ok(Some(log)),
-        ([first, ..], _) => Err(Error::input(
-            &first.name,
-            "a protocol log is audited alone; name one log, or use `batch` for a folder of them",
-        )),
     }
 }
 
@@ -129,21 +95,20 @@ impl Audited {
         let found = audit.summary();
         Outline {
             verdict: audit.verdict(),
-            status: Status::of(Outcome {
-                verdict: audit.verdict(),
-                stalled: false,
-                stuck: false,
-                complete: found.complete,
-                undecided: false,
-            }),
+            status: audit.status,
             undecided: 0,
             finality_checked: true,
             complete: found.complete,
             finalized_height: found.finalized_height,
             forks: found.forks,
             offenders: found.offenders,
-            culprit_stake: found.culprit_stake.map(Stake),
-            bound: found.bound.map(Stake),
+            culprit_stake: found.culprit_stake,
+            bound: found.bound,
+            culprit_share: found
+                .culprit_stake
+                .zip(found.total_stake)
+                .map(|(stake, total)| stake.share_of(total)),
+            total_stake: found.total_stake,
             double_proposals: 0,
             stalls: 0,
             in_gwei: false,

@@ -93,7 +93,7 @@ fn row(dump: &Path, settings: &Settings, reports: Option<Reports>) -> Row {
                 "a pipe, socket or device is no dump; move it away",
             ));
         }
-        let audited = audit(&inputs, settings, None)?;
+        let audited = audit(&inputs, settings, &Default::default(), None)?;
         if let Some(reports) = reports {
             let path = reports.path(dump);
             protect_inputs(&path, &inputs)?;

@@ -1,5 +1,6 @@
 //! Checkpoints, validators, stakes and votes. No rule of consensus is applied here.
 
+mod amount;
 mod bodies;
 mod checkpoint;
 mod coverage;
@@ -24,6 +25,7 @@ mod vote;
 mod voter_set;
 mod voters;
 
+pub(crate) use amount::Amount;
 pub use checkpoint::Checkpoint;
 pub(crate) use checkpoint::{Hash, Height, Recorded, RecordedAs, Root, hex_array};
 pub(crate) use coverage::{Answer, Coverage};

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use super::format::{Block, Header, Id, Node};
+use super::format::{Block, Header, Id, Node, Scope};
 use super::protocol::Protocol;
 use super::report::{
-    Audit, Bound, Finality, Findings, Fork, Offender, Quorum, Stake, Standing, WithQuorum,
+    Audit, Bound, Finality, Findings, Fork, Offender, Quorum, Standing, WithQuorum,
 };
 use super::tree::Tree;
 use crate::base::limits;
+use crate::model::Amount;
 use crate::model::note::ProtocolNote;
 
 /// A block that the protocol's rule finalizes directly, and the child that does it.
@@ -30,7 +31,7 @@ pub(super) struct Conflict {
 pub(super) struct Tally<'a> {
     header: &'a Header,
     signers: Vec<Vec<Node>>,
-    stakes: Vec<u128>,
+    stakes: Vec<Amount>,
 }
 
 impl<'a> Tally<'a> {
@@ -38,7 +39,7 @@ impl<'a> Tally<'a> {
         Self {
             header,
             signers: vec![Vec::new(); tree.len()],
-            stakes: vec![0; tree.len()],
+            stakes: vec![Amount::default(); tree.len()],
         }
     }
 
@@ -61,7 +62,7 @@ impl<'a> Tally<'a> {
     /// The report, given every direct commit and the protocol's proof of accountability.
     pub(super) fn conclude(
         &self,
-        file: Arc<str>,
+        scope: Scope,
         tree: &Arc<Tree>,
         commits: impl Iterator<Item = Commit>,
         offenders: Vec<Offender>,
@@ -105,13 +106,13 @@ impl<'a> Tally<'a> {
             },
             finalized: tree.sorted(tree.declared().filter(is_final), true),
             finalized_height: highest.map(|block| tree.height(block)),
-            total_stake: Stake(self.header.total_stake()),
+            total_stake: self.header.total_stake(),
             fork_count,
             forks,
         };
         let explained = finality.forks.len();
         let mut audit = Audit::new(
-            file,
+            scope,
             self.header,
             tree,
             offenders,
@@ -147,7 +148,11 @@ impl<'a> Tally<'a> {
                 .iter()
                 .all(|q| q.1.binary_search(node).is_ok())
         };
-        let members = conflict.quorums[0].1.iter().copied();
+        let members = conflict
+            .quorums
+            .iter()
+            .take(1)
+            .flat_map(|quorum| quorum.1.iter().copied());
         let culprits: Vec<_> = members.filter(in_all).collect();
         let names = |nodes: &[Node]| {
             nodes
@@ -158,7 +163,7 @@ impl<'a> Tally<'a> {
         let quorums = conflict.quorums.iter().map(|(signed, nodes)| Quorum {
             signed: signed.clone(),
             signers: names(nodes),
-            stake: Stake(header.stake(nodes.iter().copied())),
+            stake: header.stake(nodes.iter().copied()),
         });
         Fork {
             left: tree.name(left).clone(),
@@ -168,9 +173,9 @@ impl<'a> Tally<'a> {
             quorums: quorums.collect(),
             reason: conflict.reason,
             culprits: names(&culprits),
-            culprit_stake: Stake(header.stake(culprits)),
+            culprit_stake: header.stake(culprits),
             bound: Bound {
-                stake: Stake(header.total_stake() - 2 * (header.total_stake() / 3)),
+                stake: header.total_stake().overlap(),
             },
         }
     }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::format::{Block, Header, Line, Node};
+use super::format::{Block, Files, Header, Line, Node};
 use super::report::Offender;
 
 /// A signature on a block in an epoch, round or slot.
@@ -83,13 +83,18 @@ pub(super) fn regression(before: &[Level], after: &[Level]) -> Option<[Level; 2]
 /// Collects offenders. Callers go through nodes in header order, and rules by name.
 pub(super) struct Offenders<'a> {
     header: &'a Header,
+    files: &'a Files,
     pub found: Vec<Offender>,
 }
 
 impl<'a> Offenders<'a> {
-    pub(super) fn new(header: &'a Header) -> Self {
+    pub(super) fn new(header: &'a Header, files: &'a Files) -> Self {
         let found = Vec::new();
-        Self { header, found }
+        Self {
+            header,
+            files,
+            found,
+        }
     }
 
     pub(super) fn accuse(
@@ -105,7 +110,11 @@ impl<'a> Offenders<'a> {
         self.found.push(Offender {
             validator: Arc::clone(self.header.name(node)),
             rule,
-            evidence,
+            evidence: evidence.iter().map(|line| line.number.into()).collect(),
+            files: evidence
+                .iter()
+                .filter_map(|line| self.files.name_if_several(*line))
+                .collect(),
             detail,
         });
     }

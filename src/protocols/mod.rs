@@ -15,8 +15,10 @@ mod pos_nsb;
 mod protocol;
 mod replay;
 mod report;
+mod run;
 pub(crate) mod settlement;
 pub(crate) mod simulation;
+mod sources;
 mod streamlet;
 mod toychain;
 mod tree;
@@ -26,39 +28,13 @@ use std::path::Path;
 
 use crate::base::error::Result;
 use crate::base::output;
-use crate::base::source::Source;
-use format::Reader;
-pub(crate) use format::is_log;
-pub(crate) use protocol::Protocol;
+
+pub(crate) use protocol::{Protocol, Ties};
+
 pub(crate) use report::{Audit, Verification};
+pub(crate) use run::{Options, audit, verify};
 use simulation::{Settings, Stage};
-
-/// Audits a log of whichever protocol its header names.
-pub(crate) fn audit(source: &Source) -> Result<Audit> {
-    let reader = Reader::open(source)?;
-    Ok(match reader.protocol {
-        Protocol::Streamlet => streamlet::audit(reader.log()?),
-        Protocol::Jolteon => jolteon::audit(reader.log()?),
-        Protocol::Toychain => toychain::audit(reader.log()?),
-        Protocol::PosNsb => pos_nsb::audit(reader.log()?),
-    })
-}
-
-/// Replays a trace up to its first illegal step.
-pub(crate) fn verify(source: &Source) -> Result<Verification> {
-    let reader = Reader::open(source)?;
-    match reader.protocol {
-        Protocol::Streamlet => replay::replay::<streamlet::State>(reader.trace()?),
-        Protocol::Jolteon => replay::replay::<jolteon::State>(reader.trace()?),
-        Protocol::Toychain => replay::replay::<toychain::State>(reader.trace()?),
-        Protocol::PosNsb => replay::replay::<pos_nsb::State>(reader.trace()?),
-    }
-}
-
-/// Whether a file is a protocol trace: its first line that is no declaration is an action.
-pub(crate) fn is_trace(source: &Source) -> bool {
-    Reader::open(source).is_ok_and(Reader::starts_with_action)
-}
+pub(crate) use sources::Selection;
 
 /// Writes `log.jsonl` and `trace.jsonl` into `folder`, which exists. False if the run left the
 /// formal model, so that the trace stops early.

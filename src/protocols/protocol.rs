@@ -51,3 +51,14 @@ impl Protocol {
         matches!(self, Self::Streamlet | Self::Jolteon)
     }
 }
+
+/// Which of two equally good chains a node of a longest-chain protocol keeps.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+#[non_exhaustive]
+pub(crate) enum Ties {
+    /// The one with the greater name at the first difference
+    #[default]
+    Name,
+    /// The one that it had first, as Bitcoin does
+    FirstSeen,
+}

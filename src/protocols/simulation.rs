@@ -9,11 +9,13 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde_json::{Value, json};
 
-use super::format::{Fields, Header, Kind, Model, Parsed};
+use super::format::{Fields, Header, Kind, Line, Model, Parsed};
 use super::protocol::Protocol;
 use super::replay::{Machine, Step};
 use crate::base::error::{Error, Result};
 use crate::base::{limits, words};
+
+const LINE: Line = Line { file: 0, number: 1 };
 
 /// Nodes are named `n0`, `n1`, …, and the last `byzantine` of them are the adversary's.
 #[derive(Clone, Debug)]
@@ -140,13 +142,13 @@ impl<'a, S: Machine> Driver<'a, S> {
             json!(names),
             &rest[1..]
         );
-        let model = Fields::parse(&line, 1)
+        let model = Fields::parse(&line, LINE)
             .and_then(|fields| S::Model::new(Header::read(&fields)?, &fields, Kind::Trace));
         let model = model.map_err(io::Error::other)?;
         writeln!(stage.log, "{line}")?;
         writeln!(stage.trace, "{line}")?;
         Ok(Self {
-            state: S::new(&model),
+            state: S::new(&model, None),
             model,
             stage,
         })
@@ -157,7 +159,7 @@ impl<'a, S: Machine> Driver<'a, S> {
         line: &str,
         read: fn(&mut S::Model, &str, &Fields) -> Parsed<T>,
     ) -> io::Result<T> {
-        let value = Fields::parse(line, 1)
+        let value = Fields::parse(line, LINE)
             .and_then(|fields| read(&mut self.model, &fields.get("type")?.name()?, &fields));
         value.map_err(io::Error::other)
     }

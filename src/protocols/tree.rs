@@ -1,18 +1,21 @@
 //! The block tree: every block that a file names, and the chains that reach genesis.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 
 use fixedbitset::FixedBitSet;
 use foldhash::HashMap;
 
 use super::format::{
-    Block, Checked, Fault, Fields, Header, Id, Line, Names, Parsed, Value, quoted,
+    Block, Checked, Fault, Fields, Header, Id, Line, Names, Parsed, Value, Window, quoted,
 };
+use super::protocol::Ties;
 use crate::base::limits;
 
 #[derive(Debug)]
 pub(crate) struct Tree {
     pub names: Names<Block>,
+    ties: Ties,
     entries: Vec<Entry>,
     /// Blocks that have a chain, parents first. One call of `link` adds them depth first.
     linked: Vec<Block>,
@@ -34,7 +37,7 @@ struct Entry {
 impl Tree {
     pub(super) fn new(header: &Header) -> Parsed<Self> {
         let mut names = Names::new("block");
-        names.intern(&header.genesis)?;
+        names.intern(header.genesis())?;
         let genesis = Entry {
             has_chain: true,
             is_valid: true,
@@ -42,19 +45,45 @@ impl Tree {
         };
         Ok(Self {
             names,
+            ties: header.ties,
             entries: vec![genesis],
             linked: vec![Block::GENESIS],
             unlinked: Vec::new(),
         })
     }
 
-    /// Declares the block that `fields` gives an `id`.
-    pub(super) fn declare(&mut self, fields: &Fields) -> Parsed<Block> {
+    /// Declares the block that `fields` gives an `id`, and tells whether it was declared before.
+    pub(super) fn declare(&mut self, fields: &Fields) -> Parsed<(Block, bool)> {
         let name = fields.get("id")?.name()?;
         match self.names.declare(&name, fields.line)? {
-            Block::GENESIS => Err(Fault::GenesisDeclared(quoted(&name))),
-            block => Ok(block),
+            (Block::GENESIS, _) => Err(Fault::GenesisDeclared(quoted(&name))),
+            declared => Ok(declared),
         }
+    }
+
+    /// Declares and places a block that names its `parent`. If it is a repeat, the caller compares the rest.
+    pub(super) fn declare_child(&mut self, fields: &Fields, rank: u64) -> Parsed<(Block, bool)> {
+        let (block, is_repeat) = self.declare(fields)?;
+        let parent = self.names.mention(fields.get("parent")?)?;
+        match is_repeat {
+            true => self.names.repeated(
+                block,
+                (self.parent(block), self.rank(block)) == (parent, rank),
+            )?,
+            false => self.place(block, parent, rank),
+        }
+        Ok((block, is_repeat))
+    }
+
+    /// A window's genesis has a round or slot of its own.
+    pub(super) fn start_at(&mut self, rank: u64) {
+        self.entries[Block::GENESIS.index()].rank = rank;
+    }
+
+    /// The block that a window starts from, if it has a valid chain.
+    pub(super) fn start_of(&self, window: &Window) -> Option<Block> {
+        let block = self.names.find(window.genesis.as_deref().unwrap_or("G"));
+        block.filter(|block| self.has_valid_chain(*block))
     }
 
     /// A block that must be declared, which rules genesis out.
@@ -105,7 +134,7 @@ impl Tree {
     pub(super) fn check_views(&self, header: &Header) -> Checked {
         let views = header.size().saturating_mul(self.len());
         Fault::unless_within(views, limits::PROTOCOL_VIEWS, "nodes times blocks")
-            .map_err(|fault| (1, fault))
+            .map_err(|fault| (header.line, fault))
     }
 
     fn entry(&self, block: Block) -> Entry {
@@ -212,9 +241,9 @@ impl Tree {
         self.ancestor(tip, self.height(block) + 1)
     }
 
-    /// Greater length, then the greater name at the first difference.
+    /// Greater length, then the greater name at the first difference, unless `b` stays for being first.
     pub(super) fn is_longer(&self, a: Block, b: Block) -> bool {
-        if a == b || self.height(a) != self.height(b) {
+        if a == b || self.height(a) != self.height(b) || self.ties == Ties::FirstSeen {
             return self.height(a) > self.height(b);
         }
         let split = self.common(a, b);
@@ -277,12 +306,12 @@ impl View {
                 .or_default()
                 .push(block);
         }
-        let (mut next, mut later) = (Some(block), Vec::new());
+        let (mut next, mut later) = (Some(block), VecDeque::new());
         while let Some(block) = next {
             self.tips.grow_and_insert(block.index());
             found(block);
             later.extend(self.waiting.remove(&block).unwrap_or_default());
-            next = later.pop();
+            next = later.pop_front();
         }
     }
 }

@@ -8,7 +8,7 @@ use super::Report;
 use super::wording::tone;
 use crate::base::error::Error;
 use crate::base::words::{count, grouped};
-use crate::model::{Stake, Status, Verdict};
+use crate::model::{Amount, Status, Verdict};
 use crate::render::{Cell, Document, Fact, Medium, Records, Render, Section, Table, optional};
 
 const PAGE_ROWS: usize = 10_000;
@@ -42,8 +42,11 @@ pub(crate) struct Outline {
     pub forks: usize,
     pub offenders: usize,
     /// Of the fork with the least culprit stake, as is `bound`.
-    pub culprit_stake: Option<Stake>,
-    pub bound: Option<Stake>,
+    pub culprit_stake: Option<Amount>,
+    pub bound: Option<Amount>,
+    /// `culprit_stake`, as a share of `total_stake`.
+    pub culprit_share: Option<f64>,
+    pub total_stake: Option<Amount>,
     pub double_proposals: usize,
     pub stalls: usize,
     pub undecided: usize,
@@ -55,6 +58,8 @@ pub(crate) struct Outline {
 impl Outline {
     pub(crate) fn of(report: &Report) -> Self {
         let weakest = report.forks.iter().min_by_key(|fork| fork.culprit_stake);
+        let culprit_stake = weakest.map(|fork| Amount::from(fork.culprit_stake));
+        let total_stake = report.total_stake.map(Amount::from);
         Self {
             verdict: report.verdict,
             status: report.status,
@@ -64,8 +69,12 @@ impl Outline {
             finalized_height: report.finalized().map(|at| at.height.0).max(),
             forks: report.forks.len(),
             offenders: report.offenders.len(),
-            culprit_stake: weakest.map(|fork| fork.culprit_stake),
-            bound: weakest.and_then(|fork| Some(fork.bound.as_ref()?.stake)),
+            culprit_stake,
+            culprit_share: culprit_stake
+                .zip(total_stake)
+                .map(|(stake, total)| stake.share_of(total)),
+            total_stake,
+            bound: weakest.and_then(|fork| Some(fork.bound.as_ref()?.stake.into())),
             double_proposals: report.proposers.len(),
             stalls: report.stalls.len(),
             in_gwei: report.ethereum,
@@ -222,7 +231,7 @@ fn cells(row: &Row) -> Vec<Cell> {
         return vec![name, Cell::from("error").marked_if(true), cause];
     };
     let or_dash = |text: Option<String>| Cell::from(text.unwrap_or("-".into()));
-    let amount = |stake: Option<Stake>| or_dash(stake.map(|stake| stake.display(found.in_gwei)));
+    let amount = |stake: Option<Amount>| or_dash(stake.map(|stake| stake.display(found.in_gwei)));
     vec![
         name,
         Cell::from(found.status.name()).marked_if(found.status != Status::Clean),

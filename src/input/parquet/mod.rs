@@ -4,13 +4,13 @@ mod claims;
 mod column;
 mod file;
 mod hybrid;
+pub(super) mod plain;
 mod repeats;
 mod stream;
 mod values;
 
 use std::sync::Arc;
 
-use parquet::file::metadata::ParquetMetaDataReader;
 use rayon::prelude::*;
 
 pub(super) use file::ParquetFile;
@@ -21,7 +21,6 @@ use super::records::{Context, Reading};
 use super::table::{Column, Layout, Table, TableReader};
 use crate::base::error::{Error, Result};
 use crate::base::source::Source;
-use file::guarded;
 
 pub(super) const MAGIC: &[u8] = b"PAR1";
 
@@ -37,12 +36,7 @@ pub(super) fn read(
             "Parquet cannot be read from inside gzip or zstd; decompress the file first",
         ));
     }
-    let handle = source.file()?;
-    let metadata = guarded(&source.name, || {
-        claims::check_schema(&handle)?;
-        let metadata = ParquetMetaDataReader::new().parse_and_finish(&handle)?;
-        claims::check_counts(&metadata, source.size).map(|()| metadata)
-    })?;
+    let metadata = plain::metadata(source)?;
     // A list's leaf is `validators.list.element`, and a struct's is `source.root`.
     let columns = metadata.file_metadata().schema_descr().columns().iter();
     let header: Vec<_> = columns

@@ -1,11 +1,9 @@
 //! What can be wrong with a log or a trace.
 
-use crate::base::error::{Error, Place};
+use super::line::{Files, Line};
+use crate::base::error::Error;
 use crate::base::text;
 use crate::base::words::grouped;
-
-/// A line of the file, from 1.
-pub(crate) type Line = u64;
 
 /// The reader adds the file and the line.
 pub(crate) type Parsed<T> = Result<T, Fault>;
@@ -69,8 +67,10 @@ pub(crate) enum Fault {
     Empty,
     #[error("the field `protocol` is missing; {HEADER}")]
     NoHeader,
-    #[error("a second, different header; give each run its own file")]
+    #[error("a second, different header; give each trace its own file")]
     SecondHeader,
+    #[error("logs of one run must agree on `{field}`, and this one differs from the header")]
+    HeadersDiffer { field: &'static str, first: Line },
     #[error(
         "the field `{0}` is missing from the header of this trace; to check a log, use `audit`"
     )]
@@ -102,7 +102,7 @@ pub(crate) enum Fault {
     Undeclared { kind: &'static str, name: Quoted },
     #[error("{0} is predefined, and is never declared")]
     Predefined(Quoted),
-    #[error("{name} is declared twice, first on line {first}")]
+    #[error("{name} is declared twice, with different content; it is first declared")]
     DeclaredTwice { name: Quoted, first: Line },
     #[error("{0} is genesis, which is never declared")]
     GenesisDeclared(Quoted),
@@ -113,7 +113,7 @@ pub(crate) enum Fault {
     #[error("the transaction {0} has the name of a block")]
     TransactionNamedAsBlock(Quoted),
 
-    #[error("{name} is a second name for the certificate on line {first}; use one name")]
+    #[error("{name} is a second name, and a log must use just one, for the certificate")]
     SecondName { name: Quoted, first: Line },
     #[error("the signer {0} is repeated")]
     SignerTwice(Quoted),
@@ -129,6 +129,11 @@ pub(crate) enum Fault {
     },
     #[error("in a trace, a certificate's round is limited to 2^64 − 3")]
     RoundTooHigh,
+
+    #[error("{0} is not the `bits` of a Bitcoin header: 8 hex digits that give a target above 0")]
+    Bits(Quoted),
+    #[error("a Bitcoin header has 80 bytes, or 160 hex digits; was this one cut short?")]
+    HeaderLength,
 }
 
 impl Fault {
@@ -140,9 +145,15 @@ impl Fault {
     }
 }
 
-pub(crate) fn located(file: &str, (line, fault): (Line, Fault)) -> Error {
+pub(crate) fn located(files: &Files, (line, fault): (Line, Fault)) -> Error {
     match fault {
-        Fault::Unreadable(error) => Error::io(file, error),
-        fault => Error::at(file, Place::Line(line), fault),
+        Fault::Unreadable(error) => Error::io(files.name(line), error),
+        Fault::HeadersDiffer { first, .. }
+        | Fault::DeclaredTwice { first, .. }
+        | Fault::SecondName { first, .. } => Error::input(
+            files.place(line),
+            format!("{fault} at {}", files.place(first)),
+        ),
+        fault => Error::input(files.place(line), fault),
     }
 }

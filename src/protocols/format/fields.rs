@@ -7,8 +7,10 @@ use serde::Deserialize;
 use serde::de::{Deserializer, IgnoredAny, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::fault::{Fault, Line, Parsed, quoted};
+use super::fault::{Fault, Parsed, quoted};
+use super::line::Line;
 use crate::base::limits;
+use crate::model::Amount;
 
 pub(crate) struct Fields<'a> {
     pub line: Line,
@@ -47,7 +49,7 @@ impl<'a> Visitor<'a> for Pairs {
 
 /// The keys of the object that `text` starts with, up to its end or its first fault, and whether
 /// the text ends first.
-pub(super) fn leading_keys(text: &str) -> (Vec<String>, bool) {
+pub(crate) fn leading_keys(text: &str) -> (Vec<String>, bool) {
     struct Keys<'k>(&'k mut Vec<String>);
 
     impl<'a> Visitor<'a> for Keys<'_> {
@@ -78,6 +80,14 @@ impl<'a> Fields<'a> {
             Fault::Json(format!("expected an object, found {}", quoted(text)).into())
         })?;
         Ok(Self { line, pairs })
+    }
+
+    pub(super) fn text(&self) -> String {
+        let pair = |(key, raw): &Pair| format!("{}:{raw}", serde_json::Value::from(&*key.0));
+        format!(
+            "{{{}}}",
+            Vec::from_iter(self.pairs.iter().map(pair)).join(",")
+        )
     }
 
     /// The object again, with its keys sorted and no spaces.
@@ -147,6 +157,13 @@ impl<'a> Value<'a> {
         whole_number(text).ok_or_else(|| self.expected("a whole number from 0 to 2^64 − 1"))
     }
 
+    pub(crate) fn weight(self) -> Parsed<Amount> {
+        let text = self.unquoted().unwrap_or(self.text);
+        let weight = whole_number(text).map(|small| Amount::of(small.into()));
+        let weight = weight.or_else(|| Amount::parse(text));
+        weight.ok_or_else(|| self.expected("a whole number from 0 to 2^256, with all its digits"))
+    }
+
     pub(crate) fn flag(self) -> Parsed<bool> {
         let text = self.unquoted().unwrap_or(self.text);
         text.parse().map_err(|_| self.expected("true or false"))
@@ -165,7 +182,7 @@ impl<'a> Value<'a> {
 
     /// The keys and values of an object that is used as a map. A null value is left out.
     pub(crate) fn entries(self) -> Parsed<impl Iterator<Item = (Cow<'a, str>, Self)>> {
-        let fields = self.object(0)?.pairs.into_iter();
+        let fields = self.object(Line::NONE)?.pairs.into_iter();
         let given = fields.filter(|(_, value)| value.get() != "null");
         Ok(given.map(move |(key, value)| (key.0, self.within(value))))
     }

@@ -4,13 +4,19 @@
 mod fault;
 mod fields;
 mod header;
+mod line;
+mod model;
 mod names;
 mod objects;
+mod parts;
 mod reader;
 
-pub(super) use fault::{Checked, Fault, Line, Parsed, located, quoted};
-pub(super) use fields::{Fields, Value};
+pub(super) use fault::{Checked, Fault, Parsed, located, quoted};
+pub(super) use fields::{Fields, Value, leading_keys};
 pub(super) use header::Header;
+pub(super) use line::{File, Files, Line};
+pub(super) use model::{Kind, Model, enclosed};
 pub(super) use names::{Block, Id, Names, Node, Qc, Tc};
-pub(crate) use reader::is_log;
-pub(super) use reader::{Kind, Log, Model, Reader, Trace, enclosed};
+pub(super) use objects::find;
+pub(super) use parts::{Part, Parts, Survey, Window, is_header};
+pub(super) use reader::{Log, Scope, Trace};

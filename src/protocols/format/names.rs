@@ -5,8 +5,9 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::fault::{Checked, Fault, Line, Parsed, quoted};
+use super::fault::{Checked, Fault, Parsed, quoted};
 use super::fields::Value;
+use super::line::Line;
 use crate::base::limits;
 
 pub(crate) trait Id: Copy + Eq + Hash {
@@ -53,7 +54,7 @@ impl Qc {
 }
 
 /// The names of one kind of object.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Names<I> {
     kind: &'static str,
     ids: HashMap<Arc<str>, I>,
@@ -104,7 +105,7 @@ impl<I: Id> Names<I> {
         self.intern(&value.name()?)
     }
 
-    /// A name that must be declared somewhere in the file.
+    /// A name that must be declared somewhere.
     pub(crate) fn require(&mut self, value: Value, line: Line) -> Parsed<I> {
         let id = self.mention(value)?;
         if self.declared_on(id).is_none() && self.awaited.last().is_none_or(|last| last.0 != id) {
@@ -113,14 +114,26 @@ impl<I: Id> Names<I> {
         Ok(id)
     }
 
-    /// Line 0 stands for a predefined name.
-    pub(crate) fn declare(&mut self, name: &str, line: Line) -> Parsed<I> {
+    /// The id, and whether it was declared before. If so, the caller compares: see [`Self::repeated`].
+    pub(crate) fn declare(&mut self, name: &str, line: Line) -> Parsed<(I, bool)> {
         let id = self.intern(name)?;
-        if let Some(first) = self.declared_on(id) {
-            return Err(declared_twice(name, first));
+        match &mut self.names[id.index()].1 {
+            Some(Line::NONE) => Err(declared_twice(name, Line::NONE)),
+            Some(_) => Ok((id, true)),
+            first => {
+                *first = Some(line);
+                Ok((id, false))
+            }
         }
-        self.names[id.index()].1 = Some(line);
-        Ok(id)
+    }
+
+    /// A repeated declaration is harmless if it says the same.
+    pub(crate) fn repeated(&self, id: I, is_same: bool) -> Parsed<()> {
+        if is_same {
+            Ok(())
+        } else {
+            self.refuse_taken(self.name(id))
+        }
     }
 
     /// Refuses to declare another kind of object under one of these names.
@@ -144,7 +157,7 @@ impl<I: Id> Names<I> {
 fn declared_twice(name: &str, first: Line) -> Fault {
     let name = quoted(name);
     match first {
-        0 => Fault::Predefined(name),
+        Line::NONE => Fault::Predefined(name),
         _ => Fault::DeclaredTwice { name, first },
     }
 }

@@ -8,6 +8,7 @@ use serde_json::value::RawValue;
 
 use super::fault::{Checked, Fault, Parsed};
 use super::fields::{Fields, Pair, Pairs};
+use super::line::Line;
 use crate::base::documents::{Documents, Lines, Piece, Shape};
 use crate::base::source::Stream;
 
@@ -46,19 +47,22 @@ impl<'a> Visitor<'a> for ObjectOrArray {
 }
 
 /// Hands each object to `take`, until that answers with something.
-pub(super) fn find<T>(
+pub(crate) fn find<T>(
     stream: Stream,
+    file: usize,
     mut take: impl FnMut(&Fields) -> Parsed<Option<T>>,
 ) -> Checked<Option<T>> {
     let mut documents = Documents::new(stream);
     let mut read = |piece: Piece<Top>, lines: &Lines| match piece {
-        Piece::Malformed { line, cause } => Err((line, Fault::Json(cause.to_string().into()))),
+        Piece::Malformed { line, cause } => {
+            Err((Line::new(file, line), Fault::Json(cause.to_string().into())))
+        }
         Piece::Value {
             value: Top::Object(pairs),
             address,
             ..
         } => {
-            let line = lines.of(address);
+            let line = Line::new(file, lines.of(address));
             take(&Fields { line, pairs }).map_err(|fault| (line, fault))
         }
         Piece::Value {
@@ -66,7 +70,7 @@ pub(super) fn find<T>(
             ..
         } => {
             let mut answers = items.into_iter().map(|item| {
-                let line = lines.of(item.get().as_ptr().addr());
+                let line = Line::new(file, lines.of(item.get().as_ptr().addr()));
                 let answer = Fields::parse(item.get(), line).and_then(|fields| take(&fields));
                 answer.map_err(|fault| (line, fault))
             });
@@ -75,7 +79,7 @@ pub(super) fn find<T>(
     };
     loop {
         let next = documents.next_as::<ObjectOrArray, _>(|piece, lines| read(piece, lines));
-        match next.map_err(|error| (0, Fault::Unreadable(error)))? {
+        match next.map_err(|error| (Line::new(file, 0), Fault::Unreadable(error)))? {
             Some(Ok(None)) => {}
             Some(answer) => return answer,
             None => return Ok(None),

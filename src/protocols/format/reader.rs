@@ -1,41 +1,37 @@
-//! From a file to a protocol's model, and its messages or actions.
+//! From files to a protocol's model, and its messages or actions.
 
 use std::sync::Arc;
 
-use super::fault::{Checked, Fault, Line, Parsed, located, quoted};
-use super::fields::{self, Fields};
-use super::header::Header;
-use super::objects;
+use super::fault::{Fault, Parsed, located, quoted};
+use super::fields::{Fields, Value};
+use super::line::{Files, Line};
+use super::model::{Kind, Model, position};
+use super::parts::{Parts, Survey, Window, is_header};
 use crate::base::error::Result;
-use crate::base::source::Source;
-use crate::base::{limits, text};
-use crate::protocols::protocol::Protocol;
+use crate::base::limits;
+use crate::model::Notes;
+use crate::model::note::ProtocolNote;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Kind {
-    Log,
-    Trace,
+/// Where a run's lines came from, and what is already known to be missing.
+pub(crate) struct Scope {
+    pub files: Arc<Files>,
+    pub windows: Vec<Window>,
+    pub notes: Notes,
+    /// Blocks were taken as received in the order of a table's rows.
+    pub is_order_assumed: bool,
 }
 
-/// One protocol's header and declarations, and how it reads its other lines.
-pub(crate) trait Model: Sized {
-    type Message;
-    type Action;
-    const DECLARATIONS: &[&str];
-    const MESSAGES: &[&str];
-    const ACTIONS: &[&str];
-
-    fn new(header: Header, fields: &Fields, kind: Kind) -> Parsed<Self>;
-    fn declare(&mut self, kind: &str, fields: &Fields) -> Parsed<()>;
-    fn message(&mut self, kind: &str, fields: &Fields) -> Parsed<Self::Message>;
-    fn action(&mut self, kind: &str, fields: &Fields) -> Parsed<Self::Action>;
-    /// Checks and links what has been declared since the last call.
-    fn resolve(&mut self) -> Checked;
+impl Scope {
+    /// The position of the window that holds `line`. Lines before any header go with the first.
+    pub(crate) fn window_of(&self, line: Line) -> usize {
+        let after = self.windows.partition_point(|window| window.start <= line);
+        after.saturating_sub(1)
+    }
 }
 
-/// A whole log or trace.
+/// All of some logs, or of a trace.
 pub(crate) struct Run<M, Entry> {
-    pub file: Arc<str>,
+    pub scope: Scope,
     pub model: M,
     pub entries: Vec<(Line, Entry)>,
 }
@@ -44,143 +40,110 @@ pub(crate) type Log<M> = Run<M, <M as Model>::Message>;
 /// An action comes with its position in [`Model::ACTIONS`].
 pub(crate) type Trace<M> = Run<M, (u8, <M as Model>::Action)>;
 
-/// Whether decoded text that starts with `head` is a protocol log or trace.
-pub(crate) fn is_log(head: &[u8]) -> bool {
-    let head = text::string(head);
-    let head = head.trim_start_matches(['\u{feff}', '[', ' ', '\t', '\r', '\n']);
-    // A long header runs past `head`, so its keys are taken as far as they go.
-    let (keys, cut_short) = fields::leading_keys(head);
-    let has = |key: &str| keys.iter().any(|found| found == key);
-
-    let is_header = has("nodes") || !(has("validator") || has("data") || has("type"));
-    has("protocol") && is_header || cut_short && (has("nodes") || has("winners"))
-}
-
-/// A file, and the protocol that its header names.
-pub(crate) struct Reader<'a> {
-    source: &'a Source,
-    pub protocol: Protocol,
-}
-
-fn find<T>(source: &Source, take: impl FnMut(&Fields) -> Parsed<Option<T>>) -> Result<Option<T>> {
-    let stream = text::decode(source.open()?).map_err(|error| source.failed(error))?;
-    objects::find(stream, take).map_err(|fault| located(&source.name, fault))
-}
-
-impl<'a> Reader<'a> {
-    pub(crate) fn open(source: &'a Source) -> Result<Self> {
-        let protocol = find(source, |fields| Header::protocol(fields).map(Some))?;
-        let protocol = protocol.ok_or_else(|| located(&source.name, (1, Fault::Empty)))?;
-        Ok(Self { source, protocol })
+impl Parts<'_> {
+    /// `None` if a header turns up that only a thorough survey would have seen.
+    pub(crate) fn log<M: Model>(&self, survey: Survey) -> Result<Option<Log<M>>> {
+        let (is_thorough, starts) = (survey.is_thorough, survey.header.starts.clone());
+        let mut unseen = starts.iter().peekable();
+        let is_surveyed =
+            |header: &Fields| Ok(is_thorough || unseen.next_if_eq(&&header.line).is_some());
+        self.read(
+            survey,
+            Kind::Log,
+            is_surveyed,
+            |model: &mut M, at, fields| model.message(M::MESSAGES[at], fields),
+        )
     }
 
-    pub(crate) fn starts_with_action(self) -> bool {
-        let is_action = find(self.source, |fields| {
-            let kind = fields.maybe("type", fields::Value::name)?;
-            let kind = kind.filter(|kind| !["block", "qc", "tc"].contains(&&**kind));
-            Ok(kind.map(|kind| kind.starts_with(char::is_uppercase)))
-        });
-        matches!(is_action, Ok(Some(true)))
-    }
-
-    pub(crate) fn log<M: Model>(self) -> Result<Log<M>> {
-        self.read(Kind::Log, M::MESSAGES, |model: &mut M, at, fields| {
-            model.message(M::MESSAGES[at], fields)
-        })
-    }
-
-    pub(crate) fn trace<M: Model>(self) -> Result<Trace<M>> {
-        self.read(Kind::Trace, M::ACTIONS, |model: &mut M, at, fields| {
-            Ok((at as u8, model.action(M::ACTIONS[at], fields)?))
-        })
+    pub(crate) fn trace<M: Model>(&self, mut survey: Survey) -> Result<Trace<M>> {
+        let (line, has_weights) = (survey.header.line, survey.header.forget_weights());
+        // Files joined with `cat` each bring the header.
+        let mut first = None;
+        let text = survey.text.clone();
+        let is_repeated = |header: &Fields| {
+            if header.text() != text {
+                let first = first.get_or_insert(Fields::parse(&text, line)?.canonical());
+                (header.canonical() == *first)
+                    .then_some(())
+                    .ok_or(Fault::SecondHeader)?;
+            }
+            Ok(true)
+        };
+        let trace = self.read(
+            survey,
+            Kind::Trace,
+            is_repeated,
+            |model: &mut M, at, fields| Ok((at as u8, model.action(M::ACTIONS[at], fields)?)),
+        )?;
+        let mut trace = trace.ok_or_else(|| located(&self.files, (line, Fault::SecondHeader)))?;
+        trace
+            .scope
+            .notes
+            .extend(has_weights.then_some(ProtocolNote::WeightsIgnored));
+        Ok(trace)
     }
 
     fn read<M: Model, Entry>(
-        self,
+        &self,
+        survey: Survey,
         kind: Kind,
-        types: &[&'static str],
+        mut is_known: impl FnMut(&Fields) -> Parsed<bool>,
         entry: impl Fn(&mut M, usize, &Fields) -> Parsed<Entry>,
-    ) -> Result<Run<M, Entry>> {
-        let (mut started, mut entries, mut lines) = (None, Vec::new(), 0);
-        find::<()>(self.source, |fields| {
-            let Some((model, header)) = &mut started else {
-                started = Some((
-                    M::new(Header::read(fields)?, fields, kind)?,
-                    fields.canonical(),
-                ));
-                return Ok(None);
-            };
+    ) -> Result<Option<Run<M, Entry>>> {
+        let (failed, line) = (|fault| located(&self.files, fault), survey.header.line);
+        let model = Fields::parse(&survey.text, line)
+            .and_then(|fields| M::new(survey.header, &fields, kind));
+        let mut model = model.map_err(|fault| failed((line, fault)))?;
+        let (own, foreign, misplaced): (_, _, fn(_) -> _) = match kind {
+            Kind::Log => (M::MESSAGES, M::ACTIONS, Fault::ActionInLog),
+            Kind::Trace => (M::ACTIONS, M::MESSAGES, Fault::MessageInTrace),
+        };
+        let types = [own, M::DECLARATIONS].concat();
+        let (mut entries, mut lines) = (Vec::new(), 0);
+        let mut take = |fields: &Fields| {
             lines += 1;
             Fault::unless_within(lines, limits::PROTOCOL_LINES, "lines")?;
-            let Some(name) = fields.maybe("type", fields::Value::name)? else {
-                // Files joined with `cat` each bring the header.
-                return match fields.optional("protocol")? {
-                    Some(_) if fields.canonical() == *header => Ok(None),
-                    Some(_) => Err(Fault::SecondHeader),
-                    None => Err(Fault::Missing("type")),
-                };
+            let Some(name) = fields.maybe("type", Value::name)? else {
+                is_header(fields)?
+                    .then_some(())
+                    .ok_or(Fault::Missing("type"))?;
+                return Ok((!is_known(fields)?).then_some(()));
             };
-            match types.iter().position(|known| *known == name) {
-                Some(at) => entries.push((fields.line, entry(model, at, fields)?)),
-                None if M::DECLARATIONS.contains(&&*name) => model.declare(&name, fields)?,
-                None => return Err(misplaced::<M>(&name, types)),
+            // Only their case tells the message `receive` from the action `Receive`.
+            let is_meant = |at: &usize| types[*at] == name || !foreign.contains(&name.trim());
+            match position(&types, &name).filter(is_meant) {
+                Some(at) if at < own.len() => {
+                    entries.push((fields.line, entry(&mut model, at, fields)?))
+                }
+                Some(at) => model.declare(types[at], fields)?,
+                None => {
+                    let known = position(foreign, &name).map(|at| misplaced(foreign[at]));
+                    let (what, found) = ("type", quoted(&name));
+                    return Err(known.unwrap_or(Fault::Unknown {
+                        what,
+                        found,
+                        known: types[..].into(),
+                    }));
+                }
             }
             Ok(None)
-        })?;
-        let file = self.source.name.clone();
-        let (mut model, _) = started.ok_or_else(|| located(&file, (1, Fault::Empty)))?;
-        model.resolve().map_err(|fault| located(&file, fault))?;
-        Ok(Run {
-            file,
+        };
+        for file in 0..self.parts.len() {
+            if self.find(file, &mut take)?.is_some() {
+                return Ok(None);
+            }
+        }
+        model.resolve().map_err(failed)?;
+        let scope = Scope {
+            files: self.files.clone(),
+            windows: survey.windows,
+            notes: Notes::default(),
+            is_order_assumed: false,
+        };
+        Ok(Some(Run {
+            scope,
             model,
             entries,
-        })
-    }
-}
-
-/// Why a `type` is not among those `expected`.
-fn misplaced<M: Model>(name: &str, expected: &[&'static str]) -> Fault {
-    let among = |types: &[&'static str]| types.iter().copied().find(|known| *known == name);
-    let action = among(M::ACTIONS).map(Fault::ActionInLog);
-    let known = action.or(among(M::MESSAGES).map(Fault::MessageInTrace));
-    known.unwrap_or_else(|| Fault::Unknown {
-        what: "type",
-        found: quoted(name),
-        known: [M::DECLARATIONS, expected].concat().into(),
-    })
-}
-
-/// The type and fields of an action's `msg`, whose type must be one of `allowed`.
-pub(crate) fn enclosed<'a>(
-    action: &Fields<'a>,
-    allowed: &'static [&'static str],
-) -> Parsed<(&'static str, Fields<'a>)> {
-    let message = action.get("msg")?.object(action.line)?;
-    let kind = message.get("type")?.name()?;
-    match allowed.iter().find(|allowed| **allowed == kind) {
-        Some(kind) => Ok((kind, message)),
-        None => Err(Fault::WrongMessage {
-            found: quoted(&kind),
-            allowed,
-        }),
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::is_log;
-
-    #[test]
-    fn a_header_is_known_even_when_cut_short_or_spread_over_lines() {
-        assert!(is_log(b"\n{\"protocol\":\"raft\",\"nodes\":[]}\n{"));
-        assert!(is_log(
-            b"{\n  \"nodes\": [\"A\"],\n  \"protocol\": \"x\"\n}"
-        ));
-        assert!(is_log(br#"{"protocol":"pos-nsb","winners":{"1":["A"#));
-        assert!(is_log(br#"{"nodes":["A","B"#));
-        assert!(!is_log(br#"{"data":[{"protocol":"x"}]}"#));
-        assert!(!is_log(br#"{"validator":1,"protocol":"x"}"#));
-        assert!(!is_log(b"validator,protocol\n"));
-        assert!(!is_log(b""));
+        }))
     }
 }

@@ -30,7 +30,9 @@ pub(crate) fn audit(log: Log<Jolteon>) -> Audit {
         ..
     } = log.model;
     let tree = Arc::new(tree);
-    let (mut tally, mut offenders) = (Tally::new(&header, &tree), Offenders::new(&header));
+    let (mut scope, start) = (log.scope, tree.rank(Block::GENESIS));
+    let files = scope.files.clone();
+    let (mut tally, mut offenders) = (Tally::new(&header, &tree), Offenders::new(&header, &files));
     let mut undeclared = Vec::new();
     for (node, mut signed) in header.nodes().zip(by_node) {
         signed
@@ -47,7 +49,8 @@ pub(crate) fn audit(log: Log<Jolteon>) -> Audit {
             .filter(|vote| vote.block != Block::GENESIS)
         {
             if !tree.is_declared(vote.block) {
-                undeclared.push(vote.block);
+                // A window's certificates may reach back before it.
+                undeclared.extend((start == 0 || vote.rank > start).then_some(vote.block));
             } else if vote.rank == tree.rank(vote.block) {
                 tally.add(node, vote.block);
             }
@@ -55,10 +58,38 @@ pub(crate) fn audit(log: Log<Jolteon>) -> Audit {
         accuse(&tree, &certificates, node, &signed, &mut offenders);
     }
     let certified = tree.declared().filter(|block| tally.has_quorum(*block));
-    let commits = certified
-        .filter_map(|child| committed_by(&tree, child).map(|block| Commit { block, child }));
+    let commits = certified.filter_map(|child| {
+        let block = committed_by(&tree, child)?;
+        (certificates.are_known_of(child) || tally.has_quorum(block))
+            .then_some(Commit { block, child })
+    });
+    let bare = tree
+        .declared()
+        .filter(|block| !certificates.are_known_of(*block))
+        .count();
+    scope
+        .notes
+        .extend((bare > 0).then_some(ProtocolNote::WithoutCertificates { blocks: bare }));
+    let genesis = tree.name(Block::GENESIS).clone();
+    let is_astray = |block: &Block| {
+        start > 0
+            && tree.parent(*block) == Block::GENESIS
+            && certificates.are_known_of(*block)
+            && certificates.qc_round(*block) != start
+    };
+    let astray = tree.sorted(tree.declared().filter(is_astray), true);
+    scope
+        .notes
+        .extend((!astray.is_empty()).then_some(ProtocolNote::BeforeTheWindow { blocks: astray }));
+    scope
+        .notes
+        .extend((start > 0).then_some(ProtocolNote::Window {
+            genesis,
+            period: "round",
+            start: start.saturating_add(1),
+        }));
     let explain = |a, b| explain(&tree, &certificates, &tally, a, b);
-    let mut audit = tally.conclude(log.file, &tree, commits, offenders.found, explain);
+    let mut audit = tally.conclude(scope, &tree, commits, offenders.found, explain);
     undeclared.sort_unstable();
     undeclared.dedup();
     if !undeclared.is_empty() {
@@ -146,7 +177,7 @@ fn accuse(
             offenders.accuse(node, rule, &[a, b], detail);
         }
     }
-    let is_declared = |vote: Signed| tree.is_declared(vote.block);
+    let is_declared = |vote: Signed| certificates.are_known_of(vote.block);
     let is_in_round = |vote: Signed| vote.rank == tree.rank(vote.block);
     let locks = signed
         .votes
@@ -203,7 +234,11 @@ fn explain(
     };
     let (b, c, r) = (lower.block, lower.child, tree.rank(lower.block));
     let w = tree.oldest(higher.block, |block| tree.rank(block) >= r);
-    if let Some(rival) = [b, c].into_iter().find(|v| tree.rank(*v) == tree.rank(w)) {
+    let is_certified = tally.has_quorum(w);
+    if let Some(rival) = [b, c]
+        .into_iter()
+        .find(|v| is_certified && tree.rank(*v) == tree.rank(w))
+    {
         return Conflict {
             rule: "double-vote",
             quorums: vec![tally.quorum(tree, rival), tally.quorum(tree, w)],
@@ -212,6 +247,21 @@ fn explain(
                 tree.name(rival),
                 tree.name(w),
                 tree.rank(w)
+            ),
+        };
+    }
+    if !is_certified
+        || ![c, w]
+            .into_iter()
+            .all(|block| certificates.are_known_of(block))
+    {
+        return Conflict {
+            rule: "unexplained",
+            quorums: Vec::new(),
+            reason: format!(
+                "To name the culprits, give the signers, the QC and the TC of {} and {}.",
+                tree.name(c),
+                tree.name(w)
             ),
         };
     }

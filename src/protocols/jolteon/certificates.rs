@@ -1,11 +1,12 @@
 //! Jolteon's blocks and certificates, and what makes them well formed.
 
+use std::hash::Hash;
 use std::sync::Arc;
 
 use foldhash::HashMap;
 
 use crate::protocols::format::{
-    Block, Checked, Fault, Fields, Header, Id, Line, Names, Node, Parsed, Qc, Tc, quoted,
+    Block, Checked, Fault, Fields, Header, Id, Kind, Line, Names, Node, Parsed, Qc, Tc, quoted,
 };
 use crate::protocols::tree::Tree;
 
@@ -30,11 +31,14 @@ pub(super) struct Certificates {
     qcs: Vec<QuorumCertificate>,
     /// Each with the highest round of a QC inside it.
     tcs: Vec<(TimeoutCertificate, u64)>,
-    of_blocks: Vec<(Qc, Option<Tc>)>,
+    /// The round and the certificates. `None` for a block that gives only its parent.
+    of_blocks: Vec<Option<(u64, Qc, Option<Tc>)>>,
+    /// What stands for the QC of a timeout that gives only `qc_round`.
+    rounds: HashMap<u64, Qc>,
     qc_lines: HashMap<QuorumCertificate, Line>,
     tc_lines: HashMap<TimeoutCertificate, Line>,
     /// These name QCs that may be declared further on.
-    unresolved_blocks: Vec<(Block, u64)>,
+    unresolved_blocks: Vec<Block>,
     unresolved_tcs: Vec<(Tc, Line)>,
 }
 
@@ -46,13 +50,14 @@ fn store<T: Clone + Default>(table: &mut Vec<T>, id: impl Id, value: T) {
 impl Certificates {
     pub(super) fn new() -> Parsed<Self> {
         let mut qc_names = Names::new("qc");
-        qc_names.declare("qc0", 0)?;
+        qc_names.declare("qc0", Line::NONE)?;
         Ok(Self {
             qc_names,
             tc_names: Names::new("tc"),
             qcs: vec![QuorumCertificate::default()],
             tcs: Vec::new(),
             of_blocks: Vec::new(),
+            rounds: HashMap::default(),
             qc_lines: HashMap::default(),
             tc_lines: HashMap::default(),
             unresolved_blocks: Vec::new(),
@@ -80,9 +85,50 @@ impl Certificates {
         self.tc_lines.iter().map(|(tc, line)| (tc, *line))
     }
 
-    /// The certificates of a declared block.
+    /// Whether a block is declared with its certificates, so that votes for it can be judged.
+    pub(super) fn are_known_of(&self, block: Block) -> bool {
+        self.of_blocks
+            .get(block.index())
+            .is_some_and(Option::is_some)
+    }
+
+    /// The certificates of such a block.
     pub(super) fn of_block(&self, block: Block) -> (Qc, Option<Tc>) {
-        self.of_blocks[block.index()]
+        let known = self.of_blocks.get(block.index()).copied().flatten();
+        known.map_or((Qc::ZERO, None), |(_, qc, tc)| (qc, tc))
+    }
+
+    pub(super) fn is_only_a_round(&self, qc: Qc) -> bool {
+        qc != Qc::ZERO && self.qc(qc).signers.is_empty()
+    }
+
+    /// What stands for a QC of the same round in a timeout that gives only `qc_round`.
+    pub(super) fn round_of(&self, qc: Qc) -> Option<Qc> {
+        self.rounds.get(&self.qc(qc).round).copied()
+    }
+
+    pub(super) fn timeout_qc(&mut self, timeout: &Fields) -> Parsed<Qc> {
+        let (None, Some(round)) = (timeout.optional("qc")?, timeout.optional("qc_round")?) else {
+            return self.qc_names.require(timeout.get("qc")?, timeout.line);
+        };
+        let round = round.number()?;
+
+        let name = format!("of\u{a0}round\u{a0}{round}");
+        if let Some(qc) = self.rounds.get(&round) {
+            return Ok(*qc);
+        }
+        self.qc_names.refuse_taken(&name)?;
+        let (qc, _) = self.qc_names.declare(&name, Line::NONE)?;
+        store(
+            &mut self.qcs,
+            qc,
+            QuorumCertificate {
+                round,
+                ..QuorumCertificate::default()
+            },
+        );
+        self.rounds.insert(round, qc);
+        Ok(qc)
     }
 
     /// The round of a declared block's QC.
@@ -107,12 +153,33 @@ impl Certificates {
         format!("{name} has round {round}, a QC of round {q} and {tc}")
     }
 
-    pub(super) fn declare_block(&mut self, tree: &mut Tree, fields: &Fields) -> Parsed<()> {
-        let (block, round) = (tree.declare(fields)?, fields.get("round")?.number()?);
+    pub(super) fn declare_block(
+        &mut self,
+        tree: &mut Tree,
+        fields: &Fields,
+        kind: Kind,
+    ) -> Parsed<()> {
+        let round = fields.get("round")?.number()?;
+        if kind == Kind::Log
+            && fields.optional("qc")?.is_none()
+            && fields.optional("parent")?.is_some()
+        {
+            let (block, is_repeat) = tree.declare_child(fields, round)?;
+            return tree
+                .names
+                .repeated(block, !is_repeat || !self.are_known_of(block));
+        }
+        let (block, is_repeat) = tree.declare(fields)?;
         let qc = self.qc_names.require(fields.get("qc")?, fields.line)?;
         let tc = fields.maybe("tc", |tc| self.tc_names.require(tc, fields.line))?;
-        store(&mut self.of_blocks, block, (qc, tc));
-        self.unresolved_blocks.push((block, round));
+        let content = Some((round, qc, tc));
+        if is_repeat {
+            return tree
+                .names
+                .repeated(block, self.of_blocks.get(block.index()) == Some(&content));
+        }
+        store(&mut self.of_blocks, block, content);
+        self.unresolved_blocks.push(block);
         Ok(())
     }
 
@@ -133,8 +200,11 @@ impl Certificates {
             round,
             signers,
         };
-        refuse_twin(id, self.qc_lines.insert(content.clone(), fields.line))?;
-        let qc = self.qc_names.declare(id, fields.line)?;
+        let (qc, is_repeat) = self.qc_names.declare(id, fields.line)?;
+        if is_repeat {
+            return self.qc_names.repeated(qc, *self.qc(qc) == content);
+        }
+        note_line(&mut self.qc_lines, &content, id, fields.line, header)?;
         store(&mut self.qcs, qc, content);
         Ok(())
     }
@@ -149,7 +219,7 @@ impl Certificates {
         let mut timeouts = fields.get("timeouts")?.list(|entry| {
             let entry = entry.object(fields.line)?;
             let node = header.node(entry.get("node")?)?;
-            Ok((node, self.qc_names.require(entry.get("qc")?, entry.line)?))
+            Ok((node, self.timeout_qc(&entry)?))
         })?;
         timeouts.sort_unstable();
         check_signers(
@@ -158,14 +228,17 @@ impl Certificates {
         )?;
         let timeouts = timeouts.into();
         let content = TimeoutCertificate { round, timeouts };
-        refuse_twin(id, self.tc_lines.insert(content.clone(), fields.line))?;
-        let tc = self.tc_names.declare(id, fields.line)?;
+        let (tc, is_repeat) = self.tc_names.declare(id, fields.line)?;
+        if is_repeat {
+            return self.tc_names.repeated(tc, *self.tc(tc) == content);
+        }
+        note_line(&mut self.tc_lines, &content, id, fields.line, header)?;
         store(&mut self.tcs, tc, (content, 0));
         self.unresolved_tcs.push((tc, fields.line));
         Ok(())
     }
 
-    pub(super) fn resolve(&mut self, header: &Header, tree: &mut Tree) -> Checked {
+    pub(super) fn resolve(&mut self, header: &Header, tree: &mut Tree, kind: Kind) -> Checked {
         let checks = [
             tree.names.check_declared(),
             self.qc_names.check_declared(),
@@ -188,13 +261,40 @@ impl Certificates {
                 *highest = inner.max(*highest);
             }
         }
-        for (block, round) in std::mem::take(&mut self.unresolved_blocks) {
-            tree.place(block, self.qc(self.of_block(block).0).block, round);
+        let blocks = std::mem::take(&mut self.unresolved_blocks);
+        for &block in &blocks {
+            let (round, qc, _) = self.of_blocks[block.index()].unwrap_or_default();
+            tree.place(block, self.qc(qc).block, round);
+        }
+        if kind == Kind::Log {
+            tree.start_at(self.genesis_round(header, tree, &blocks));
         }
         tree.link(|tree, block| {
-            let q = self.qc_round(block);
-            q == tree.rank(tree.parent(block)) && q < tree.rank(block)
+            let q = tree.rank(tree.parent(block));
+            q < tree.rank(block) && (!self.are_known_of(block) || self.qc_round(block) == q)
         })
+    }
+
+    /// A window's genesis has the round of the QC that its first blocks carry. A block on `qc0` shows
+    /// a whole run instead, unless it is late enough to be a stray one within a window.
+    fn genesis_round(&self, header: &Header, tree: &Tree, blocks: &[Block]) -> u64 {
+        let first = || {
+            blocks
+                .iter()
+                .copied()
+                .filter(|block| tree.parent(*block) == Block::GENESIS)
+        };
+        let rounds = first().map(|block| self.qc_round(block));
+        let round = rounds.filter(|round| *round > 0).min().unwrap_or(0);
+        let shows_whole_run = |block: Block| {
+            self.qc_round(block) == 0
+                && (!header.names_genesis() || tree.rank(block) <= round && !header.has_rivals)
+        };
+        if first().any(shows_whole_run) {
+            0
+        } else {
+            round
+        }
     }
 }
 
@@ -210,13 +310,25 @@ fn check_signers(header: &Header, sorted: &[Node]) -> Parsed<()> {
     Ok(())
 }
 
-fn refuse_twin(id: &str, twin: Option<Line>) -> Parsed<()> {
-    twin.map_or(Ok(()), |first| {
-        Err(Fault::SecondName {
+/// Keeps the first line of each certificate. One log has one name for it, but two logs may differ.
+fn note_line<T: Clone + Eq + Hash>(
+    lines: &mut HashMap<T, Line>,
+    content: &T,
+    id: &str,
+    line: Line,
+    header: &Header,
+) -> Parsed<()> {
+    match lines.get(content) {
+        Some(&first) if !header.starts_between(first, line) => Err(Fault::SecondName {
             name: quoted(id),
             first,
-        })
-    })
+        }),
+        Some(_) => Ok(()),
+        None => {
+            lines.insert(content.clone(), line);
+            Ok(())
+        }
+    }
 }
 
 /// The block b that the commit rule finalizes once `child` is certified. The child's own QC

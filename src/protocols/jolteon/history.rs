@@ -66,7 +66,15 @@ impl History {
 
     pub(super) fn add(&mut self, model: &Jolteon, message: Message) {
         let signatures = self.honest_signatures(model, message);
-        self.signatures.extend(signatures);
+        for mut signature in signatures {
+            self.signatures.insert(signature);
+            if let Message::Timeout { qc, .. } = &mut signature
+                && let Some(round) = model.certificates.round_of(*qc)
+            {
+                *qc = round;
+                self.signatures.insert(signature);
+            }
+        }
         let (qc, tc) = model.carried(message);
         self.qcs.extend(qc);
         if let Some(tc) = tc.filter(|tc| self.tcs.insert(*tc)) {

@@ -88,7 +88,7 @@ impl Database {
             Message::Vote { block, round, .. } => {
                 let votes = self.votes.entry((block, round)).or_default();
                 *votes += 1;
-                if model.header.is_quorum((*votes).into()) {
+                if *votes as usize >= model.header.quorum_size() {
                     self.certify(model, block, round);
                 }
             }
@@ -111,7 +111,9 @@ impl Database {
     }
 
     fn add_timeout(&mut self, model: &Jolteon, node: Node, round: u64, qc: Qc) {
-        self.timeouts.insert((node, round, qc));
+        for qc in [qc].into_iter().chain(model.certificates.round_of(qc)) {
+            self.timeouts.insert((node, round, qc));
+        }
         // The formal model counts messages here, not signers.
         let messages = self.timeout_messages.entry(round).or_default();
         *messages += 1;
@@ -121,14 +123,14 @@ impl Database {
         if model.certificates.qc(qc).round < round {
             let signers = self.tc_signers.entry(round).or_default();
             signers.insert(node);
-            if model.header.is_quorum(signers.len() as u128) {
+            if signers.len() >= model.header.quorum_size() {
                 self.highest_tc = self.highest_tc.max(round);
             }
         }
     }
 
     fn learn_qc(&mut self, model: &Jolteon, qc: Qc) {
-        if self.qcs.insert(qc) {
+        if !model.certificates.is_only_a_round(qc) && self.qcs.insert(qc) {
             let content = model.certificates.qc(qc);
             self.certify(model, content.block, content.round);
         }

@@ -113,7 +113,7 @@ impl Model for Jolteon {
                     .ok_or(Fault::NotATrace(field))?
                     .number()
             };
-            model.header.forget_weights();
+
             model.tau = needed("tau")?;
             model.delta = needed("delta")?;
             model.vote_after_timeout =
@@ -124,12 +124,18 @@ impl Model for Jolteon {
 
     fn declare(&mut self, kind: &str, fields: &Fields) -> Parsed<()> {
         let id = fields.get("id")?.name()?;
-        self.tree.names.refuse_taken(&id)?;
-        self.certificates.qc_names.refuse_taken(&id)?;
-        self.certificates.tc_names.refuse_taken(&id)?;
+        let taken = [
+            ("block", self.tree.names.refuse_taken(&id)),
+            ("qc", self.certificates.qc_names.refuse_taken(&id)),
+            ("tc", self.certificates.tc_names.refuse_taken(&id)),
+        ];
+        taken
+            .into_iter()
+            .filter(|other| other.0 != kind)
+            .try_for_each(|other| other.1)?;
         let (header, tree) = (&self.header, &mut self.tree);
         if kind == "block" {
-            return self.certificates.declare_block(tree, fields);
+            return self.certificates.declare_block(tree, fields, self.kind);
         }
         // A node that advances by a certificate and then times out counts two rounds past it.
         let round = fields.get("round")?.number()?;
@@ -164,7 +170,7 @@ impl Model for Jolteon {
             _ => Message::Timeout {
                 node,
                 round: fields.get("round")?.number()?,
-                qc: self.qc(fields)?,
+                qc: self.certificates.timeout_qc(fields)?,
                 tc: self.optional_tc(fields)?,
             },
         })
@@ -208,7 +214,8 @@ impl Model for Jolteon {
     }
 
     fn resolve(&mut self) -> Checked {
-        self.certificates.resolve(&self.header, &mut self.tree)
+        self.certificates
+            .resolve(&self.header, &mut self.tree, self.kind)
     }
 }
 
@@ -247,7 +254,10 @@ impl Jolteon {
             }
             Message::Vote { .. } => (None, None),
             Message::TcFormed { tc } => (None, Some(tc)),
-            Message::Timeout { qc, tc, .. } => (Some(qc), tc),
+            Message::Timeout { qc, tc, .. } => (
+                Some(qc).filter(|qc| !self.certificates.is_only_a_round(*qc)),
+                tc,
+            ),
         }
     }
 

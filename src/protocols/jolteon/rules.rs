@@ -14,7 +14,23 @@ pub(crate) struct State {
 impl Machine for State {
     type Model = Jolteon;
 
-    fn new(model: &Jolteon) -> Self {
+    fn actor(action: &Action) -> Option<Node> {
+        match *action {
+            Action::Local(node, _) | Action::DishonestStep(node, ..) | Action::Deliver(node, _) => {
+                Some(node)
+            }
+            Action::WaitUntil(_) => None,
+        }
+    }
+
+    fn finalizes(action: &Action) -> Option<Block> {
+        match *action {
+            Action::Local(_, LocalRule::Commit(block)) => Some(block),
+            _ => None,
+        }
+    }
+
+    fn new(model: &Jolteon, only: Option<Node>) -> Self {
         let local = Local {
             r_cur: 1,
             r_vote: 0,
@@ -27,7 +43,7 @@ impl Machine for State {
             final_tip: Block::GENESIS,
         };
         let size = model.header.size();
-        let global = Global::new(size);
+        let global = Global::new(size, only.is_some());
         Self {
             global,
             nodes: vec![local; size],

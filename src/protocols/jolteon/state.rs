@@ -40,10 +40,10 @@ pub(super) struct Global {
 }
 
 impl Global {
-    pub(super) fn new(nodes: usize) -> Self {
+    pub(super) fn new(nodes: usize, takes_as_given: bool) -> Self {
         Self {
             now: 0,
-            network: Network::new(nodes),
+            network: Network::new(nodes, takes_as_given),
             history: History::default(),
         }
     }

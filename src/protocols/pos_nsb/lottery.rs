@@ -1,6 +1,6 @@
 //! Who won each slot. Only slots with a winner are stored, so a far-future slot costs nothing.
 
-use crate::protocols::format::{Fault, Header, Node, Parsed, Value, quoted};
+use crate::protocols::format::{Header, Node};
 
 #[derive(Default)]
 pub(super) struct Lottery {
@@ -22,17 +22,11 @@ impl Slots {
 }
 
 impl Lottery {
-    pub(super) fn read(header: &Header, winners: Value) -> Parsed<Self> {
-        let mut lottery = Self::default();
-        for (slot, nodes) in winners.entries()? {
-            let slot = slot.parse().map_err(|_| Fault::NotASlot(quoted(&slot)))?;
-            lottery.wins.extend(
-                header
-                    .node_list(nodes)?
-                    .into_iter()
-                    .map(|node| (slot, node)),
-            );
-        }
+    pub(super) fn of(header: &Header) -> Self {
+        let mut lottery = Self {
+            wins: header.wins.clone(),
+            ..Self::default()
+        };
         lottery.wins.sort_unstable();
         lottery.wins.dedup();
         for wins in lottery
@@ -51,7 +45,14 @@ impl Lottery {
                 .0
                 .extend((honest < wins.len()).then_some(slot));
         }
-        Ok(lottery)
+        lottery
+    }
+
+    /// The theorems are then about a run that starts at `first`.
+    pub(super) fn forget_before(&mut self, first: u64) {
+        for slots in [&mut self.lucky, &mut self.supers, &mut self.adversarial] {
+            slots.0.retain(|slot| *slot >= first);
+        }
     }
 
     pub(super) fn won(&self, node: Node, slot: u64) -> bool {

@@ -9,6 +9,7 @@ mod quality;
 mod rules;
 mod setting;
 mod simulate;
+mod views;
 
 pub(super) use audit::audit;
 pub(super) use rules::State;

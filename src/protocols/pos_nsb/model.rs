@@ -39,23 +39,18 @@ impl Model for PosNsb {
     const MESSAGES: &[&str] = &["receive"];
     const ACTIONS: &[&str] = &["Receive", "Bake", "Flood", "NextSlot"];
 
-    fn new(header: Header, fields: &Fields, kind: Kind) -> Parsed<Self> {
+    fn new(header: Header, _: &Fields, kind: Kind) -> Parsed<Self> {
         if header.honest_nodes().next().is_none() {
             return Err(Fault::NoHonestNode);
         }
 
         let slots = (kind == Kind::Log)
-            .then(|| {
-                fields
-                    .optional("slots")?
-                    .ok_or(Fault::NotALog("slots"))?
-                    .number()
-            })
+            .then(|| header.slots.ok_or(Fault::NotALog("slots")))
             .transpose()?;
         if slots == Some(0) {
             return Err(Fault::NoSlots);
         }
-        let lottery = Lottery::read(&header, fields.get("winners")?)?;
+        let lottery = Lottery::of(&header);
         Ok(Self {
             tree: Tree::new(&header)?,
             header,
@@ -66,13 +61,15 @@ impl Model for PosNsb {
     }
 
     fn declare(&mut self, _: &str, fields: &Fields) -> Parsed<()> {
-        let block = self.tree.declare(fields)?;
-        let parent = self.tree.names.mention(fields.get("parent")?)?;
+        let (block, is_repeat) = self
+            .tree
+            .declare_child(fields, fields.get("slot")?.number()?)?;
+        let baker = self.header.node(fields.get("baker")?)?;
         self.bakers.resize(self.tree.names.len(), Node::default());
-        self.bakers[block.index()] = self.header.node(fields.get("baker")?)?;
+        let first = std::mem::replace(&mut self.bakers[block.index()], baker);
         self.tree
-            .place(block, parent, fields.get("slot")?.number()?);
-        Ok(())
+            .names
+            .repeated(block, !is_repeat || first == baker)
     }
 
     fn message(&mut self, _: &str, fields: &Fields) -> Parsed<Receipt> {

@@ -24,6 +24,8 @@ pub(crate) struct State {
     /// The blocks due in the next slot and in the one after, each with the nodes it skips.
     due: [Vec<(Block, Vec<Node>)>; 2],
     sent: HashSet<Block>,
+    /// What other nodes bake and flood is then taken as given.
+    only: Option<Node>,
 }
 
 /// Every node's block tree, with best(slot − 1) kept up to date.
@@ -72,8 +74,13 @@ impl Trees {
 impl Machine for State {
     type Model = PosNsb;
 
-    fn new(model: &PosNsb) -> Self {
+    fn actor(_: &Action) -> Option<Node> {
+        None
+    }
+
+    fn new(model: &PosNsb, only: Option<Node>) -> Self {
         Self {
+            only,
             phase: Phase::Ready,
             trees: Trees::new(model.header.size()),
             due: Default::default(),
@@ -124,7 +131,15 @@ impl State {
     fn bake(&mut self, model: &PosNsb, blocks: &[Block]) -> Step {
         let (header, tree, slot) = (&model.header, &model.tree, self.trees.slot);
         self.in_phase(Phase::Delivered)?;
-        for &block in blocks {
+        let is_replayed = |node: Node| self.only.is_none_or(|only| only == node);
+        let baker = |block: &Block| model.bakers[block.index()];
+        let own = Vec::from_iter(
+            blocks
+                .iter()
+                .copied()
+                .filter(|block| is_replayed(baker(block))),
+        );
+        for &block in &own {
             require!(
                 "slot",
                 tree.rank(block) == slot,
@@ -133,13 +148,12 @@ impl State {
                 tree.rank(block)
             );
         }
-        let baker = |block: &Block| model.bakers[block.index()];
-        let mut bakers: Vec<_> = blocks.iter().map(baker).collect();
+        let mut bakers: Vec<_> = own.iter().map(baker).collect();
         bakers.sort_unstable();
         let winners: Vec<_> = model
             .lottery
             .winners(slot)
-            .filter(|node| header.is_honest(*node))
+            .filter(|node| header.is_honest(*node) && is_replayed(*node))
             .collect();
         let show = |nodes: &[Node]| words::some_of(nodes.iter().map(|node| header.name(*node)), 8);
         require!(
@@ -149,7 +163,7 @@ impl State {
             show(&bakers),
             show(&winners)
         );
-        for block in blocks {
+        for block in &own {
             let (node, parent) = (baker(block), tree.parent(*block));
             let (name, best) = (header.name(node), self.trees.ledgers[node.index()]);
             let (b, p) = (tree.name(*block), tree.name(parent));
@@ -184,10 +198,12 @@ impl State {
             "slot {} is Ready: `Receive` comes first",
             self.trees.slot
         );
-        dishonest(&model.header, node)?;
+        if self.only.is_none() {
+            dishonest(&model.header, node)?;
+        }
         require!(
             "forgery",
-            !model.header.is_honest(baker) || self.sent.contains(&block),
+            self.only.is_some() || !model.header.is_honest(baker) || self.sent.contains(&block),
             "the honest baker {} has not sent {}",
             model.header.name(baker),
             model.tree.name(block)

@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-use super::findings::{Findings, Name, Offender, Standing};
+use super::findings::{Findings, Offender, Standing};
+use crate::model::Amount;
 use crate::model::note::ProtocolNote;
-use crate::model::{Notes, Verdict};
-use crate::protocols::format::{Block, Header, Id};
+use crate::model::{Notes, Outcome, Status, Verdict};
+use crate::protocols::format::{Block, Files, Header, Id, Scope};
 use crate::protocols::protocol::Protocol;
 use crate::protocols::tree::Tree;
 
@@ -16,13 +17,14 @@ pub(crate) struct Audit {
     format: u32,
     pub(super) protocol: Protocol,
     pub(super) verdict: Verdict,
+    pub status: Status,
     #[serde(flatten)]
     pub(super) findings: Findings,
     pub(super) offenders: Vec<Offender>,
     #[serde(flatten)]
     pub notes: Notes,
     #[serde(skip)]
-    pub(super) file: Name,
+    pub(super) files: Arc<Files>,
     #[serde(skip)]
     pub(super) nodes: usize,
     #[serde(skip)]
@@ -45,13 +47,14 @@ pub(crate) struct Totals {
     pub forks: usize,
     pub offenders: usize,
     /// Of the fork with the least culprit stake.
-    pub culprit_stake: Option<u128>,
-    pub bound: Option<u128>,
+    pub culprit_stake: Option<Amount>,
+    pub bound: Option<Amount>,
+    pub total_stake: Option<Amount>,
 }
 
 impl Audit {
     pub(crate) fn new(
-        file: Name,
+        scope: Scope,
         header: &Header,
         tree: &Arc<Tree>,
         offenders: Vec<Offender>,
@@ -76,16 +79,17 @@ impl Audit {
         }
         standings[Block::GENESIS.index()] = Standing::Genesis;
         let (protocol, nodes, notes, focus) =
-            (header.protocol, header.size(), Notes::default(), Vec::new());
+            (header.protocol, header.size(), scope.notes, Vec::new());
         let mut audit = Self {
             format: 1,
             protocol,
             verdict,
+            status: Status::Incomplete,
             findings,
             offenders,
 
             notes,
-            file,
+            files: scope.files,
             nodes,
             tree: tree.clone(),
             standings,
@@ -109,6 +113,29 @@ impl Audit {
         audit
     }
 
+    /// Call once all notes are in.
+    pub(crate) fn with_status(self) -> Self {
+        let (verdict, complete) = (self.verdict, self.notes.is_complete());
+        let status = Status::of(Outcome {
+            verdict,
+            complete,
+            stalled: false,
+            stuck: false,
+            undecided: false,
+        });
+        Self { status, ..self }
+    }
+
+    /// Which of two audits matters more: one with a fork, else the one that saw more blocks.
+    pub(crate) fn gravity(&self) -> (bool, usize) {
+        let valid = self
+            .tree
+            .linked()
+            .iter()
+            .filter(|block| self.tree.has_valid_chain(**block));
+        (self.verdict == Verdict::Fork, valid.count())
+    }
+
     pub(crate) fn verdict(&self) -> Verdict {
         self.verdict
     }
@@ -119,7 +146,7 @@ impl Audit {
             Findings::LongestChain(_) => None,
         };
         let weakest =
-            finality.and_then(|found| found.forks.iter().min_by_key(|fork| fork.culprit_stake.0));
+            finality.and_then(|found| found.forks.iter().min_by_key(|fork| fork.culprit_stake));
         Totals {
             complete: self.notes.is_complete(),
             finalized_height: finality.and_then(|found| found.finalized_height),
@@ -130,8 +157,9 @@ impl Audit {
                 .offenders
                 .chunk_by(|a, b| a.validator == b.validator)
                 .count(),
-            culprit_stake: weakest.map(|fork| fork.culprit_stake.0),
-            bound: weakest.map(|fork| fork.bound.stake.0),
+            culprit_stake: weakest.map(|fork| fork.culprit_stake),
+            bound: weakest.map(|fork| fork.bound.stake),
+            total_stake: finality.map(|found| found.total_stake),
         }
     }
 }

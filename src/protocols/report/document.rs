@@ -9,8 +9,8 @@ use super::findings::{
     Finality, Findings, Fork, Moment, Name, Offender, Settlement, Theory, WithQuorum,
 };
 use super::{drawing, figure};
-use crate::base::words::{count, grouped, percent, some_of};
-use crate::model::{Notes, Verdict};
+use crate::base::words::{count, grouped, some_of};
+use crate::model::{Notes, Status, Verdict};
 use crate::render::{
     Axis, Cell, Chart, Colour, Document, Fact, Format, Keep, Medium, Records, Render, Section,
     Series, Table, Tone, optional,
@@ -26,10 +26,10 @@ impl Render for Audit {
     ];
 
     fn document(&self, medium: Medium) -> Document {
-        let tone = match self.verdict {
-            Verdict::Clean if self.notes.is_complete() => Tone::Good,
-            Verdict::Clean => Tone::Warning,
-            _ => Tone::Bad,
+        let tone = match self.status {
+            Status::Clean => Tone::Good,
+            Status::Fork | Status::Slashable => Tone::Bad,
+            _ => Tone::Warning,
         };
         let (facts, conflict, rest) = match &self.findings {
             Findings::Bft(found) => (found.facts(), found.conflicts(medium), vec![found.blocks()]),
@@ -42,7 +42,7 @@ impl Render for Audit {
         );
         let tree =
             (medium == Medium::Page).then(|| Section::new("Block tree").figure(figure::tree(self)));
-        let document = Document::new(tone, self.verdict.name(), self.headline())
+        let document = Document::new(tone, self.status.name(), self.headline())
             .lead([self.subject()])
             .facts(facts.into_iter().chain([accused]))
             .sections([conflict, self.offences()])
@@ -53,6 +53,15 @@ impl Render for Audit {
 
     fn records(&self) -> Option<Records<'_>> {
         let row = |offender: &Offender| {
+            let file = |at: usize| {
+                let only = || &self.files.0[0].name;
+                optional(
+                    offender
+                        .evidence
+                        .get(at)
+                        .map(|_| offender.files.get(at).unwrap_or_else(only)),
+                )
+            };
             let line = |at: usize| optional(offender.evidence.get(at));
             [
                 offender.validator.to_string(),
@@ -60,10 +69,27 @@ impl Render for Audit {
                 line(0),
                 line(1),
                 offender.detail.clone(),
+                file(0),
+                file(1),
             ]
         };
-        let header = ["validator", "rule", "first_line", "second_line", "detail"];
+        let header = [
+            "validator",
+            "rule",
+            "first_line",
+            "second_line",
+            "detail",
+            "first_file",
+            "second_file",
+        ];
         Some(Records::new(header, self.offenders.iter().map(row)))
+    }
+
+    fn remarks(&self) -> Vec<String> {
+        // An empty table must not pass for a clean bill.
+        let headline = format!("{}: {}", self.status.name().to_uppercase(), self.headline());
+        let notes = self.notes.sentences().map(|note| format!("note: {note}"));
+        [headline].into_iter().chain(notes).collect()
     }
 
     fn dot(&self, out: &mut dyn Write) -> io::Result<()> {
@@ -106,16 +132,22 @@ impl Audit {
             count(self.nodes, "node"),
             count(self.tree.declared().count(), "block"),
         );
+        let files = some_of(self.files.0.iter().map(|file| &file.name), 3);
         format!(
-            "{} log {}: {nodes}, {blocks}.",
-            self.protocol.title(),
-            self.file
+            "{}, from {files}: {nodes}, {blocks}.",
+            self.protocol.title()
         )
     }
 
     fn offences(&self) -> Section {
         let row = |found: &Offender| {
-            let lines = some_of(&found.evidence, 2);
+            let line = |(at, line): (usize, &u64)| {
+                found
+                    .files
+                    .get(at)
+                    .map_or(line.to_string(), |file| format!("{file}:{line}"))
+            };
+            let lines = some_of(found.evidence.iter().enumerate().map(line), 2);
             Vec::from([&*found.validator, found.rule, &lines, &found.detail].map(Cell::from))
         };
         let header = ["node", "rule", "lines", "what it signed"];
@@ -154,15 +186,22 @@ impl Finality {
     }
 
     fn explain(&self, section: Section, fork: &Fork) -> Section {
-        let (stake, total) = (fork.culprit_stake.0, self.total_stake.0);
+        let heading = format!(
+            "{} and {} are both final, and part after {}.",
+            fork.left, fork.right, fork.ancestor
+        );
+        let (stake, total) = (fork.culprit_stake, self.total_stake);
+        if fork.quorums.is_empty() {
+            return section.subheading(heading).text([fork.reason.clone()]);
+        }
         let culprits = format!(
             "Culprits, by {}: {}. They hold {} of {} ({}); any fork must name at least {}.",
             fork.case,
             some_of(&fork.culprits, 12),
             grouped(stake),
             grouped(total),
-            percent(stake, total),
-            grouped(fork.bound.stake.0)
+            stake.percent_of(total),
+            grouped(fork.bound.stake)
         );
         let signers = fork.quorums.iter().map(|quorum| {
             format!(
@@ -172,10 +211,7 @@ impl Finality {
             )
         });
         section
-            .subheading(format!(
-                "{} and {} are both final, and part after {}.",
-                fork.left, fork.right, fork.ancestor
-            ))
+            .subheading(heading)
             .text([culprits, fork.reason.clone()])
             .list(signers)
     }
@@ -260,11 +296,13 @@ impl Settlement {
 
     fn chart(&self) -> Option<Chart> {
         let (mut deepest, mut unit) = (BTreeMap::new(), "");
-        for reorg in &self.reorgs {
+        for (reorg, nth) in self.reorgs.iter().zip(1..) {
             let time;
             (unit, time) = match reorg.at {
-                Moment::Line(line) => ("line", line),
-                Moment::Slot(slot) => ("slot", slot),
+                Moment::Line { line, file: None } => ("line", line),
+                // The lines of several files have no common order.
+                Moment::Line { .. } => ("reorg", nth),
+                Moment::Slot { slot } => ("slot", slot),
             };
             let depth = deepest.entry(time).or_default();
             *depth = reorg.depth.max(*depth);
@@ -303,24 +341,31 @@ impl Theory {
         let [lucky, supers, adversarial] =
             [self.lucky_slots, self.super_slots, self.adversarial_slots].map(grouped);
         let properties = [
-            ("synchronous", "Synchrony"),
-            ("growth", "Chain growth"),
-            ("quality", "Chain quality"),
-            ("common_prefix", "Common prefix"),
+            ("synchronous", "Synchrony", self.synchronous),
+            ("growth", "Chain growth", self.theorems.growth),
+            ("quality", "Chain quality", self.theorems.quality),
+            (
+                "common_prefix",
+                "Common prefix",
+                self.theorems.common_prefix,
+            ),
         ];
-        let outcome = |(property, title)| match self
+        let outcome = |(property, title, held): (_, _, Option<bool>)| match self
             .violations
             .iter()
             .find(|found| found.property == property)
         {
             Some(found) => format!("{title} FAILED. {}", found.detail),
+            None if held.is_none() => {
+                format!("{title} is unknown: the logs lack views that it needs.")
+            }
             None => format!("{title} held."),
         };
         let broken = "All four hold on any run that the rules allow, so this one broke the model's assumptions.";
         Section::headed("theorems", "Theorems", "Slots and theorems")
             .text([
                 format!("An honest node won {lucky} slots, and exactly one won {supers}; a dishonest one won {adversarial}."),
-                format!("A block at least {} old in one honest ledger stayed in all of them.", count(self.safe_slots, "slot")),
+                format!("A block at least {} old in one honest ledger that the logs show stayed in all of them.", count(self.safe_slots, "slot")),
             ])
             .list(properties.map(outcome))
             .text(self.violations.first().map(|_| broken.into()))

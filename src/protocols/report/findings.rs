@@ -3,10 +3,10 @@
 use std::fmt;
 use std::sync::Arc;
 
-use serde::{Serialize, Serializer};
+use serde::Serialize;
 
+use crate::model::Amount;
 use crate::protocols::chains::Chains;
-use crate::protocols::format::Line;
 
 pub(super) type Name = Arc<str>;
 
@@ -25,7 +25,10 @@ pub(crate) enum Standing {
 pub(crate) struct Offender {
     pub validator: Name,
     pub rule: &'static str,
-    pub evidence: Vec<Line>,
+    pub evidence: Vec<u64>,
+    /// The file of each of those lines, where there are several files.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub files: Vec<Name>,
     #[serde(skip)]
     pub detail: String,
 }
@@ -43,7 +46,7 @@ pub(crate) struct Finality {
     pub with_quorum: WithQuorum,
     pub finalized: Vec<Name>,
     pub finalized_height: Option<u64>,
-    pub total_stake: Stake,
+    pub total_stake: Amount,
     pub fork_count: usize,
     pub forks: Vec<Fork>,
 }
@@ -64,30 +67,20 @@ pub(crate) struct Fork {
     pub reason: String,
     pub quorums: Vec<Quorum>,
     pub culprits: Vec<Name>,
-    pub culprit_stake: Stake,
+    pub culprit_stake: Amount,
     pub bound: Bound,
 }
 
 #[derive(Debug, Serialize)]
 pub(crate) struct Bound {
-    pub stake: Stake,
+    pub stake: Amount,
 }
 
 #[derive(Debug, Serialize)]
 pub(crate) struct Quorum {
     pub signed: String,
     pub signers: Vec<Name>,
-    pub stake: Stake,
-}
-
-/// Written as a decimal string, as in the Gasper report.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Stake(pub u128);
-
-impl Serialize for Stake {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(&self.0)
-    }
+    pub stake: Amount,
 }
 
 #[derive(Debug, Serialize)]
@@ -96,7 +89,10 @@ pub(crate) struct Settlement {
     pub safe_depth: u64,
     /// The two ledgers that set `safe_depth`.
     pub divergence: Option<Divergence>,
+    /// Among the nodes that the logs show.
     pub agree: bool,
+    /// Nodes of which no log has a `receive` line.
+    pub unobserved: Vec<Name>,
     pub ledgers: Chains,
     pub reorgs: Vec<Reorg>,
     pub orphans: Vec<Name>,
@@ -105,11 +101,18 @@ pub(crate) struct Settlement {
     pub theory: Option<Theory>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-#[serde(rename_all = "lowercase")]
+#[derive(Clone, Debug, Serialize)]
+#[serde(untagged)]
 pub(crate) enum Moment {
-    Line(Line),
-    Slot(u64),
+    Line {
+        line: u64,
+        /// Where there are several files.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        file: Option<Name>,
+    },
+    Slot {
+        slot: u64,
+    },
 }
 
 #[derive(Debug, Serialize)]
@@ -146,16 +149,17 @@ pub(crate) struct Theory {
     pub super_slots: i64,
     pub adversarial_slots: i64,
     pub safe_slots: u64,
-    pub synchronous: bool,
+    pub synchronous: Option<bool>,
     pub theorems: Theorems,
     pub violations: Vec<Violation>,
 }
 
+/// Each is null where it needs views that the logs lack.
 #[derive(Debug, Serialize)]
 pub(crate) struct Theorems {
-    pub growth: bool,
-    pub quality: bool,
-    pub common_prefix: bool,
+    pub growth: Option<bool>,
+    pub quality: Option<bool>,
+    pub common_prefix: Option<bool>,
 }
 
 #[derive(Debug, Serialize)]
@@ -169,8 +173,12 @@ pub(crate) struct Violation {
 impl fmt::Display for Moment {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Line(line) => write!(f, "line {line}"),
-            Self::Slot(slot) => write!(f, "slot {slot}"),
+            Self::Line { line, file: None } => write!(f, "line {line}"),
+            Self::Line {
+                line,
+                file: Some(file),
+            } => write!(f, "{file}, line {line}"),
+            Self::Slot { slot } => write!(f, "slot {slot}"),
         }
     }
 }

@@ -10,5 +10,5 @@ mod verification;
 pub(crate) use audit::Audit;
 pub(super) use document::with_notes;
 pub(super) use findings::*;
-pub(super) use verification::LastState;
 pub(crate) use verification::Verification;
+pub(super) use verification::{Disagreement, LastState};

@@ -4,9 +4,11 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
+use super::document::with_notes;
 use crate::base::words::count;
+use crate::model::Notes;
 use crate::protocols::chains::Chains;
-use crate::protocols::format::Line;
+
 use crate::protocols::protocol::Protocol;
 use crate::render::{Document, Format, Medium, Render, Section, Tone};
 
@@ -15,7 +17,7 @@ pub(crate) struct Verification {
     pub format: u32,
     pub protocol: Protocol,
     pub valid: bool,
-    pub line: Option<Line>,
+    pub line: Option<u64>,
     pub rule: Option<&'static str>,
     pub failed: Option<&'static str>,
     pub reason: Option<String>,
@@ -23,8 +25,21 @@ pub(crate) struct Verification {
     pub steps: usize,
     #[serde(flatten)]
     pub state: LastState,
+    /// The one node that was replayed, if not all were.
+    pub node: Option<Arc<str>>,
+    pub conflict: Option<Disagreement>,
+    #[serde(flatten)]
+    pub notes: Notes,
     #[serde(skip)]
     pub file: Arc<str>,
+}
+
+/// Two conflicting blocks that honest nodes hold as final, or as confirmed in their last ledgers.
+#[derive(Debug, Serialize)]
+pub(crate) struct Disagreement {
+    pub nodes: [Arc<str>; 2],
+    pub blocks: [Arc<str>; 2],
+    pub ancestor: Arc<str>,
 }
 
 #[derive(Debug, Serialize)]
@@ -56,6 +71,17 @@ impl Render for Verification {
                 ];
                 Document::new(Tone::Bad, "invalid", finding).lead(lead)
             }
+            _ if self.conflict.is_some() => {
+                let finding = format!(
+                    "every step of this {title} trace is legal, yet honest final chains conflict"
+                );
+                Document::new(Tone::Bad, "valid", finding).lead([format!("{steps}. The model's assumptions did not hold, so its theorems promise nothing.")])
+            }
+            _ if !self.notes.is_complete() => Document::new(
+                Tone::Warning,
+                "incomplete",
+                format!("{title} trace, {steps}"),
+            ),
             _ => Document::new(Tone::Good, "valid", format!("{title} trace, {steps}")),
         };
         let (label, chains, clique) = match &self.state {
@@ -69,11 +95,20 @@ impl Render for Verification {
         let clique = clique.map(|held| match held {
             Some(true) => "The clique invariant held in every state.",
             Some(false) => "The clique invariant was broken.",
-            None => "The clique invariant does not apply: it needs all nodes to start with all as peers.",
+            None => "The clique invariant does not apply: it is about all nodes, in a clique, with ties by name.",
         });
-        document.sections([
+        let conflict = self.conflict.iter().map(|found| {
+            let ([p, q], [a, b]) = (&found.nodes, &found.blocks);
+            format!(
+                "{a} is final for {p}, and {b} for {q}. They conflict, and part after {}.",
+                found.ancestor
+            )
+        });
+        let document = document.sections([
+            Section::new("Conflict").text(conflict),
             Section::new(label).list(chains.in_words()),
             Section::new("Invariant").text(clique.map(Into::into)),
-        ])
+        ]);
+        with_notes(document, &self.notes)
     }
 }

@@ -16,7 +16,8 @@ pub(crate) fn audit(log: Log<Streamlet>) -> Audit {
         let (block, rank) = (message.block, tree.rank(message.block));
         by_node[message.signer.index()].push(Signed { rank, block, line });
     }
-    let (mut tally, mut offenders) = (Tally::new(&header, &tree), Offenders::new(&header));
+    let files = log.scope.files.clone();
+    let (mut tally, mut offenders) = (Tally::new(&header, &tree), Offenders::new(&header, &files));
     for (node, mut signatures) in header.nodes().zip(by_node) {
         evidence::tidy(&mut signatures);
         for signed in &signatures {
@@ -36,7 +37,7 @@ pub(crate) fn audit(log: Log<Streamlet>) -> Audit {
     }
     let explain = |a, b| explain(&tree, &tally, a, b);
     tally.conclude(
-        log.file,
+        log.scope,
         &tree,
         commits.into_iter(),
         offenders.found,

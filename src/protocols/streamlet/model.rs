@@ -48,20 +48,14 @@ impl Model for Streamlet {
         "AdvanceEpoch",
     ];
 
-    fn new(mut header: Header, _: &Fields, kind: Kind) -> Parsed<Self> {
-        if kind == Kind::Trace {
-            header.forget_weights();
-        }
+    fn new(header: Header, _: &Fields, kind: Kind) -> Parsed<Self> {
         let tree = Tree::new(&header)?;
         Ok(Self { header, tree, kind })
     }
 
     fn declare(&mut self, _: &str, fields: &Fields) -> Parsed<()> {
-        let block = self.tree.declare(fields)?;
-        let parent = self.tree.names.mention(fields.get("parent")?)?;
-        self.tree
-            .place(block, parent, fields.get("epoch")?.number()?);
-        Ok(())
+        let epoch = fields.get("epoch")?.number()?;
+        self.tree.declare_child(fields, epoch).map(drop)
     }
 
     fn message(&mut self, kind: &str, fields: &Fields) -> Parsed<Message> {

@@ -1,6 +1,6 @@
 //! Streamlet's steps. Each `require!` is one precondition, in the specification's order.
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
 
 use super::model::{Action, Message, Streamlet, ends_consecutively};
 use crate::protocols::format::{Block, Id, Node};
@@ -24,7 +24,8 @@ struct Local {
 
 #[derive(Clone, Default)]
 struct Database {
-    signatures: HashSet<(Node, Block)>,
+    /// Who signed each block, a bit each, 64 nodes to a word.
+    signatures: HashMap<(Block, u32), u64>,
     signers: HashMap<Block, u32>,
     notarized: View,
     /// The tip of a longest notarized chain.
@@ -32,10 +33,27 @@ struct Database {
 }
 
 impl Database {
+    fn bit(signer: Node, block: Block) -> ((Block, u32), u64) {
+        (
+            (block, signer.index() as u32 / 64),
+            1 << (signer.index() % 64),
+        )
+    }
+
+    fn has(&self, signer: Node, block: Block) -> bool {
+        let (key, bit) = Self::bit(signer, block);
+        self.signatures
+            .get(&key)
+            .is_some_and(|word| word & bit != 0)
+    }
+
     fn add(&mut self, model: &Streamlet, Message { signer, block, .. }: Message) {
         let signers = self.signers.entry(block).or_default();
-        *signers += u32::from(self.signatures.insert((signer, block)));
-        if model.header.is_quorum((*signers).into()) {
+        let (key, bit) = Self::bit(signer, block);
+        let word = self.signatures.entry(key).or_default();
+        *signers += u32::from(*word & bit == 0);
+        *word |= bit;
+        if *signers as usize >= model.header.quorum_size() {
             self.notarized.add(&model.tree, block, |tip| {
                 if model.tree.height(tip) > model.tree.height(self.longest) {
                     self.longest = tip;
@@ -51,8 +69,8 @@ impl Database {
             return format!("{} has no valid chain", tree.name(tip));
         }
         let block = tree.oldest(tip, |block| !self.notarized.is_tip(block));
-        let (signers, all) = (self.signers.get(&block).unwrap_or(&0), model.header.size());
-        let (name, needed) = (tree.name(block), (2 * all).div_ceil(3));
+        let signers = self.signers.get(&block).unwrap_or(&0);
+        let (name, needed) = (tree.name(block), model.header.quorum_size());
         format!("{name} has {signers} of the {needed} signatures that it needs")
     }
 }
@@ -60,10 +78,30 @@ impl Database {
 impl Machine for State {
     type Model = Streamlet;
 
-    fn new(model: &Streamlet) -> Self {
+    fn actor(action: &Action) -> Option<Node> {
+        match *action {
+            Action::ProposeBlock(node, _)
+            | Action::VoteBlock(node, _)
+            | Action::RegisterVote(node, _)
+            | Action::FinalizeBlock(node, ..)
+            | Action::DishonestStep(node, _)
+            | Action::Deliver(node, _)
+            | Action::Drop(node, _) => Some(node),
+            Action::AdvanceEpoch => None,
+        }
+    }
+
+    fn finalizes(action: &Action) -> Option<Block> {
+        match *action {
+            Action::FinalizeBlock(_, block, _) => Some(block),
+            _ => None,
+        }
+    }
+
+    fn new(model: &Streamlet, only: Option<Node>) -> Self {
         Self {
             epoch: 1,
-            network: Network::new(model.header.size()),
+            network: Network::new(model.header.size(), only.is_some()),
             nodes: vec![Local::default(); model.header.size()],
         }
     }
@@ -261,7 +299,7 @@ impl State {
         );
         require!(
             "duplicate",
-            !db.signatures.contains(&(signer, block)),
+            !db.has(signer, block),
             "{name} already has the signature of {} on {}",
             model.header.name(signer),
             model.tree.name(block)

@@ -4,28 +4,39 @@ use std::sync::Arc;
 
 use super::forest::Forest;
 use super::model::Toychain;
-use crate::model::note::ProtocolNote;
-use crate::protocols::format::{Id, Log};
-use crate::protocols::ledgers::Observer;
-use crate::protocols::report::{Audit, Moment};
+use crate::protocols::format::{Block, Id, Log};
+use crate::protocols::ledgers::{Observer, Time};
+use crate::protocols::report::Audit;
 
 pub(crate) fn audit(log: Log<Toychain>) -> Audit {
-    let mut forests = vec![Forest::default(); log.model.header.size()];
-    let mut entries = log.entries;
-    for (_, (node, block)) in &mut entries {
-        let forest = &mut forests[node.index()];
-        forest.add(&log.model, *block);
+    let Log::<Toychain> {
+        scope,
+        model,
+        mut entries,
+    } = log;
+    let start = |window| model.tree.start_of(window).unwrap_or(Block::GENESIS);
+    let starts = Vec::from_iter(scope.windows.iter().map(start));
+    let start = |line| starts[scope.window_of(line)];
+    // A later window comes after an earlier one, whatever their files are called.
+    entries.sort_by_cached_key(|(line, _)| model.tree.height(start(*line)));
+    let mut forests = vec![Forest::default(); model.header.size()];
+    let mut nodes = Vec::from_iter(model.header.nodes().map(|node| (node, false)));
+    for (line, (node, block)) in &mut entries {
+        let (forest, mut given) = (&mut forests[node.index()], start(*line));
+        // A node has the chain of the block that its own window starts from.
+        while !forest.blocks.is_tip(given) {
+            forest.add(&model, given);
+            given = model.tree.parent(given);
+        }
+        forest.add(&model, *block);
+        nodes[node.index()].1 = true;
         // From here on the entry holds the ledger's tip.
         *block = forest.ledger;
     }
-    let (header, tree) = (log.model.header, Arc::new(log.model.tree));
+    let (header, tree) = (model.header, Arc::new(model.tree));
     let mut observer = Observer::new(&header, &tree);
     for &(line, (node, ledger)) in &entries {
-        observer.observe(node, Moment::Line(line), ledger);
+        observer.observe(node, Time::Line(line), ledger);
     }
-    let mut audit = observer.conclude(log.file, header.nodes(), Vec::new(), None);
-    if entries.is_empty() {
-        audit.notes.add(ProtocolNote::NoReceipts);
-    }
-    audit
+    observer.conclude(scope, &nodes, Vec::new(), None)
 }

@@ -2,17 +2,18 @@
 
 use foldhash::HashSet;
 
+use crate::model::Amount;
 use crate::protocols::format::{Block, Id};
 use crate::protocols::tree::Tree;
 
 /// A transaction or a block. An inventory mixes them, so they share the tree's names.
 pub(super) type Name = Block;
 
-#[derive(Default)]
+#[derive(Default, PartialEq, Eq)]
 pub(super) struct Body {
     pub txs: Vec<Name>,
     /// The block's own work until it has a valid chain, then that chain's total.
-    pub work: u128,
+    pub work: Amount,
     pub proof_ok: bool,
 }
 
@@ -24,7 +25,14 @@ pub(super) struct Transactions {
 }
 
 impl Transactions {
-    pub(super) fn of(&mut self, tree: &Tree, bodies: &[Body], tip: Block) -> &HashSet<Name> {
+    /// `entered` is told the transactions of the blocks that the last chain lacked.
+    pub(super) fn of(
+        &mut self,
+        tree: &Tree,
+        bodies: &[Body],
+        tip: Block,
+        mut entered: impl FnMut(Name),
+    ) -> &HashSet<Name> {
         let common = tree.common(self.tip, tip);
         while self.tip != common {
             for tx in &bodies[self.tip.index()].txs {
@@ -34,7 +42,10 @@ impl Transactions {
         }
         let mut block = tip;
         while block != common {
-            self.included.extend(&bodies[block.index()].txs);
+            for &tx in &bodies[block.index()].txs {
+                self.included.insert(tx);
+                entered(tx);
+            }
             block = tree.parent(block);
         }
         self.tip = tip;
@@ -50,7 +61,11 @@ pub(super) fn extends(
     block: Block,
 ) -> bool {
     let parent = tree.parent(block);
-    bodies[block.index()].work += bodies[parent.index()].work;
-    let (included, body) = (cursor.of(tree, bodies, parent), &bodies[block.index()]);
+    let before = bodies[parent.index()].work;
+    bodies[block.index()].work += before;
+    let (included, body) = (
+        cursor.of(tree, bodies, parent, drop),
+        &bodies[block.index()],
+    );
     body.proof_ok && !body.txs.iter().any(|tx| included.contains(tx))
 }

@@ -5,6 +5,7 @@ mod body;
 mod digest;
 mod forest;
 mod model;
+mod packets;
 mod rules;
 mod simulate;
 

@@ -5,6 +5,7 @@ use foldhash::HashMap;
 use super::body::{self, Body, Name, Transactions};
 use super::digest::Digest;
 use crate::base::limits;
+use crate::model::Amount;
 use crate::protocols::format::{
     Block, Checked, Fault, Fields, Header, Id, Kind, Line, Model, Node, Parsed, Value, enclosed,
     quoted,
@@ -82,19 +83,26 @@ impl Model for Toychain {
     }
 
     fn declare(&mut self, _: &str, fields: &Fields) -> Parsed<()> {
-        let block = self.tree.declare(fields)?;
-        let parent = self.tree.names.mention(fields.get("parent")?)?;
+        let (block, is_repeat) = self.tree.declare_child(fields, 0)?;
         let txs = fields.maybe("txs", |txs| {
             txs.list(|tx| self.transaction(tx, fields.line))
         })?;
         self.bodies
             .resize_with(self.tree.names.len(), Body::default);
-        self.bodies[block.index()] = Body {
+        let body = Body {
             txs: as_set(txs.unwrap_or_default()),
-            work: fields.maybe("work", Value::number)?.unwrap_or(1).into(),
+            work: fields
+                .maybe("work", Value::weight)?
+                .unwrap_or(Amount::of(1)),
             proof_ok: fields.maybe("proof_ok", Value::flag)?.unwrap_or(true),
         };
-        self.tree.place(block, parent, 0);
+        if is_repeat {
+            return self
+                .tree
+                .names
+                .repeated(block, self.bodies[block.index()] == body);
+        }
+        self.bodies[block.index()] = body;
         Ok(())
     }
 

@@ -3,15 +3,14 @@
 
 use std::collections::BTreeSet;
 
-use fixedbitset::FixedBitSet;
-use foldhash::HashMap;
-
 use super::body::{Name, Transactions};
 use super::digest::Digest;
 use super::forest::{Forest, beats};
 use super::model::{Action, Message, Toychain};
+use super::packets::Packets;
 use crate::base::{limits, words};
 use crate::protocols::format::{Block, Fault, Id, Node, Parsed};
+use crate::protocols::protocol::Ties;
 use crate::protocols::replay::{Machine, Step, require};
 
 pub(crate) struct State {
@@ -19,102 +18,88 @@ pub(crate) struct State {
     network: Packets,
     /// The forest F of the clique invariant, and whether that has held; only in a clique.
     clique: Option<(Forest, bool)>,
-}
-
-pub(super) struct Local {
-    peers: FixedBitSet,
-    pub forest: Forest,
-    pub pool: BTreeSet<Name>,
-    pub inventory: Digest,
-    ledger_transactions: Transactions,
+    takes_as_given: bool,
 }
 
 #[derive(Default)]
-struct Packets(HashMap<(Node, Node, Message), u64>);
-
-impl Packets {
-    fn send(&mut self, from: Node, to: impl IntoIterator<Item = Node>, message: Message) {
-        for to in to {
-            *self.0.entry((from, to, message)).or_default() += 1;
-        }
-    }
-
-    fn take(&mut self, packet: (Node, Node, Message)) -> bool {
-        let copies = self.0.remove(&packet).unwrap_or(0);
-        if copies > 1 {
-            self.0.insert(packet, copies - 1);
-        }
-        copies > 0
-    }
+pub(super) struct Local {
+    pub forest: Forest,
+    pub pool: BTreeSet<Name>,
+    inventory: Digest,
+    /// Added to the pool since it was last pruned.
+    unpruned: Vec<Name>,
+    ledger_transactions: Transactions,
 }
 
 impl Local {
-    fn peers(&self) -> impl Iterator<Item = Node> {
-        self.peers.ones().map(Node::at)
+    /// Those of the pool that are not valid after the ledger. Only what has changed since the last
+    /// pruning is looked at.
+    fn spent(&mut self, model: &Toychain) -> Vec<Name> {
+        if self.pool.is_empty() {
+            return Vec::new();
+        }
+        let (pool, suspects) = (&self.pool, &mut self.unpruned);
+        let entered = |tx| suspects.extend(pool.contains(&tx).then_some(tx));
+        let included =
+            self.ledger_transactions
+                .of(&model.tree, &model.bodies, self.forest.ledger, entered);
+        self.unpruned.retain(|tx| included.contains(tx));
+        self.unpruned.clone()
     }
 
     /// The pool's transactions that are valid after the ledger.
     pub(super) fn valid_pool(&mut self, model: &Toychain) -> BTreeSet<Name> {
-        if self.pool.is_empty() {
-            return BTreeSet::new();
-        }
-        let included = self
-            .ledger_transactions
-            .of(&model.tree, &model.bodies, self.forest.ledger);
-        self.pool
-            .iter()
-            .copied()
-            .filter(|tx| !included.contains(tx))
-            .collect()
+        let spent = BTreeSet::from_iter(self.spent(model));
+        &self.pool - &spent
     }
 
     fn add_and_prune(&mut self, model: &Toychain, block: Block) {
         if self.forest.add(model, block) {
             self.inventory.toggle(block);
         }
-        let valid = self.valid_pool(model);
-        self.pool
-            .difference(&valid)
-            .for_each(|tx| self.inventory.toggle(*tx));
-        self.pool = valid;
+        for tx in self.spent(model) {
+            if self.pool.remove(&tx) {
+                self.inventory.toggle(tx);
+            }
+        }
+        self.unpruned.clear();
     }
 }
 
 impl Machine for State {
     type Model = Toychain;
 
-    fn new(model: &Toychain) -> Self {
-        let size = model.header.size();
-        let local = |node: Node| {
-            let mut peers = FixedBitSet::with_capacity(size);
-            match model.peers.get(&node) {
-                Some(listed) => peers.extend(listed.iter().chain([&node]).map(|peer| peer.index())),
-                None => peers.insert_range(..),
-            }
-            let (forest, pool, ledger_transactions) = Default::default();
-            Local {
-                peers,
-                forest,
-                pool,
-                inventory: Digest::of([Block::GENESIS]),
-                ledger_transactions,
-            }
+    fn actor(action: &Action) -> Option<Node> {
+        match *action {
+            Action::Tx(node, _)
+            | Action::Mint(node, _)
+            | Action::Deliver { node, .. }
+            | Action::Connect(node, _) => Some(node),
+            Action::Idle => None,
+        }
+    }
+
+    fn new(model: &Toychain, only: Option<Node>) -> Self {
+        let (header, network) = (&model.header, Packets::new(model));
+        let local = |_| Local {
+            inventory: Digest::of([Block::GENESIS]),
+            ..Local::default()
         };
-        let nodes: Vec<_> = model.header.nodes().map(local).collect();
-        let is_clique = nodes.iter().all(|node| node.peers.is_full());
+        let is_clique = header
+            .nodes()
+            .all(|node| network.peers(node).len() == header.size());
+        let has_invariant = is_clique && only.is_none() && header.ties == Ties::Name;
         Self {
-            nodes,
-            network: Packets::default(),
-            clique: is_clique.then(|| (Forest::default(), true)),
+            nodes: header.nodes().map(local).collect(),
+            network,
+            clique: has_invariant.then(|| (Forest::default(), true)),
+            takes_as_given: only.is_some(),
         }
     }
 
     fn step(&mut self, model: &Toychain, action: &Action) -> Step {
         match *action {
-            Action::Tx(node, tx) => {
-                self.network
-                    .send(node, self.nodes[node.index()].peers(), Message::Tx(tx))
-            }
+            Action::Tx(node, tx) => self.network.broadcast(node, Message::Tx(tx)),
             Action::Mint(node, block) => self.mint(model, node, block)?,
             Action::Deliver {
                 from,
@@ -124,14 +109,14 @@ impl Machine for State {
                 let [sender, recipient] = [from, node].map(|node| model.header.name(node));
                 require!(
                     "in-flight",
-                    self.network.take((from, node, message)),
+                    self.takes_as_given || self.network.take(from, node, message),
                     "no {} is in flight from {sender} to {recipient}",
                     describe(model, message)
                 );
                 self.handle(model, from, node, message);
             }
             Action::Idle => {}
-            Action::Connect(node, to) => self.network.send(node, [to], Message::Connect),
+            Action::Connect(node, to) => self.network.send(node, to, Message::Connect),
         }
         Ok(())
     }
@@ -146,9 +131,9 @@ impl Machine for State {
 
     fn check_limits(&self) -> Parsed<()> {
         Fault::unless_within(
-            self.network.0.len(),
+            self.network.len(),
             limits::TOYCHAIN_PACKETS,
-            "packets in flight",
+            "different packets",
         )
     }
 
@@ -192,8 +177,7 @@ impl State {
             "{b} is declared with proof_ok false"
         );
         local.add_and_prune(model, block);
-        self.network
-            .send(node, local.peers(), Message::Block(block));
+        self.network.broadcast(node, Message::Block(block));
         self.check_clique(model, node, block);
         Ok(())
     }
@@ -206,27 +190,28 @@ impl State {
             Message::Tx(tx) => {
                 if local.pool.insert(tx) {
                     local.inventory.toggle(tx);
+                    local.unpruned.push(tx);
                 }
-                network.send(node, local.peers(), Message::Inv(local.inventory));
+                network.broadcast(node, Message::Inv(local.inventory));
             }
             Message::Block(block) => {
                 local.add_and_prune(model, block);
-                network.send(node, local.peers(), Message::Inv(local.inventory));
+                network.broadcast(node, Message::Inv(local.inventory));
                 self.check_clique(model, node, block);
             }
             Message::Inv(names) => {
                 for &name in &model.inventories[&names] {
                     if !local.forest.blocks.contains(name) && !local.pool.contains(&name) {
-                        network.send(node, [from], Message::GetData(name));
+                        network.send(node, from, Message::GetData(name));
                     }
                 }
             }
             Message::GetData(name) if from == node || name == Block::GENESIS => {}
             Message::GetData(name) if local.forest.blocks.contains(name) => {
-                network.send(node, [from], Message::Block(name))
+                network.send(node, from, Message::Block(name))
             }
             Message::GetData(name) if local.pool.contains(&name) => {
-                network.send(node, [from], Message::Tx(name))
+                network.send(node, from, Message::Tx(name))
             }
             Message::GetData(_) => {}
         }
@@ -234,17 +219,19 @@ impl State {
 
     /// The handler of `addr`, and of `connect`, which offers only its sender.
     fn meet(&mut self, node: Node, offered: &[Node]) {
-        let local = &mut self.nodes[node.index()];
-        let old: Vec<_> = local.peers().collect();
-        let new: Vec<_> = offered
-            .iter()
-            .copied()
-            .filter(|peer| !local.peers.put(peer.index()))
-            .collect();
-        if !new.is_empty() {
-            self.network.send(node, new, Message::Connect);
-            self.network
-                .send(node, old, Message::Addr(Digest::of(local.peers())));
+        let network = &mut self.network;
+        let old = network.peers(node).len();
+        for &peer in offered {
+            if network.meet(node, peer) {
+                network.send(node, peer, Message::Connect);
+            }
+        }
+        if network.peers(node).len() > old {
+            let peers = network.peers(node).to_vec();
+            let message = Message::Addr(Digest::of(peers.iter().copied()));
+            peers[..old]
+                .iter()
+                .for_each(|peer| network.send(node, *peer, message));
         }
     }
 
@@ -257,8 +244,7 @@ impl State {
         if all.add(model, block) {
             let in_flight = |node| {
                 self.network
-                    .0
-                    .contains_key(&(sender, node, Message::Block(block)))
+                    .is_in_flight(sender, node, Message::Block(block))
             };
             *held &= model.header.nodes().all(|node| {
                 self.nodes[node.index()].forest.blocks.contains(block) || in_flight(node)

@@ -219,11 +219,14 @@ fn proof_of_stake() {
                 .all(|s| *s >= run.last || at.iter().all(|other| *other <= s + 1))
         };
         let observed: Vec<_> = views.iter().map(|view| view.1.clone()).collect();
-        let expected = json!({
+        let mut expected = json!({
             "ledgers": {"n0": names(&last[0].1), "n1": names(&last[1].1), "n2": names(&last[2].1)},
             "safe_depth": widest_split(&observed), "safe_slots": safe_slots, "synchronous": run.blocks.iter().all(|block| is_prompt(&block.2)),
             "theorems": {"growth": growth, "quality": quality, "common_prefix": prefix},
         });
+        if (0..3).any(|node| run.blocks[1..].iter().all(|block| block.2[node] > run.last)) {
+            expected = json!({"ledgers": expected["ledgers"], "synchronous": null, "theorems": {"growth": null, "quality": null, "common_prefix": null}});
+        }
         assert_matches(&result(&["audit", "-"], run.log()), &expected, &run.log());
         failures = [(0, growth), (1, quality), (2, prefix)]
             .map(|(at, held)| failures[at] + u32::from(!held));

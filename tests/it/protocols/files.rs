@@ -39,7 +39,10 @@ fn every_example_gives_its_expected_result_however_it_is_saved() {
         let loose = text
             .replace(":1,", ":1.0,")
             .replace(":2}", r#":"2","note":{"type":[1]}}"#)
-            .replace(r#""node":"1""#, r#""node":1"#);
+            .replace(r#""node":"1""#, r#""node":1"#)
+            .replace(r#""type":"vote""#, r#""type":" VOTE ""#)
+            .replace(r#""type":"block""#, r#""type":"Block""#)
+            .replace(r#""type":"Deliver""#, r#""type":"deliver ""#);
         for bytes in [
             text.clone().into_bytes(),
             windows.into_bytes(),
@@ -141,8 +144,9 @@ fn far_future_slots_cost_nothing() {
         json!({"protocol": "pos-nsb", "nodes": ["A", "B"], "slots": u64::MAX, "winners": {"1": ["A"], u64::MAX.to_string(): ["A"]}}),
         json!({"type": "block", "id": "x", "parent": "G", "slot": 1, "baker": "A"}),
         json!({"type": "receive", "node": "A", "block": "x", "slot": 1}),
+        json!({"type": "receive", "node": "B", "block": "x", "slot": u64::MAX}),
     ]);
-    assert_eq!(result(&["audit", "-"], log)["safe_slots"], u64::MAX);
+    assert_eq!(result(&["audit", "-"], log)["safe_slots"], u64::MAX - 1);
 }
 
 #[test]

@@ -4,7 +4,9 @@ mod bft_literal;
 mod chain_literal;
 mod files;
 mod preconditions;
+mod real_logs;
 mod runs;
+mod tables;
 
 use std::process::Output;
 
@@ -29,6 +31,28 @@ fn result(arguments: &[&str], input: impl Into<Vec<u8>>) -> Value {
         Some((result["valid"] == false).into())
     );
     result
+}
+
+/// The audit of a folder of these files.
+fn audit_of<T: AsRef<[u8]>>(files: &[(&str, T)], flags: &[&str]) -> Result<Value, String> {
+    let folder = tempfile::tempdir().unwrap();
+    for (name, content) in files {
+        std::fs::write(folder.path().join(name), content).unwrap();
+    }
+    let path = folder.path().to_str().unwrap();
+    let output = run(&[&["audit", path, "--format=json"], flags].concat(), "");
+    let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).replace(&format!("{path}/"), "");
+    text(&output.stdout)
+        .parse()
+        .map_err(|_| text(&output.stderr))
+}
+
+fn lacks(report: &Value) -> Vec<&str> {
+    let notes = report["note_codes"].as_array().unwrap().iter();
+    notes
+        .filter(|note| note["lack"] == true)
+        .map(|note| note["code"].as_str().unwrap())
+        .collect()
 }
 
 fn jsonl(lines: &[Value]) -> String {
