@@ -53,8 +53,8 @@ fn every_subcommand_tells_of_a_window_inside_a_stall() {
         (vec!["A9:9 A25:25".into()], vec![])
     );
     let text = stdout(&["audit", folder.path()]);
-    assert!(text.starts_with("STALLED: finality is stalled since height 9 (16 heights)"));
-    assert_mentions(&text, &["height 24: 33.3%, 1 short"]);
+    assert!(text.starts_with("STALLED: finality is stalled since epoch 9 (16 epochs)"));
+    assert_mentions(&text, &["epoch 24: 33.3%, 0.000000001 ETH short"]);
     assert_eq!(exit(&folder, "stall"), Some(1));
 
     assert!(stdout(&["what-if", folder.path()]).starts_with("STALLED"));
