@@ -4,13 +4,16 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::links::Tally;
 use super::node_records::View;
+use super::stalls::LONGEST_WAIT;
 use crate::model::note::FinalityNote;
 use crate::model::{Checkpoint, CheckpointId, Coverage, Height, Notes, Recorded, Stake, Tree};
 
 #[derive(Default)]
 pub(super) struct Anchors {
     pub all: BTreeSet<Checkpoint>,
-    /// Those taken on the chain's word, for want of a link that holds two thirds.
+    /// They are the user's, and none is added.
+    are_given: bool,
+    /// Those taken on the chain's word, for want of links that show them.
     from_chain: BTreeSet<Checkpoint>,
 }
 
@@ -25,6 +28,7 @@ pub(super) fn choose(
 ) -> Anchors {
     let mut anchors = Anchors::default();
     if !given.is_empty() {
+        anchors.are_given = true;
         anchors.all = given.iter().map(|anchor| tree.resolve(anchor)).collect();
         notes.add(FinalityNote::AnchorsGiven {
             anchors: anchors.all.iter().cloned().collect(),
@@ -125,17 +129,20 @@ impl Anchors {
         notes: &mut Notes,
     ) -> bool {
         let mut changed = attach_sources(tree, tallies, &self.all, notes);
+        let span = self.all.first().zip(tallies.last());
+        let is_short = span.is_some_and(|(first, last)| {
+            tree.height(last.target).above(first.height) <= LONGEST_WAIT
+        });
         // A stall began where the chain last finalized, which no vote of the stall names.
-        for View {
+        for view @ View {
             justified,
             finalized,
             ..
-        } in views
+        } in views.iter().filter(|_| !self.are_given)
         {
-            let Some(id) = tree
-                .find(justified)
-                .filter(|_| self.from_chain.contains(justified))
-            else {
+            let shows_stall =
+                self.from_chain.contains(justified) || (is_short && view.is_stalled());
+            let Some(id) = tree.find(justified).filter(|_| shows_stall) else {
                 continue;
             };
             let line = std::iter::successors(Some(id), |id| tree.parent(*id));

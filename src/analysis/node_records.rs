@@ -6,6 +6,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::graph::Graph;
 use super::links::Tally;
+use super::stalls::LONGEST_WAIT;
 use crate::base::error::Place;
 use crate::model::{Checkpoint, Height, Recorded, RecordedAs, Tree};
 
@@ -15,6 +16,15 @@ pub(super) struct View {
     pub justified: Checkpoint,
     /// The epoch of the state, if it is one.
     epoch: Height,
+}
+
+impl View {
+    pub(super) fn is_stalled(&self) -> bool {
+        self.epoch
+            .max(self.justified.height)
+            .above(self.finalized.height)
+            > LONGEST_WAIT
+    }
 }
 
 pub(super) fn views(recorded: &[Recorded], tree: &Tree, slots_per_epoch: u64) -> Vec<View> {

@@ -6,7 +6,7 @@ use crate::model::note::FinalityNote;
 use crate::model::{Answer, CheckpointId, Coverage, Height, Notes};
 
 /// Ethereum's inactivity leak starts after this many epochs without finality.
-const LONGEST_WAIT: u64 = 4;
+pub(super) const LONGEST_WAIT: u64 = 4;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Stall {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::codec::fields;
+use super::codec::{Added, fields};
 use crate::ethereum::network::Network;
 use crate::model::{
     DoubleVoteRule, Hash, Height, HeightRange, Note, Spans, ValidatorName, VoterSet,
@@ -17,9 +17,27 @@ pub(crate) struct About {
     pub keys_as_of: Option<Height>,
     pub originals: Vec<Original>,
     /// What reading the originals assumed or left out.
-    pub notes: Vec<Note>,
+    /// Each with whether it is a lack.
+    pub notes: Vec<(String, bool)>,
     /// The validators that are not their own number.
     pub names: Vec<ValidatorName>,
+    pub note_codes: Added<Vec<String>>,
+}
+
+impl About {
+    pub(super) fn notes(&self) -> impl Iterator<Item = Note> {
+        let codes = self
+            .note_codes
+            .0
+            .iter()
+            .cloned()
+            .chain(std::iter::repeat("stored".into()));
+        (self.notes.iter().cloned().zip(codes)).map(|((text, lack), code)| Note::Stored {
+            text,
+            lack,
+            code,
+        })
+    }
 }
 
 /// A file that was summarized.
@@ -52,7 +70,8 @@ fields!(About {
     keys_as_of,
     originals,
     notes,
-    names
+    names,
+    note_codes
 });
 fields!(Original {
     name,

@@ -154,9 +154,9 @@ fn finish(summaries: &mut Summaries, dump: &mut Dump) -> Result<()> {
 
     let mut said: HashSet<_> = dump.notes.iter().map(ToString::to_string).collect();
     for summary in &summaries.all {
-        let notes = summary.about.notes.iter();
+        let notes = summary.about.notes();
         let new = notes.filter(|note| said.insert(note.to_string()));
-        dump.notes.extend(new.cloned());
+        dump.notes.extend(new);
         if !aliases.is_empty() {
             note_two_names(summary, real, validators, &mut dump.notes);
         }

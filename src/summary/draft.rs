@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use super::about::{About, Named, Original};
 use super::chain::Chain;
-use super::codec::Numbering;
+use super::codec::{Added, Numbering};
 use super::evidence::Evidence;
 use super::frame::{self, Packed, pack};
 use super::heights::Kept;
@@ -147,7 +147,8 @@ impl Draft {
             network: dump.network.clone(),
             keys_as_of: dump.keys_as_of,
             originals,
-            notes,
+            notes: Vec::from_iter(notes.iter().map(|note| (note.to_string(), note.is_lack()))),
+            note_codes: Added(notes.iter().map(|note| note.code().into()).collect()),
             names: numbering.names.clone(),
         };
         let sections = [

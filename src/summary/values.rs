@@ -9,9 +9,9 @@ use crate::ethereum::preset::Preset;
 use crate::ethereum::schedule::Schedule;
 use crate::model::note::{Omission, Omitted};
 use crate::model::{
-    Block, Change, Check, Checkpoint, DoubleVoteRule, Doubt, Grade, Header, Height, Note,
-    Omissions, Origin, Proposal, Proposed, Provenance, Recorded, RecordedAs, RegistryEntry, Root,
-    Spans, ValidatorName, VoteData,
+    Block, Change, Check, Checkpoint, DoubleVoteRule, Doubt, Grade, Header, Height, Omissions,
+    Origin, Proposal, Proposed, Provenance, Recorded, RecordedAs, RegistryEntry, Root, Spans,
+    ValidatorName, VoteData,
 };
 
 /// No file has this many lines, and two such numbers can be added.
@@ -202,16 +202,6 @@ impl Wire for Spans {
         let spans: Vec<(Height, Height)> = from.take()?;
         let ordered = spans.iter().all(|(first, last)| first <= last);
         ensure(ordered, "a span of heights runs backward").map(|()| spans.into_iter().collect())
-    }
-}
-
-impl Wire for Note {
-    fn put(&self, out: &mut Encoder) {
-        out.put(&(self.to_string(), self.is_lack()));
-    }
-
-    fn take(from: &mut Decoder) -> Decoded<Self> {
-        from.take().map(|(text, lack)| Self::Stored { text, lack })
     }
 }
 

@@ -92,6 +92,26 @@ fn a_short_window_needs_a_nodes_record_to_show_a_stall() {
 }
 
 #[test]
+fn a_node_can_show_a_stall_in_which_links_still_justify() {
+    let tree = format!(
+        "root,height,parent\n{0},20,{1}\n{2},21,{0}\n",
+        hash(20),
+        hash(19),
+        hash(21)
+    );
+    let rows = (0..3).map(|validator| format!("{validator},{},18,{},20\n", hash(18), hash(20)));
+    let folder = dump(tree, format!("{VOTES}\n{}", String::from_iter(rows)));
+    assert_eq!(folder.audit(&[])["status"], "clean");
+    let at = |epoch: u8| json!({"epoch": epoch.to_string(), "root": hash(epoch)});
+    let record = json!({"data": {"current_justified": at(20), "finalized": at(8)}});
+    let report = folder.with("record", record.to_string()).audit(&[]);
+    assert_eq!(
+        (&report["status"], &report["stalls"][0]["from"]["height"]),
+        (&json!("stalled"), &json!(8))
+    );
+}
+
+#[test]
 fn a_sample_of_a_healthy_chains_votes_is_no_stall() {
     let table = included(votes(&[&healthy(20..=28).replace("0-2:", "0:")]));
     let report = dump(branch("A19", "A", 20..=28), table).audit(&[]);

@@ -105,7 +105,7 @@ notes! {
              answer, or name a justified checkpoint, as in --anchor {example}."
         ),
         Assumption("anchors-from-the-chain") AnchorsFromChain { anchors: Vec<Checkpoint> } => (
-            "No link holds two thirds, so {} was taken as justified on the chain's word: a node \
+            "Taken as justified on the chain's word, for want of links that show it: {}. A node \
              recorded it, or blocks included votes with it as source; --anchor overrides this.",
             some_of(anchors, 5)
         ),

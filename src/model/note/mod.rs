@@ -32,8 +32,8 @@ macro_rules! tables {
         pub(crate) enum Note {
             $($name($table),)*
             Omitted(Omission),
-            /// A summary keeps only the sentence.
-            Stored { text: String, lack: bool },
+            /// As a summary keeps it.
+            Stored { text: String, lack: bool, code: String },
         }
 
         $(impl From<$table> for Note {
@@ -43,12 +43,12 @@ macro_rules! tables {
         })*
 
         impl Note {
-            fn code_and_kind(&self) -> (&'static str, Kind) {
+            fn code_and_kind(&self) -> (&str, Kind) {
                 match self {
                     $(Self::$name(note) => note.code(),)*
                     Self::Omitted(omission) => (omission.reason.code(), Kind::Lack),
-                    Self::Stored { lack: true, .. } => ("stored", Kind::Lack),
-                    Self::Stored { lack: false, .. } => ("stored", Kind::Assumption),
+                    Self::Stored { lack: true, code, .. } => (code, Kind::Lack),
+                    Self::Stored { lack: false, code, .. } => (code, Kind::Assumption),
                 }
             }
         }
@@ -89,7 +89,7 @@ impl From<&Self> for Note {
 }
 
 impl Note {
-    pub(crate) fn code(&self) -> &'static str {
+    pub(crate) fn code(&self) -> &str {
         self.code_and_kind().0
     }
 
@@ -156,21 +156,21 @@ impl<'a> IntoIterator for &'a Notes {
 }
 
 #[derive(serde::Serialize)]
-struct Code {
-    code: &'static str,
+struct Code<'a> {
+    code: &'a str,
     lack: bool,
 }
 
 impl Serialize for Notes {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let code = |note: &Note| Code {
+        let codes = self.iter().map(|note| Code {
             code: note.code(),
             lack: note.is_lack(),
-        };
+        });
         let mut keys = serializer.serialize_map(Some(3))?;
         keys.serialize_entry("complete", &self.is_complete())?;
         keys.serialize_entry("notes", &self.sentences)?;
-        keys.serialize_entry("note_codes", &Vec::from_iter(self.iter().map(code)))?;
+        keys.serialize_entry("note_codes", &Vec::from_iter(codes))?;
         keys.end()
     }
 }

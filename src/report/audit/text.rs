@@ -70,7 +70,7 @@ pub(super) fn latest(report: &Report, marked: fn(&Node) -> bool) -> String {
     last.sort_by_key(|checkpoint| Reverse(checkpoint.height));
     let all = report.tree.iter().filter(|node| marked(node)).count();
     match all {
-        0 => "nothing".into(),
+        0 => "nothing by the votes here".into(),
         _ => format!(
             "up to {} ({} in all)",
             some_of(last.iter().map(|checkpoint| checkpoint.short()), 3),

@@ -124,6 +124,22 @@ fn the_tree_is_kept_for_the_range_and_a_little_past_the_last_vote() {
 }
 
 #[test]
+fn a_note_keeps_its_code() {
+    let dump = Folder::new().with("votes", votes(&["1: G>A1"]) + "2,G,zero,A1,1\n");
+    let out = Folder::new();
+    stdout(&[
+        "summarize",
+        dump.path(),
+        "--skip-bad-rows",
+        "--heights",
+        "0..2",
+        "-o",
+        &out.join("summary"),
+    ]);
+    assert_eq!(lacks(&out.audit(&[])), ["bad-row"]);
+}
+
+#[test]
 fn a_changed_original_is_not_cited() {
     let dump = Folder::new().with("votes", votes(&["1: A1>A2 G>A3", "2: A1>A2 G>A1"]));
     let summaries = cut_up(&[dump.path()], &[0, 3, 4]);
