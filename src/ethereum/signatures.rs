@@ -3,7 +3,7 @@
 use std::sync::OnceLock;
 
 use blst::min_pk::{PublicKey, Signature};
-use blst::{BLST_ERROR, MultiPoint, blst_scalar};
+use blst::{BLST_ERROR, MultiPoint};
 use ethereum_hashing::{hash_fixed, hash32_concat};
 use rayon::prelude::*;
 
@@ -18,8 +18,11 @@ use crate::model::{
 pub(crate) const CIPHERSUITE: &[u8] = b"BLS_SIG_BLS12381G2_XMD:SHA-256_SSWU_RO_POP_";
 const DOMAIN_BEACON_PROPOSER: u8 = 0;
 const DOMAIN_BEACON_ATTESTER: u8 = 1;
-/// Aggregates that share one final exponentiation. A failed batch is verified one by one.
-const BATCH: usize = 32;
+/// The most signatures that are checked together. A batch that fails is cut into [`PARTS`].
+const BATCH: usize = 1024;
+const PARTS: usize = 8;
+/// Bytes in the weight of a claim.
+const WEIGHT: usize = 16;
 
 pub(crate) struct Keys<'a> {
     validators: &'a Validators,
@@ -141,7 +144,8 @@ impl Claim {
 }
 
 /// Each claim is weighted, so that two forgeries cannot cancel. The weights are hashes of the whole
-/// batch: no forger can choose them, and every run gets the same.
+/// batch: no forger can choose them, and every run gets the same. Neighbours with one message, as
+/// single attestations mostly are, share one pairing.
 fn all_hold(claims: &[&Claim]) -> bool {
     let parts = claims.iter().map(|claim| {
         [
@@ -153,25 +157,35 @@ fn all_hold(claims: &[&Claim]) -> bool {
     });
     let transcript = hash_fixed(&parts.collect::<Vec<_>>().concat());
     let weight = |position: usize| {
-        let mut b = [0; 32];
-        b[..16].copy_from_slice(&hash32_concat(&transcript, &position.to_le_bytes())[..16]);
-        b[0] |= 1;
-        blst_scalar { b }
+        let mut weight = hash32_concat(&transcript, &position.to_le_bytes());
+        weight[0] |= 1;
+        weight.into_iter().take(WEIGHT)
     };
-    let weights: Vec<_> = (0..claims.len()).map(weight).collect();
-    let messages: Vec<_> = claims.iter().map(|claim| &claim.message[..]).collect();
-    let keys: Vec<_> = claims.iter().map(|claim| &claim.key).collect();
-    let signatures: Vec<_> = claims.iter().map(|claim| &claim.signature).collect();
-    Signature::verify_multiple_aggregate_signatures(
-        &messages,
-        CIPHERSUITE,
-        &keys,
-        false,
-        &signatures,
-        false,
-        &weights,
-        128,
-    ) == BLST_ERROR::BLST_SUCCESS
+    let weights: Vec<_> = (0..claims.len()).flat_map(weight).collect();
+    let (mut messages, mut keys, mut unused) = (Vec::new(), Vec::new(), &weights[..]);
+    for same in claims.chunk_by(|a, b| a.message == b.message) {
+        let (own, rest) = unused.split_at(same.len() * WEIGHT);
+        let signers = Vec::from_iter(same.iter().map(|claim| claim.key));
+        keys.push(signers.mult(own, 8 * WEIGHT).to_public_key());
+        messages.push(&same[0].message[..]);
+        unused = rest;
+    }
+    let signatures = Vec::from_iter(claims.iter().map(|claim| claim.signature));
+    let signature = signatures.mult(&weights, 8 * WEIGHT).to_signature();
+    let keys = Vec::from_iter(&keys);
+    signature.aggregate_verify(false, &messages, CIPHERSUITE, &keys, false)
+        == BLST_ERROR::BLST_SUCCESS
+}
+
+fn verdicts(claims: &[&Claim]) -> Vec<Check> {
+    match claims {
+        [] | [_] => claims.iter().map(|claim| claim.verdict()).collect(),
+        _ if all_hold(claims) => vec![Check::Valid; claims.len()],
+        _ => claims
+            .chunks(claims.len().div_ceil(PARTS))
+            .flat_map(verdicts)
+            .collect(),
+    }
 }
 
 impl Verifier for Keys<'_> {
@@ -220,35 +234,31 @@ impl Verifier for Keys<'_> {
     }
 
     fn verify(&self, aggregates: &[&Aggregate]) {
-        aggregates.par_chunks(BATCH).for_each(|batch| {
-            let signed = batch
-                .iter()
-                .filter_map(|aggregate| Some((aggregate, aggregate.signature.as_ref()?)));
-            let claims: Vec<_> = signed
-                .map(|(aggregate, signature)| {
-                    let (message, epoch) = (
-                        self.signing_root(&aggregate.data),
-                        aggregate.data.target.height,
-                    );
-                    (
-                        signature,
-                        self.claim(&aggregate.signers(), message, &signature.bytes, epoch),
-                    )
-                })
-                .collect();
-            let ready: Vec<_> = claims
-                .iter()
-                .filter_map(|(_, claim)| claim.as_ref().ok())
-                .collect();
-            let batch_holds = ready.len() > 1 && all_hold(&ready);
-            for (signature, claim) in &claims {
-                signature.verdict.get_or_init(|| match claim {
-                    Ok(_) if batch_holds => Check::Valid,
-                    Ok(claim) => claim.verdict(),
-                    Err(check) => *check,
-                });
-            }
-        });
+        let signed = aggregates
+            .iter()
+            .filter_map(|votes| Some((*votes, votes.signature.as_ref()?)));
+        let mut signed = Vec::from_iter(signed);
+        signed.sort_by_key(|(votes, _)| &votes.data);
+        let share = signed.len().div_ceil(2 * rayon::current_num_threads());
+        signed
+            .par_chunks(share.clamp(2 * PARTS, BATCH))
+            .for_each(|batch| {
+                let mut claims = Vec::new();
+                for same in batch.chunk_by(|a, b| a.0.data == b.0.data) {
+                    let data = &same[0].0.data;
+                    let (message, epoch) = (self.signing_root(data), data.target.height);
+                    for (votes, signature) in same {
+                        claims.push(self.claim(&votes.signers(), message, &signature.bytes, epoch));
+                    }
+                }
+                let mut verdicts = verdicts(&Vec::from_iter(claims.iter().flatten())).into_iter();
+                for ((_, signature), claim) in batch.iter().zip(claims) {
+                    let verdict = claim.err().or_else(|| verdicts.next());
+                    signature
+                        .verdict
+                        .get_or_init(|| verdict.unwrap_or(Check::Unchecked));
+                }
+            });
     }
 
     /// The fork version is that of the target's epoch, not of the including block.

@@ -143,15 +143,16 @@ impl Registry {
         )
     }
 
-    /// Each height at which some revision has a validator join or leave, ascending.
-    pub(super) fn turnover(&self) -> Vec<(Height, ValidatorId)> {
+    /// Each height above `lowest`, up to `highest`, at which some revision has a validator join or
+    /// leave. Ascending.
+    pub(super) fn turnover(&self, lowest: Height, highest: Height) -> Vec<(Height, ValidatorId)> {
         let mut events = Vec::new();
         for Row {
             validator, record, ..
         } in &self.rows
         {
             for height in [record.activation, record.exit] {
-                if height != 0 && height != RegistryEntry::NEVER {
+                if lowest.0 < height && height <= highest.0 && height != RegistryEntry::NEVER {
                     events.push((Height(height), *validator));
                 }
             }

@@ -1,5 +1,7 @@
 //! Each checkpoint's stakes: one registry and sparse changes, applied and undone by a cursor.
 
+use std::sync::OnceLock;
+
 use fixedbitset::Block;
 use foldhash::HashMap;
 
@@ -78,7 +80,8 @@ pub(crate) struct Stakes<'a> {
     changes: HashMap<CheckpointId, Vec<(ValidatorId, u64)>>,
     /// For each checkpoint, the nearest one at or before it that has changes.
     last_changed: Vec<Option<CheckpointId>>,
-    turnover: Vec<(Height, ValidatorId)>,
+    /// Found when a cursor first moves from one height to another.
+    turnover: OnceLock<Vec<(Height, ValidatorId)>>,
     usual_balance: u64,
 }
 
@@ -101,7 +104,7 @@ impl<'a> Stakes<'a> {
             basis: book.dating.basis(tree),
             last_changed: tree.nearest(|id| changes.contains_key(&id)),
             changes,
-            turnover: registry.turnover(),
+            turnover: OnceLock::new(),
             usual_balance: registry.usual_balance(),
         }
     }
@@ -294,15 +297,32 @@ impl Cursor<'_> {
     }
 
     fn move_height(&mut self, height: Height, touched: &mut Vec<ValidatorId>) {
-        let turnover = &self.stakes.turnover;
+        let from = std::mem::replace(&mut self.height, height);
+        // With no row applied yet, no one has a term that could start or end.
+        if self.revision == Revision::default() {
+            return;
+        }
+        let Stakes {
+            tree,
+            registry,
+            turnover,
+            ..
+        } = self.stakes;
+        let heights = || tree.ids().map(|id| tree.height(id));
+        let turnover = turnover.get_or_init(|| {
+            registry.turnover(
+                heights().min().unwrap_or(height),
+                heights().max().unwrap_or(height),
+            )
+        });
         let passed = |height| turnover.partition_point(|(at, _)| *at <= height);
-        let between = passed(height.min(self.height))..passed(height.max(self.height));
+        let between = passed(height.min(from))..passed(height.max(from));
         touched.extend(turnover[between].iter().map(|(_, validator)| *validator));
-        self.height = height;
     }
 
     fn move_revision(&mut self, revision: Revision, touched: &mut Vec<ValidatorId>) {
         let rows = &self.stakes.registry.rows;
+        touched.reserve(revision.0.abs_diff(self.revision.0));
         for (index, row) in rows
             .iter()
             .enumerate()

@@ -37,6 +37,14 @@ fn worth_a_bitset(words: usize, voters: usize) -> bool {
     words <= 8 * voters
 }
 
+/// Every vote passes through this loop. By itself, it keeps all that it needs in registers.
+#[inline(never)]
+fn set_all(words: &mut [Block], first: usize, ids: &[ValidatorId]) {
+    for id in ids {
+        words[id.0 as usize / WORD - first] |= 1 << (id.0 as usize % WORD);
+    }
+}
+
 impl VoterSet {
     /// Bit 0 stands for the first id of word number `first_word`.
     pub(crate) fn from_bits(first_word: usize, bits: FixedBitSet) -> Self {
@@ -211,24 +219,34 @@ impl VoterSet {
             return Self::by_sorting(numbered.collect());
         }
         let mut seen = FixedBitSet::with_capacity(word_count * WORD);
-        let words = seen.as_mut_slice();
-        let place = |id: &ValidatorId| (id.0 as usize / WORD - first, id.0 as usize % WORD);
-        let mut again = Vec::new();
+        let (words, mut again, mut own) = (seen.as_mut_slice(), Vec::new(), Vec::new());
         for (number, group) in groups.iter().enumerate() {
-            // All of a group is tested before any of it is set: a repeat within it is no news.
+            // A group is tested as a whole, since a repeat within it is no news: word by word if it
+            // is large, and else voter by voter.
+            if number > 0 && 2 * group.iter().map(|list| list.len()).sum::<usize>() > word_count {
+                own.resize(word_count, 0);
+                group.iter().for_each(|list| set_all(&mut own, first, list));
+                let mut any = 0;
+                for (word, own) in words.iter_mut().zip(&mut own) {
+                    (*word, *own) = (*word | *own, *word & *own);
+                    any |= *own;
+                }
+                if any != 0 {
+                    again.extend(
+                        (first..)
+                            .zip(own.drain(..))
+                            .flat_map(|(index, word)| ids_in(index, word)),
+                    );
+                }
+                continue;
+            }
             for list in group.iter().filter(|_| number > 0) {
-                for id in *list {
-                    let (index, bit) = place(id);
-                    if words[index] >> bit & 1 == 1 {
-                        again.push(*id);
-                    }
-                }
+                let is_set = |id: &&ValidatorId| {
+                    words[id.0 as usize / WORD - first] >> (id.0 as usize % WORD) & 1 == 1
+                };
+                again.extend(list.iter().filter(is_set));
             }
-            for list in group {
-                for (index, bit) in list.iter().map(place) {
-                    words[index] |= 1 << bit;
-                }
-            }
+            group.iter().for_each(|list| set_all(words, first, list));
         }
         (Self::from_bits(first, seen), Self::from_iter(again))
     }

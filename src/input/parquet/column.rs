@@ -32,15 +32,17 @@ pub(super) struct ColumnCursor {
     /// For each definition level: 0 if it has a value, and else the code that stands for none.
     absences: Vec<u64>,
     pub book: Codebook,
-    /// The first `filled` are this batch's: one for each row, or in a list for each member.
+    /// The first `filled` are this batch's, one for each row. For lists it is only room.
     codes: Vec<u64>,
     filled: usize,
-    /// Where each list starts among the codes, and where the last one ends.
+    /// Where each list starts among `ids`, and where the last one ends.
     starts: Vec<usize>,
-    /// The codes of a list's members as validators. `irregular` has the positions that are none.
+    /// The members of the lists. `irregular` has the position and code of each that is no index.
     ids: Vec<ValidatorId>,
-    irregular: Vec<usize>,
+    irregular: Vec<(usize, u64)>,
     present: Vec<u64>,
+    /// Every row of the batch is known to have the same code.
+    pub is_constant: bool,
 }
 
 fn bad_levels() -> ParquetError {
@@ -87,6 +89,7 @@ impl ColumnCursor {
             ids,
             irregular,
             present,
+            is_constant: false,
         })
     }
 
@@ -132,6 +135,8 @@ impl ColumnCursor {
     pub(super) fn advance(&mut self, rows: usize) -> Result<()> {
         self.book.values.truncate(self.book.lasting);
         self.starts.clear();
+        self.ids.clear();
+        self.irregular.clear();
         self.filled = 0;
         // Only the start of the next list shows that one has ended.
         while self.is_list() || self.filled < rows {
@@ -185,13 +190,41 @@ impl ColumnCursor {
         if count == 0 {
             return Ok(());
         }
-        self.codes
-            .resize(self.codes.len().max(self.filled + count), 0);
-        let out = &mut self.codes[self.filled..][..count];
-        (self.filled, page.levels) = (self.filled + count, page.levels - count);
+        let (start, is_list) = (self.filled, self.is_list());
+        (self.filled, page.levels) = (start + count, page.levels - count);
         let (level, run) = page.definition.peek().ok_or_else(bad_levels)?;
-        if run >= count && level + 1 == self.absences.len() as u64 {
-            page.definition.skip(count);
+        let all_present = run >= count && level + 1 == self.absences.len() as u64;
+        page.definition.skip(if all_present { count } else { 0 });
+        self.is_constant = !is_list && all_present && start == 0 && page.values.repeats() >= count;
+        if !is_list {
+            return self.decode_codes(page, start..start + count, all_present);
+        }
+        if !all_present
+            || self
+                .book
+                .read_indices(&mut page.values, count, &mut self.ids)
+                .is_none()
+        {
+            self.decode_codes(page, 0..count, all_present)?;
+            let codes = &self.codes[..count];
+            self.ids
+                .extend(codes.iter().map(|code| ValidatorId(*code as u32)));
+            let members = (start..).zip(codes.iter().copied());
+            self.irregular
+                .extend(members.filter(|(_, code)| ValidatorId::dense(*code).is_none()));
+        }
+        Ok(())
+    }
+
+    fn decode_codes(
+        &mut self,
+        page: &mut OpenPage,
+        part: Range<usize>,
+        all_present: bool,
+    ) -> Result<()> {
+        self.codes.resize(self.codes.len().max(part.end), 0);
+        let out = &mut self.codes[part];
+        if all_present {
             return self.book.read(&mut page.values, out);
         }
         page.definition
@@ -215,33 +248,18 @@ impl ColumnCursor {
         Ok(())
     }
 
-    /// Gives the members of this batch's lists their ids.
+    /// Gives ids to the members of this batch's lists that are named otherwise than by a small index.
     pub(super) fn name_members(&mut self, validators: &Validators) {
-        let (codes, mut any) = (&self.codes[..self.filled], 0);
-        self.irregular.clear();
-        self.ids.resize(codes.len(), ValidatorId::default());
-        for (id, code) in self.ids.iter_mut().zip(codes) {
-            (*id, any) = (ValidatorId(*code as u32), any | code);
-        }
-        if ValidatorId::dense(any).is_some() {
-            return;
-        }
-        let others = codes
-            .iter()
-            .enumerate()
-            .filter(|(_, code)| ValidatorId::dense(**code).is_none());
-        for (position, code) in others {
-            match self.book.cell(*code).validator(validators) {
-                Ok(id) => self.ids[position] = id,
-                Err(_) => self.irregular.push(position),
-            }
-        }
+        self.irregular.retain(|(position, code)| {
+            let id = self.book.cell(*code).validator(validators);
+            id.map(|id| self.ids[*position] = id).is_err()
+        });
     }
 
-    /// Rows with the same code have the same cell.
+    /// Rows with the same code have the same cell. Lists have none.
     #[inline]
     pub(super) fn codes(&self) -> &[u64] {
-        &self.codes[..self.filled]
+        &self.codes[..if self.is_list() { 0 } else { self.filled }]
     }
 
     #[inline]
@@ -249,21 +267,19 @@ impl ColumnCursor {
         if !self.is_list() {
             return self.book.cell(self.codes[row]);
         }
-        let members: Range<usize> = self.starts[row]..self.starts[row + 1];
-        let next_irregular = self
+        let members = self.starts[row]..self.starts[row + 1];
+        let next = self
             .irregular
-            .partition_point(|position| *position < members.start);
-        match self.codes[members.clone()] {
-            [NULL] => Cell::Missing,
-            [EMPTY_LIST] => Cell::List(&[]),
-            _ if self
-                .irregular
-                .get(next_irregular)
-                .is_some_and(|position| *position < members.end) =>
-            {
-                Cell::Text(b"a list with a null, negative or unreadable member")
-            }
-            _ => Cell::List(&self.ids[members]),
+            .partition_point(|(position, _)| *position < members.start);
+        match self
+            .irregular
+            .get(next)
+            .filter(|(position, _)| *position < members.end)
+        {
+            None => Cell::List(&self.ids[members]),
+            Some((_, NULL)) if members.len() == 1 => Cell::Missing,
+            Some((_, EMPTY_LIST)) if members.len() == 1 => Cell::List(&[]),
+            Some(_) => Cell::Text(b"a list with a null, negative or unreadable member"),
         }
     }
 }

@@ -14,6 +14,7 @@ use parquet::schema::types::{ColumnDescPtr, ColumnDescriptor};
 use super::claims::damaged;
 use super::hybrid::Hybrid;
 use crate::input::table::Cell;
+use crate::model::ValidatorId;
 
 pub(super) const NULL: u64 = 1 << 63;
 pub(super) const EMPTY_LIST: u64 = NULL + 1;
@@ -123,6 +124,16 @@ pub(super) enum PageValues {
     Integers(Bytes),
     /// Any other type or encoding is left to the crate.
     Other(Box<ColumnReader>),
+}
+
+impl PageValues {
+    /// How many times the next value is sure to come.
+    pub(super) fn repeats(&mut self) -> usize {
+        match self {
+            Self::Indices(indices) => indices.peek().map_or(0, |(_, count)| count),
+            _ => 0,
+        }
+    }
 }
 
 fn cut_short() -> parquet::errors::ParquetError {
@@ -249,6 +260,32 @@ impl Codebook {
             self.code_integers(out, unsigned);
         }
         Ok(())
+    }
+
+    /// The next `count` values as validators, if they are plain 32-bit indices. A day has 250 million.
+    pub(super) fn read_indices(
+        &self,
+        from: &mut PageValues,
+        count: usize,
+        out: &mut Vec<ValidatorId>,
+    ) -> Option<()> {
+        let is_plain = self.column.physical_type() == Type::INT32
+            && self.column.converted_type() != ConvertedType::DECIMAL;
+        let (PageValues::Integers(bytes), true) = (from, is_plain) else {
+            return None;
+        };
+        let (some, before, mut any) = (bytes.get(..4 * count)?.as_chunks().0, out.len(), 0);
+        out.extend(
+            some.iter()
+                .map(|index| ValidatorId(u32::from_le_bytes(*index))),
+        );
+        out[before..].iter().for_each(|id| any |= id.0);
+        if ValidatorId::dense(any.into()).is_none() {
+            out.truncate(before);
+            return None;
+        }
+        bytes::Buf::advance(bytes, 4 * count);
+        Some(())
     }
 
     /// Nearly all are their own codes, which one pass over the top bits shows.

@@ -2,6 +2,7 @@
 
 mod fast_paths;
 mod parquet;
+mod signed;
 
 use std::collections::{BTreeMap, BTreeSet};
 
