@@ -1,20 +1,30 @@
 //! The churn that policies allow, and the churn that a dump really had.
 
+use serde::Serialize;
+
 use super::AuditedDump;
 use super::follow_up::LatestSet;
 use crate::analysis::branch_churn::{self, Branch, Rivalry};
 use crate::analysis::churn::{Decay, Policy};
+use crate::analysis::finality::Finality;
 use crate::base::error::{Error, Result};
 use crate::base::limits;
+use crate::base::words::Unit;
 use crate::ethereum::churn::{ActiveSet, Limits, MAX_EFFECTIVE_BALANCE, Rules};
+use crate::ethereum::fork::Fork;
+use crate::ethereum::network::Network;
 use crate::model::note::ChurnNote;
-use crate::model::{Checkpoint, Notes, Stake, Stakes};
+use crate::model::{Checkpoint, Height, Notes, RecordedAs, Stake, Stakes};
 
 /// How far to draw curves that never reach zero.
 const FLAT_EPOCHS: u64 = 100;
 
 pub(crate) struct Question<'a> {
-    pub rules: Rules,
+    /// By default, those in force.
+    pub rules: Option<Fork>,
+    /// The epoch of a trusted checkpoint, and the epoch at which to judge its age.
+    pub checkpoint: Option<Height>,
+    pub now: Option<Height>,
     pub safety_decay: u64,
     pub epochs: Option<u64>,
     /// Each is tried with each of `activations`. An empty list stands for the rules' own rate.
@@ -24,6 +34,10 @@ pub(crate) struct Question<'a> {
 
 /// A curve for each policy.
 pub(crate) struct Projection {
+    pub rules: Rules,
+    pub unit: Unit,
+    pub period: u64,
+    pub checkpoint: Option<CheckpointAge>,
     pub set: ActiveSet,
     pub limits: Limits,
     pub decays: Vec<Decay>,
@@ -32,7 +46,20 @@ pub(crate) struct Projection {
     pub step: u64,
 }
 
+/// `is_within_weak_subjectivity_period`.
+#[derive(Serialize)]
+pub(crate) struct CheckpointAge {
+    pub epoch: Height,
+    /// The last epoch of its period.
+    pub last_epoch: Height,
+    /// Unknown without a clock, a dump or `--now`.
+    pub now: Option<Height>,
+    pub within: Option<bool>,
+}
+
 pub(crate) struct Observation {
+    /// The highest finalized height, or without one that of `latest`.
+    pub trusted: Height,
     pub latest: LatestSet,
     pub in_gwei: bool,
     /// `latest`, in Gwei.
@@ -110,7 +137,22 @@ pub(crate) fn observe(
         total: Stake(latest.total.0 * if in_gwei { 1 } else { Stake::GWEI_PER_ETH }),
         validators: latest.validators as u64,
     };
+    let finalized = audited
+        .findings
+        .finality
+        .iter()
+        .flat_map(|Finality { graph, .. }| {
+            let ids = graph.tree.ids().filter(|id| graph.is_finalized(*id));
+            ids.map(|id| graph.tree.height(id))
+        });
+    let recorded = audited
+        .dump
+        .recorded
+        .iter()
+        .filter(|record| record.status == RecordedAs::Finalized);
+    let finalized = finalized.chain(recorded.map(|record| record.checkpoint.height));
     Ok(Observation {
+        trusted: finalized.max().unwrap_or(latest.height),
         latest,
         in_gwei,
         set,
@@ -120,8 +162,36 @@ pub(crate) fn observe(
 }
 
 impl Projection {
-    pub(crate) fn of(question: &Question, set: ActiveSet, notes: &mut Notes) -> Self {
-        let limits = question.rules.limits(set);
+    pub(crate) fn of(
+        question: &Question,
+        set: ActiveSet,
+        network: &Network,
+        dump: Option<&Observation>,
+        notes: &mut Notes,
+    ) -> Self {
+        let (end, clock) = (
+            dump.map(|dump| dump.latest.height),
+            network.public_epoch_now(),
+        );
+        let mut rules = Rules::at(network, end.or(clock).unwrap_or_default());
+        rules.fork = question.rules.unwrap_or(rules.fork);
+        let period = rules.weak_subjectivity_period(set, question.safety_decay);
+        let checkpoint = question
+            .checkpoint
+            .or(dump.map(|dump| dump.trusted))
+            .map(|epoch| {
+                let (now, last_epoch) = (question.now.or(clock.max(end)), epoch.plus(period));
+                if question.now.or(clock).is_none() && end.is_some() {
+                    notes.add(ChurnNote::PresentAssumed);
+                }
+                CheckpointAge {
+                    epoch,
+                    last_epoch,
+                    now,
+                    within: now.map(|now| now <= last_epoch),
+                }
+            });
+        let limits = rules.limits(set);
         let rates = |given: &[Stake], own: Stake| match given {
             [] => vec![own + limits.consolidation],
             given => given.to_vec(),
@@ -143,35 +213,60 @@ impl Projection {
         let step = epochs
             .div_ceil(limits::CURVE_POINTS / decays.len() as u64)
             .max(1);
-        remark(question, set, limits, step, notes);
-        Self {
+        let projection = Self {
+            rules,
+            unit: network.unit(),
+            period,
+            checkpoint,
             set,
             limits,
             decays,
             epochs,
             step,
-        }
+        };
+        remark(question, &projection, network, notes);
+        projection
     }
 }
 
-fn remark(question: &Question, set: ActiveSet, limits: Limits, step: u64, notes: &mut Notes) {
+fn remark(question: &Question, projection: &Projection, network: &Network, notes: &mut Notes) {
+    let Projection {
+        rules,
+        unit,
+        set,
+        limits,
+        step,
+        ..
+    } = *projection;
     notes.add(ChurnNote::WorstCase);
+    if !network.has_own_parameters() {
+        notes.add(ChurnNote::ConstantsAssumed {
+            network: network.source_of_parameters().into(),
+        });
+    }
+    if unit == Unit::Gno {
+        notes.add(ChurnNote::GnoShown);
+        if rules.fork >= Fork::Gloas && !network.stated.contains_key("churn_limit_quotient_gloas") {
+            notes.add(ChurnNote::GloasConstantsAssumed);
+        }
+    }
     let defaults = [question.exits, question.activations].map(<[_]>::is_empty);
     if defaults.contains(&true) && limits.consolidation > Stake::ZERO {
         notes.add(ChurnNote::ConsolidationCounted {
-            rate: limits.consolidation,
+            rate: limits.consolidation.display(unit),
         });
     }
     if defaults.contains(&false) {
         notes.add(ChurnNote::PeriodOfRules {
-            rules: question.rules.title(),
+            rules: rules.fork.title(),
         });
     }
-    if question.rules == Rules::Phase0 {
+    if rules.fork < Fork::Electra {
         notes.add(ChurnNote::TopUpsLeftOut);
         if set.average() > MAX_EFFECTIVE_BALANCE {
             notes.add(ChurnNote::AverageAboveMaximum {
-                average: Stake(set.average()),
+                average: Stake(set.average()).display(unit),
+                most: Stake(MAX_EFFECTIVE_BALANCE).display(unit),
             });
         }
     }

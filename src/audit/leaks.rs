@@ -5,7 +5,10 @@ use serde::Serialize;
 use crate::analysis::graph::Graph;
 use crate::analysis::participation::{Outage, members, outages};
 use crate::base::error::Result;
+use crate::ethereum::churn::Rules;
+use crate::ethereum::fork::Fork;
 use crate::ethereum::leak::{Clock, Leak, MODEL_VALIDATORS};
+use crate::ethereum::network::Network;
 use crate::model::note::PlanNote;
 use crate::model::{Checkpoint, CheckpointId, Height, Notes, Stake, Stakes};
 
@@ -22,12 +25,20 @@ pub(crate) struct Estimate {
     pub both_sides_epochs: Option<u64>,
     /// The stakes were scaled to a network of mainnet's size.
     pub scaled: bool,
+    pub rules: Fork,
+    pub epoch_seconds: f64,
 }
 
-pub(super) fn estimate(graph: &Graph, stakes: &Stakes, from: Height) -> Result<Vec<Estimate>> {
+pub(super) fn estimate(
+    graph: &Graph,
+    stakes: &Stakes,
+    from: Height,
+    network: &Network,
+) -> Result<Vec<Estimate>> {
     let tree = &graph.tree;
     let estimate = |outage: Outage| {
         let first_missed = tree.height(outage.justified).plus(1);
+        let rules = Rules::at(network, tree.height(outage.head));
         // The votes of slashed validators count on neither side.
         let side = |at: CheckpointId, is_ours: bool| {
             let (mut online, mut offline) = (Vec::new(), Vec::new());
@@ -44,7 +55,7 @@ pub(super) fn estimate(graph: &Graph, stakes: &Stakes, from: Height) -> Result<V
             let leak = Leak::new(&online, &offline);
             (
                 leak.scaled,
-                leak.finality_epoch(clock)
+                leak.finality_epoch(clock, &rules)
                     .map(|end| end.above(first_missed)),
             )
         };
@@ -64,6 +75,8 @@ pub(super) fn estimate(graph: &Graph, stakes: &Stakes, from: Height) -> Result<V
             other_side_epochs: theirs,
             both_sides_epochs: ours.zip(theirs).map(|(ours, theirs)| ours.max(theirs)),
             scaled,
+            rules: rules.fork,
+            epoch_seconds: rules.parameters.epoch_seconds(),
         }
     };
     Ok(outages(graph, stakes, from)?
@@ -72,9 +85,12 @@ pub(super) fn estimate(graph: &Graph, stakes: &Stakes, from: Height) -> Result<V
         .collect())
 }
 
-pub(super) fn remark(estimates: &[Estimate], notes: &mut Notes) {
-    if !estimates.is_empty() {
-        notes.add(PlanNote::LeakEstimated);
+pub(super) fn remark(estimates: &[Estimate], network: &Network, notes: &mut Notes) {
+    if let Some(rules) = estimates.iter().map(|estimate| estimate.rules).max() {
+        notes.add(PlanNote::LeakEstimated {
+            rules: rules.title(),
+            constants: network.source_of_parameters().into(),
+        });
     }
     if estimates.iter().any(|estimate| estimate.scaled) {
         notes.add(PlanNote::LeakScaled {

@@ -146,10 +146,10 @@ pub(crate) fn replay<'a>(audited: &'a AuditedDump, request: &Request) -> Result<
     let changed = scenario.stakes(book, tree);
     let stakes = [Stakes::new(book, tree), Stakes::new(&changed, tree)];
     let after = scenario.replay(finality, &stakes[1])?;
-    let leaks = leaks::estimate(&after.graph, &stakes[1], from)?;
+    let leaks = leaks::estimate(&after.graph, &stakes[1], from, &audited.dump.network)?;
     let mut notes = Notes::default();
     notes.add(PlanNote::OtherVotesKept);
-    leaks::remark(&leaks, &mut notes);
+    leaks::remark(&leaks, &audited.dump.network, &mut notes);
     for note in (resolver.notes.iter())
         .chain(&audited.findings.notes)
         .chain(&after.notes)

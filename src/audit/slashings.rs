@@ -1,14 +1,15 @@
 //! Evidence in the form that a node's pool routes accept.
 
-use std::collections::{BTreeSet, BinaryHeap};
+use std::collections::{BTreeMap, BTreeSet, BinaryHeap};
 
 use serde_json::{Value, json};
 
 use crate::analysis::findings::Findings;
+use crate::input::Dump;
 use crate::model::note::ExportNote;
 use crate::model::{
-    Aggregate, Check, Checkpoint, Pair, Proposal, Proposed, Registry, Root, ValidatorId,
-    ValidatorName, Validators,
+    Aggregate, Check, Checkpoint, Height, Ledger, Pair, Proposal, Proposed, RegistryEntry, Root,
+    ValidatorId, ValidatorName, Validators,
 };
 
 const SIGNATURE: usize = 96;
@@ -26,79 +27,146 @@ struct Candidate {
     body: Value,
     /// Those in both aggregates.
     covers: Vec<ValidatorId>,
+    /// The lower of their targets.
+    epoch: Height,
     verified: bool,
 }
 
-pub(crate) fn export(
-    findings: &Findings,
-    validators: &Validators,
-    registry: Option<&Registry>,
-) -> Export {
-    let record = |id| {
-        registry
-            .filter(|registry| registry.lists(id))
-            .map(|registry| registry.latest(id))
+/// Why the chain would not slash an offender.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Obstacle {
+    NoEvidence,
+    TooOld,
+    Slashed,
+    Withdrawable,
+    NotActivated,
+}
+
+/// The epoch at which evidence would be submitted, and the first whose signatures the chain can then check.
+pub(super) fn window(dump: &Dump, ledger: &Ledger) -> (Height, Height) {
+    let voted = ledger.links().next_back().map(|link| link.target.height);
+    let proposed = dump
+        .proposals
+        .iter()
+        .map(|block| dump.epoch_of(block.slot))
+        .max();
+    let now = (dump.network.public_epoch_now())
+        .or(voted.max(proposed))
+        .max(dump.keys_as_of)
+        .unwrap_or_default();
+    (now, dump.network.schedule.checkable_from(now))
+}
+
+/// `is_slashable_validator`.
+fn obstacle(entry: RegistryEntry, now: Height, dump: &Dump) -> Option<Obstacle> {
+    let delay = dump
+        .network
+        .parameters()
+        .min_validator_withdrawability_delay;
+    let obstacles = [
+        (entry.slashed, Obstacle::Slashed),
+        (
+            entry.exit.saturating_add(delay as u64) <= now.0,
+            Obstacle::Withdrawable,
+        ),
+        (now.0 < entry.activation, Obstacle::NotActivated),
+    ];
+    obstacles
+        .into_iter()
+        .find_map(|(holds, obstacle)| holds.then_some(obstacle))
+}
+
+pub(crate) fn export(findings: &Findings, dump: &Dump) -> Export {
+    let (now, checkable_from) = window(dump, &findings.ledger);
+    let entry = |id| {
+        Some(
+            dump.registry()
+                .filter(|registry| registry.lists(id))?
+                .latest(id),
+        )
     };
-    let is_slashed = |id: &ValidatorId| record(*id).is_some_and(|record| record.slashed);
-    let names = |ids: &mut dyn Iterator<Item = &ValidatorId>| {
-        ids.map(|id| validators.name(*id)).collect::<BTreeSet<_>>()
-    };
+    let mut left_out: BTreeMap<_, _> = (findings.slashable.iter())
+        .filter_map(|id| Some((id, obstacle(entry(id)?, now, dump)?)))
+        .collect();
 
     // The chain refuses a slashing that slashes no one new.
     let accused = findings
         .ledger
         .doubles
         .keys()
-        .chain(findings.surrounds.keys())
-        .copied();
-    let mut uncovered: BTreeSet<_> = accused.filter(|id| !is_slashed(id)).collect();
-    let chosen = cover(candidates(findings, validators), &mut uncovered, |id| {
-        record(id).map_or(0, |record| record.balance)
+        .chain(findings.surrounds.keys());
+    let mut uncovered: BTreeSet<_> = accused
+        .filter(|id| !left_out.contains_key(id))
+        .copied()
+        .collect();
+    let (fresh, old): (Vec<_>, Vec<_>) = (candidates(findings, &dump.validators).into_iter())
+        .partition(|candidate| candidate.epoch >= checkable_from);
+    let chosen = cover(fresh, &mut uncovered, |id| {
+        entry(id).map_or(0, |entry| entry.balance)
     });
+    let mut too_old: BTreeSet<_> = old.into_iter().flat_map(|old| old.covers).collect();
 
-    let (mut proposer, mut proposers_left, mut done) =
-        (Vec::new(), BTreeSet::new(), BTreeSet::new());
-    for double in findings
-        .proposers
-        .iter()
-        .filter(|double| !is_slashed(&double.proposals[0].proposer))
-    {
+    let (mut proposer, mut done) = (Vec::new(), BTreeSet::new());
+    for double in &findings.proposers {
         let Proposal {
             proposer: id, slot, ..
         } = &double.proposals[0];
+        if left_out.contains_key(id) || done.contains(id) {
+            continue;
+        }
         match double.proposals.each_ref().map(signed_header) {
-            [Some(first), Some(second)] if done.insert(*id) => {
+            [Some(first), Some(second)] if dump.epoch_of(*slot) >= checkable_from => {
+                done.insert(*id);
                 proposer.push((
                     format!("validator-{}-slot-{slot}", id.0),
                     json!({ "signed_header_1": first, "signed_header_2": second }),
                 ));
             }
-            _ => proposers_left.extend([*id]),
+            [Some(_), Some(_)] => drop(too_old.insert(*id)),
+            _ => {}
         }
     }
 
-    let left = names(&mut uncovered.iter().chain(proposers_left.difference(&done)));
-    let slashed = names(&mut Vec::from_iter(findings.slashable.iter().filter(is_slashed)).iter());
-    let mut remarks = Vec::new();
-    if !left.is_empty() {
-        remarks.push(ExportNote::OffendersNotExported {
-            names: Vec::from_iter(left),
+    done.extend(chosen.iter().flat_map(|candidate| &candidate.covers));
+    for id in findings.slashable.iter().filter(|id| !done.contains(id)) {
+        left_out.entry(id).or_insert(if too_old.contains(&id) {
+            Obstacle::TooOld
+        } else {
+            Obstacle::NoEvidence
         });
     }
-    if !slashed.is_empty() {
-        remarks.push(ExportNote::AlreadySlashed {
-            names: Vec::from_iter(slashed),
-        });
+    let mut by_obstacle: BTreeMap<_, BTreeSet<_>> = BTreeMap::new();
+    for (id, obstacle) in left_out {
+        by_obstacle
+            .entry(obstacle)
+            .or_default()
+            .insert(dump.validators.name(id));
     }
-    let unverified = chosen
+    let remark = |(obstacle, names)| {
+        let names = Vec::from_iter(names);
+        match obstacle {
+            Obstacle::NoEvidence => ExportNote::OffendersNotExported { names },
+            Obstacle::TooOld => ExportNote::EvidenceTooOld {
+                names,
+                checkable_from,
+            },
+            Obstacle::Slashed => ExportNote::AlreadySlashed { names },
+            Obstacle::Withdrawable => ExportNote::AlreadyWithdrawable { names, now },
+            Obstacle::NotActivated => ExportNote::NotYetActive { names, now },
+        }
+    };
+    let mut remarks: Vec<_> = by_obstacle.into_iter().map(remark).collect();
+    let slashings = chosen
         .iter()
         .filter(|candidate| !candidate.verified)
         .count();
-    if unverified > 0 {
-        remarks.push(ExportNote::ExportsUnverified {
-            slashings: unverified,
-        });
-    }
+    remarks.extend((slashings > 0).then_some(ExportNote::ExportsUnverified { slashings }));
+    let fork = dump
+        .network
+        .schedule
+        .name_at(now)
+        .filter(|_| !chosen.is_empty());
+    remarks.extend(fork.map(|fork| ExportNote::SubmitAs { fork: fork.into() }));
     Export {
         attester: chosen.into_iter().map(|candidate| candidate.body).collect(),
         proposer,
@@ -134,6 +202,7 @@ fn candidates(findings: &Findings, validators: &Validators) -> Vec<Candidate> {
         Some(Candidate {
             body,
             covers,
+            epoch: first.data.target.height.min(second.data.target.height),
             verified: pair.check() == Check::Valid,
         })
     };

@@ -1,5 +1,22 @@
 //! Numbers and lists as a person reads them.
 
+/// What stakes are shown in.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Unit {
+    /// A table's own numbers.
+    #[default]
+    Plain,
+    Eth,
+    /// Gnosis counts 32 of the protocol's ETH as one.
+    Gno,
+}
+
+impl From<bool> for Unit {
+    fn from(in_gwei: bool) -> Self {
+        if in_gwei { Self::Eth } else { Self::Plain }
+    }
+}
+
 /// `1234567` as `1,234,567`.
 pub(crate) fn grouped(number: impl ToString) -> String {
     let digits = number.to_string();

@@ -10,9 +10,9 @@ use super::output::Output;
 use super::values::{percent, positive, rate, total, whole};
 use crate::audit::churn::Question;
 use crate::base::error::Result;
-use crate::ethereum::churn::Rules;
+use crate::ethereum::fork::Fork;
 use crate::library::churn::{Basis, churn};
-use crate::model::{Checkpoint, Stake};
+use crate::model::{Checkpoint, Height, Stake};
 use crate::render::Render;
 use crate::report::churn::Forecast;
 
@@ -26,9 +26,15 @@ pub(super) struct Arguments {
     /// Files and folders of a dump to take the stake from
     #[arg(value_name = "DUMP", required_unless_present = "total_stake")]
     inputs: Vec<PathBuf>,
-    /// Whose churn limits apply
-    #[arg(long, value_enum, ignore_case = true, default_value_t = Rules::Electra)]
-    rules: Rules,
+    /// Whose churn limits apply [default: gloas where the network has it, else electra]
+    #[arg(long, value_enum, ignore_case = true, value_name = "FORK")]
+    rules: Option<Fork>,
+    /// Tell whether a checkpoint of this epoch is within the weak subjectivity period [default: the dump's last finalized]
+    #[arg(long, value_name = "EPOCH", allow_negative_numbers = true, value_parser = whole)]
+    checkpoint: Option<u64>,
+    /// The present epoch [default: a built-in network's clock, else the dump's last]
+    #[arg(long, value_name = "EPOCH", allow_negative_numbers = true, value_parser = whole)]
+    now: Option<u64>,
     /// The active stake at the split
     #[arg(long, value_name = "ETH", conflicts_with = "inputs", allow_negative_numbers = true, value_parser = total)]
     total_stake: Option<Stake>,
@@ -62,19 +68,23 @@ pub(super) struct Arguments {
 pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
     let Arguments { inputs, output, .. } = arguments;
     output.check(Forecast::FORMATS, inputs)?;
+    let settings = arguments.dump.settings()?;
     let basis = match arguments.total_stake {
         Some(total) => Basis::Given {
             total,
             validators: arguments.validators,
+            network: &settings.input.network.clone().unwrap_or_default(),
         },
         None => Basis::Dump {
             inputs,
-            settings: &arguments.dump.settings()?,
+            settings: &settings,
             references: &arguments.reference,
         },
     };
     let question = Question {
         rules: arguments.rules,
+        checkpoint: arguments.checkpoint.map(Height),
+        now: arguments.now.map(Height),
         safety_decay: arguments.safety_decay,
         epochs: arguments.epochs,
         exits: &arguments.exit_per_epoch,

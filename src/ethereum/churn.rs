@@ -1,32 +1,22 @@
-//! Mainnet's churn limits and weak subjectivity period, as each fork's specification has them.
+//! The churn limits and the weak subjectivity period, as each fork's specification has them.
 
 use serde::Serialize;
 
-use crate::model::Stake;
+use super::fork::Fork;
+use super::network::Network;
+use super::parameters::Parameters;
+use crate::model::{Height, Stake};
 
 const ETH: u128 = Stake::GWEI_PER_ETH;
-const MIN_VALIDATOR_WITHDRAWABILITY_DELAY: u128 = 256;
-const MIN_PER_EPOCH_CHURN_LIMIT: u128 = 4;
-const CHURN_LIMIT_QUOTIENT: u128 = 65_536;
-const CHURN_LIMIT_QUOTIENT_GLOAS: u128 = 32_768;
-const CONSOLIDATION_CHURN_LIMIT_QUOTIENT: u128 = 65_536;
-const MIN_PER_EPOCH_CHURN_LIMIT_ELECTRA: u128 = 128 * ETH;
-/// For activations and exits in Electra, and for activations in Gloas.
-const MAX_PER_EPOCH_CHURN_LIMIT: u128 = 256 * ETH;
-/// `MAX_DEPOSITS * SLOTS_PER_EPOCH`.
-const DEPOSITS_PER_EPOCH: u128 = 16 * 32;
+const MAX_DEPOSITS: u128 = 16;
 /// Before Electra.
 pub(crate) const MAX_EFFECTIVE_BALANCE: u128 = 32 * ETH;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, clap::ValueEnum)]
-#[serde(rename_all = "lowercase")]
-pub(crate) enum Rules {
-    /// Churn is counted in validators
-    Phase0,
-    /// Churn is counted in ETH; Fulu keeps this
-    Electra,
-    /// Exits, activations and consolidations have their own limits
-    Gloas,
+/// One fork's formulas with one network's constants.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Rules {
+    pub fork: Fork,
+    pub parameters: Parameters,
 }
 
 /// The active validators. Neither number is 0.
@@ -49,54 +39,77 @@ fn whole_eth(gwei: u128) -> u128 {
     gwei - gwei % ETH
 }
 
-fn balance_churn(total: Stake, quotient: u128) -> u128 {
-    whole_eth((total.0 / quotient).max(MIN_PER_EPOCH_CHURN_LIMIT_ELECTRA))
-}
-
-/// Electra's `get_activation_exit_churn_limit`.
-pub(super) fn activation_exit_churn(total: Stake) -> u128 {
-    balance_churn(total, CHURN_LIMIT_QUOTIENT).min(MAX_PER_EPOCH_CHURN_LIMIT)
+/// A config's zero divides nothing.
+fn share(amount: u128, quotient: u128) -> u128 {
+    amount.checked_div(quotient).unwrap_or(0)
 }
 
 impl ActiveSet {
-    fn validator_churn(self) -> u128 {
-        (u128::from(self.validators) / CHURN_LIMIT_QUOTIENT).max(MIN_PER_EPOCH_CHURN_LIMIT)
-    }
-
     pub(crate) fn average(self) -> u128 {
         self.total.0 / u128::from(self.validators)
     }
 }
 
 impl Rules {
-    pub(crate) fn title(self) -> &'static str {
-        match self {
-            Self::Phase0 => "Phase 0",
-            Self::Electra => "Electra",
-            Self::Gloas => "Gloas",
+    /// Gloas's where `network` has it by `epoch`, and else Electra's, which Fulu kept.
+    pub(crate) fn at(network: &Network, epoch: Height) -> Self {
+        let fork = network.schedule.fork_at(epoch);
+        Self {
+            fork: fork
+                .filter(|fork| *fork >= Fork::Gloas)
+                .unwrap_or(Fork::Electra),
+            parameters: network.parameters(),
         }
     }
 
-    pub(crate) fn limits(self, set: ActiveSet) -> Limits {
-        let [exit, activation, consolidation] = match self {
-            // As in the period's formula: average validators leave, and full ones join.
-            Self::Phase0 => [set.average(), MAX_EFFECTIVE_BALANCE, 0]
-                .map(|balance| balance * set.validator_churn()),
-            Self::Electra => {
-                let each = activation_exit_churn(set.total);
-                [
-                    each,
-                    each,
-                    balance_churn(set.total, CHURN_LIMIT_QUOTIENT) - each,
-                ]
-            }
-            Self::Gloas => {
-                let churn = balance_churn(set.total, CHURN_LIMIT_QUOTIENT_GLOAS);
-                let consolidation = whole_eth(set.total.0 / CONSOLIDATION_CHURN_LIMIT_QUOTIENT);
-                [churn, churn.min(MAX_PER_EPOCH_CHURN_LIMIT), consolidation]
-            }
+    fn validator_churn(&self, set: ActiveSet) -> u128 {
+        let config = &self.parameters;
+        share(set.validators.into(), config.churn_limit_quotient)
+            .max(config.min_per_epoch_churn_limit)
+    }
+
+    fn balance_churn(&self, total: Stake) -> u128 {
+        let config = &self.parameters;
+        let quotient = match self.fork >= Fork::Gloas {
+            true => config.churn_limit_quotient_gloas,
+            false => config.churn_limit_quotient,
+        };
+        whole_eth(share(total.0, quotient).max(config.min_per_epoch_churn_limit_electra))
+    }
+
+    /// Since Electra. Gloas lifts the cap.
+    pub(super) fn exit_churn(&self, total: Stake) -> u128 {
+        let churn = self.balance_churn(total);
+        match self.fork >= Fork::Gloas {
+            true => churn,
+            false => churn.min(self.parameters.max_per_epoch_activation_exit_churn_limit),
         }
-        .map(Stake);
+    }
+
+    pub(crate) fn limits(&self, set: ActiveSet) -> Limits {
+        let config = &self.parameters;
+        let [exit, activation, consolidation] = if self.fork >= Fork::Gloas {
+            let exit = self.exit_churn(set.total);
+            let activation = exit.min(config.max_per_epoch_activation_churn_limit_gloas);
+            let consolidation = share(set.total.0, config.consolidation_churn_limit_quotient);
+            [exit, activation, whole_eth(consolidation)]
+        } else if self.fork >= Fork::Electra {
+            let each = self.exit_churn(set.total);
+            [each, each, self.balance_churn(set.total) - each]
+        } else {
+            let leaving = self.validator_churn(set);
+            let joining = match self.fork >= Fork::Deneb {
+                true => leaving.min(config.max_per_epoch_activation_churn_limit),
+                false => leaving,
+            };
+            // As in the period's formula: average validators leave, and full ones join.
+            [
+                leaving.saturating_mul(set.average()),
+                joining * MAX_EFFECTIVE_BALANCE,
+                0,
+            ]
+        }
+        .map(|gwei| Stake(gwei.min(u64::MAX.into())));
         Limits {
             exit,
             activation,
@@ -105,36 +118,42 @@ impl Rules {
     }
 
     /// `compute_weak_subjectivity_period`, with `decay` for `SAFETY_DECAY`.
-    pub(crate) fn weak_subjectivity_period(self, set: ActiveSet, decay: u64) -> u64 {
+    pub(crate) fn weak_subjectivity_period(&self, set: ActiveSet, decay: u64) -> u64 {
         let Limits {
             exit,
             activation,
             consolidation,
         } = self.limits(set);
         let decay = u128::from(decay);
-        let by_churn = |delta: u128| decay * set.total.0 / (2 * delta * 100);
-        let epochs = match self {
-            Self::Phase0 => phase0_epochs(set, decay),
-            Self::Electra => by_churn(exit.0 + consolidation.0),
-            Self::Gloas => by_churn(2 * exit.0 / 3 + activation.0 / 3 + consolidation.0),
+        let by_churn = |delta: u128| share(decay * set.total.0, 2 * delta * 100);
+        let epochs = if self.fork >= Fork::Gloas {
+            by_churn(2 * exit.0 / 3 + activation.0 / 3 + consolidation.0)
+        } else if self.fork >= Fork::Electra {
+            by_churn(exit.0 + consolidation.0)
+        } else {
+            self.phase0_epochs(set, decay)
         };
-        u64::try_from(MIN_VALIDATOR_WITHDRAWABILITY_DELAY + epochs).unwrap_or(u64::MAX)
+        u64::try_from(self.parameters.min_validator_withdrawability_delay + epochs)
+            .unwrap_or(u64::MAX)
     }
-}
 
-fn phase0_epochs(set: ActiveSet, decay: u128) -> u128 {
-    let count = u128::from(set.validators);
-    let (average, most) = (set.average() / ETH, MAX_EFFECTIVE_BALANCE / ETH);
-    let (held, needed) = (average * (200 + 12 * decay), most * (200 + 3 * decay));
-    if held > needed {
-        let by_churn =
-            count * (held - needed) / (600 * set.validator_churn() * (2 * average + most));
-        by_churn.max(count * (200 + 3 * decay) / (600 * DEPOSITS_PER_EPOCH))
-    } else {
-        // Full balances and no decay make this 0/0, and no epoch is within that decay.
-        let divisor = 200 * DEPOSITS_PER_EPOCH * (most - average);
-        (3 * count * decay * average)
-            .checked_div(divisor)
-            .unwrap_or(0)
+    fn phase0_epochs(&self, set: ActiveSet, decay: u128) -> u128 {
+        let count = u128::from(set.validators);
+        let deposits = MAX_DEPOSITS * self.parameters.slots_per_epoch;
+        let (average, most) = (set.average() / ETH, MAX_EFFECTIVE_BALANCE / ETH);
+        let (held, needed) = (average * (200 + 12 * decay), most * (200 + 3 * decay));
+        if held > needed {
+            let by_churn = share(
+                count * (held - needed),
+                600 * self.validator_churn(set) * (2 * average + most),
+            );
+            by_churn.max(share(count * (200 + 3 * decay), 600 * deposits))
+        } else {
+            // Full balances and no decay make this 0/0, and no epoch is within that decay.
+            share(
+                3 * count * decay * average,
+                200 * deposits * (most - average),
+            )
+        }
     }
 }

@@ -1,20 +1,16 @@
-//! The inactivity leak under Electra's and Fulu's rules with mainnet's constants, epoch by epoch.
+//! The inactivity leak under the rules since Electra, epoch by epoch.
 
 use std::collections::{BTreeMap, VecDeque};
 
-use super::churn::activation_exit_churn;
+use super::churn::Rules;
 use crate::base::limits;
 use crate::model::{Height, Stake};
 
 const ETH: u128 = Stake::GWEI_PER_ETH;
 const MIN_EPOCHS_TO_INACTIVITY_PENALTY: u64 = 4;
-/// Bellatrix's. The score's bias of 4 cancels out, so a score here is a number of epochs.
-const INACTIVITY_PENALTY_QUOTIENT: u128 = 1 << 24;
-const BASE_REWARD_FACTOR: u128 = 64;
 const SOURCE_AND_TARGET_WEIGHTS: [u128; 2] = [14, 26];
 const WEIGHT_DENOMINATOR: u128 = 64;
 const DOWNWARD_THRESHOLD: u128 = ETH / 4;
-const EJECTION_BALANCE: u128 = 16 * ETH;
 const MAX_EFFECTIVE_BALANCE_ELECTRA: u128 = 2048 * ETH;
 const MAX_SEED_LOOKAHEAD: u64 = 4;
 /// Stakes that are not Ethereum's are scaled to this many validators of 32 ETH.
@@ -78,7 +74,8 @@ impl Leak {
     }
 
     /// The first epoch to start with a newly finalized checkpoint. `None` if no one votes.
-    pub(crate) fn finality_epoch(mut self, clock: Clock) -> Option<Height> {
+    pub(crate) fn finality_epoch(mut self, clock: Clock, rules: &Rules) -> Option<Height> {
+        let config = &rules.parameters;
         // Each epoch's end settles the one before, and leaks if that is too far past finality.
         let penalties_from = clock.first_missed.plus(1);
         let leak_from = clock
@@ -102,16 +99,23 @@ impl Leak {
             if self.online == Stake::ZERO {
                 break;
             }
+            // The bias of a score cancels out, so this one is a number of epochs.
             let score = u128::from(epoch.plus(1).above(leak_from));
-            let per_increment = ETH * BASE_REWARD_FACTOR / total.0.isqrt();
+            let per_increment =
+                (ETH * config.base_reward_factor / total.0.isqrt()).min(u64::MAX.into());
+            let churn = rules.exit_churn(total).max(1);
             for (number, cohort) in self.offline.iter_mut().enumerate() {
                 if epoch >= penalties_from {
-                    cohort.penalize(per_increment, score);
+                    cohort.penalize(
+                        per_increment,
+                        score,
+                        config.inactivity_penalty_quotient_bellatrix,
+                    );
                 }
-                if cohort.effective <= EJECTION_BALANCE && !cohort.ejected {
+                if cohort.effective <= config.ejection_balance && !cohort.ejected {
                     cohort.ejected = true;
                     (0..cohort.active)
-                        .for_each(|_| queue.join(epoch, number, cohort.effective, total));
+                        .for_each(|_| queue.join(epoch, number, cohort.effective, churn));
                 }
                 if cohort.balance + DOWNWARD_THRESHOLD < cohort.effective {
                     cohort.effective = cohort.balance / ETH * ETH;
@@ -123,11 +127,11 @@ impl Leak {
 }
 
 impl Cohort {
-    fn penalize(&mut self, base_reward_per_increment: u128, score: u128) {
+    fn penalize(&mut self, base_reward_per_increment: u128, score: u128, quotient: u128) {
         let base_reward = self.effective / ETH * base_reward_per_increment;
         let missed =
             SOURCE_AND_TARGET_WEIGHTS.map(|weight| base_reward * weight / WEIGHT_DENOMINATOR);
-        let inactivity = self.effective * score / INACTIVITY_PENALTY_QUOTIENT;
+        let inactivity = self.effective * score / quotient.max(1);
         self.balance = self
             .balance
             .saturating_sub(missed[0] + missed[1] + inactivity);
@@ -144,19 +148,14 @@ struct ExitQueue {
 }
 
 impl ExitQueue {
-    fn join(&mut self, now: Height, cohort: usize, balance: u128, total: Stake) {
-        let (soonest, churn) = (
-            now.plus(1 + MAX_SEED_LOOKAHEAD),
-            activation_exit_churn(total),
-        );
+    fn join(&mut self, now: Height, cohort: usize, balance: u128, churn: u128) {
+        let soonest = now.plus(1 + MAX_SEED_LOOKAHEAD);
         if self.earliest < soonest {
             (self.earliest, self.to_consume) = (soonest, churn);
         }
-        // An ejected balance is less than one epoch's churn.
-        if balance > self.to_consume {
-            (self.earliest, self.to_consume) = (self.earliest.plus(1), self.to_consume + churn);
-        }
-        self.to_consume -= balance;
+        let waits = balance.saturating_sub(self.to_consume).div_ceil(churn);
+        self.earliest = self.earliest.plus(waits as u64);
+        self.to_consume = self.to_consume + waits * churn - balance;
         self.exits.push_back((self.earliest, cohort));
     }
 }

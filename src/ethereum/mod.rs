@@ -6,12 +6,9 @@ pub(crate) mod churn;
 pub(crate) mod committees;
 pub(crate) mod containers;
 pub(crate) mod error;
-#[allow(dead_code)]
 pub(crate) mod fork;
 pub(crate) mod leak;
-#[allow(dead_code)]
 pub(crate) mod network;
-#[allow(dead_code)]
 pub(crate) mod parameters;
 pub(crate) mod preset;
 #[allow(dead_code)]

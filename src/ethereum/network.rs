@@ -8,6 +8,7 @@ use super::parameters::Parameters;
 use super::preset::Preset;
 use super::schedule::Schedule;
 use crate::base::error::{Error, Result};
+use crate::base::words::Unit;
 use crate::model::{Hash, Height, hex_array};
 
 struct BuiltIn {
@@ -306,6 +307,22 @@ impl Network {
         self.stated.contains_key("churn_limit_quotient") || self.as_built_in().is_some()
     }
 
+    /// Whose [`Self::parameters`] those are.
+    pub(crate) fn source_of_parameters(&self) -> &str {
+        match self.has_own_parameters() {
+            true => self.name.as_deref().unwrap_or("the config"),
+            false => self.preset.unwrap_or(Preset::Mainnet).name(),
+        }
+    }
+
+    pub(crate) fn unit(&self) -> Unit {
+        if self.preset == Some(Preset::Gnosis) {
+            Unit::Gno
+        } else {
+            Unit::Eth
+        }
+    }
+
     /// The slot that the clock shows, if the genesis time and the length of a slot are known.
     pub(crate) fn slot_now(&self) -> Option<u64> {
         let is_timed = self.stated.contains_key("slot_duration_ms") || self.as_built_in().is_some();
@@ -322,11 +339,13 @@ impl Network {
         Some(Height(self.slot_now()? / self.slots_per_epoch()?))
     }
 
-    /// The epoch that a public network has reached by now. Any other is taken as it stood at
-    /// `seen`, the input's last epoch, since it may have ended long ago.
-    pub(crate) fn present(&self, seen: Height) -> Height {
-        let now = self.as_built_in().and_then(|known| known.epoch_now());
-        now.map_or(seen, |now| now.max(seen))
+    /// The epoch that a built-in network has reached by now, and at least that of its last fork.
+    /// Any other may have ended long ago, and is taken as the input shows it.
+    pub(crate) fn public_epoch_now(&self) -> Option<Height> {
+        let known = self.as_built_in()?;
+        known
+            .epoch_now()
+            .max(known.schedule.last_epoch().map(Height))
     }
 }
 

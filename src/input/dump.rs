@@ -1,6 +1,7 @@
 //! Everything that the input says, not yet judged.
 
 use super::votes::Votes;
+use crate::base::words::Unit;
 use crate::ethereum::committees::Committees;
 use crate::ethereum::network::Network;
 use crate::model::{
@@ -42,6 +43,14 @@ pub(crate) struct Dump {
 }
 
 impl Dump {
+    pub(crate) fn unit(&self) -> Unit {
+        if self.ethereum {
+            self.network.unit()
+        } else {
+            Unit::Plain
+        }
+    }
+
     pub(crate) fn registry(&self) -> Option<&Registry> {
         self.stakes.as_ref().map(|book| &book.registry)
     }

@@ -7,6 +7,7 @@ use crate::audit::{AuditedDump, Settings};
 use crate::base::error::{Error, Result};
 use crate::base::output::{create_empty_folder, keep_outside};
 use crate::base::source;
+use crate::ethereum::network::Network;
 use crate::model::{Checkpoint, Notes, Stake};
 use crate::report::churn::{Forecast, Observed, Witnessed};
 use crate::simulate::witness::Witness;
@@ -17,6 +18,7 @@ pub(crate) enum Basis<'a> {
     Given {
         total: Stake,
         validators: Option<u64>,
+        network: &'a Network,
     },
     Dump {
         inputs: &'a [PathBuf],
@@ -33,8 +35,18 @@ pub(crate) fn churn(
 ) -> Result<Forecast> {
     question.check()?;
     let mut notes = Notes::default();
-    let (set, observed) = match basis {
-        Basis::Given { total, validators } => (churn::given_set(total, validators)?, None),
+    let (projection, observed) = match basis {
+        Basis::Given {
+            total,
+            validators,
+            network,
+        } => {
+            let set = churn::given_set(total, validators)?;
+            (
+                Projection::of(question, set, network, None, &mut notes),
+                None,
+            )
+        }
         Basis::Dump {
             inputs,
             settings,
@@ -45,10 +57,11 @@ pub(crate) fn churn(
                 .try_for_each(|folder| keep_outside(folder, inputs))?;
             let audited = AuditedDump::of(&source::list(inputs)?, settings)?;
             let observation = churn::observe(&audited, references, &mut notes)?;
-            (observation.set, Some(Observed::of(&audited, observation)))
+            let (set, network) = (observation.set, &audited.dump.network);
+            let projection = Projection::of(question, set, network, Some(&observation), &mut notes);
+            (projection, Some(Observed::of(&audited, observation)))
         }
     };
-    let projection = Projection::of(question, set, &mut notes);
     let mut forecast = Forecast::of(question, projection, observed, notes);
     if let Some(folder) = witnesses {
         witness(&mut forecast, folder, question.epochs)?;

@@ -14,11 +14,7 @@ pub(super) fn export(
     folder: &Path,
     inputs: &[PathBuf],
 ) -> Result<Vec<ExportNote>> {
-    let export = slashings::export(
-        &audited.findings,
-        &audited.dump.validators,
-        audited.dump.registry(),
-    );
+    let export = slashings::export(&audited.findings, &audited.dump);
     let digits = export.attester.len().to_string().len().max(4);
     let attester = export.attester.iter().zip(1..).map(|(body, number)| {
         (

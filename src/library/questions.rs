@@ -23,7 +23,7 @@ pub(crate) fn what_if(
     let audited = AuditedDump::of(&source::list(inputs)?, settings)?;
     Ok(Comparison::of(
         scenario::replay(&audited, request)?,
-        audited.dump.ethereum,
+        audited.dump.unit(),
     ))
 }
 

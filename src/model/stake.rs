@@ -6,7 +6,7 @@ use std::ops::{Add, AddAssign, Sub};
 
 use serde::{Serialize, Serializer};
 
-use crate::base::words;
+use crate::base::words::{self, Unit};
 
 /// A sum of stakes. One stake fits 64 bits and a validator id 32, so three times any sum fits here.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -26,18 +26,20 @@ impl Stake {
         Self((2 * self.0).div_ceil(3).max(1))
     }
 
-    /// For a reader: `57,145 ETH` if it is in Gwei, else `1,024`. Never rounds something to 0.
-    pub(crate) fn display(self, in_gwei: bool) -> String {
-        if !in_gwei {
-            return words::grouped(self.0);
-        }
+    /// For a reader: `57,145 ETH` from Gwei, or a plain `1,024`. Never rounds something to 0.
+    pub(crate) fn display(self, unit: impl Into<Unit>) -> String {
+        let (gwei, symbol) = match unit.into() {
+            Unit::Plain => return words::grouped(self.0),
+            Unit::Eth => (self.0, "ETH"),
+            Unit::Gno => (self.0.div_ceil(32), "GNO"),
+        };
         let (whole, fraction) = (
-            self.0 / Self::GWEI_PER_ETH,
-            format!("{:09}", self.0 % Self::GWEI_PER_ETH),
+            gwei / Self::GWEI_PER_ETH,
+            format!("{:09}", gwei % Self::GWEI_PER_ETH),
         );
         let fraction = fraction[..if whole == 0 { 9 } else { 2 }].trim_end_matches('0');
         format!(
-            "{}{}{fraction} ETH",
+            "{}{}{fraction} {symbol}",
             words::grouped(whole),
             if fraction.is_empty() { "" } else { "." }
         )

@@ -38,12 +38,12 @@ pub(super) fn height_noun(ethereum: bool) -> &'static str {
     if ethereum { "epoch" } else { "height" }
 }
 
-/// `1,000 epochs (4.4 days)`, at mainnet's 384 seconds an epoch.
-pub(super) fn duration(epochs: u64) -> String {
-    let minutes = epochs as f64 * 6.4;
-    let time = match epochs {
-        0..19 => format!("{minutes:.0} minutes"),
-        19..450 => format!("{:.1} hours", minutes / 60.0),
+/// `1,000 epochs (4.4 days)`.
+pub(super) fn duration(epochs: u64, epoch_seconds: f64) -> String {
+    let minutes = epochs as f64 * epoch_seconds / 60.0;
+    let time = match minutes {
+        ..120.0 => format!("{minutes:.0} minutes"),
+        ..2880.0 => format!("{:.1} hours", minutes / 60.0),
         _ => format!("{:.1} days", minutes / 1440.0),
     };
     format!("{} ({time})", count(epochs, "epoch"))

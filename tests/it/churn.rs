@@ -257,3 +257,55 @@ fn extreme_rates_and_spans_stay_in_range() {
     assert_eq!(result["policies"][3]["zero_epoch"], 1);
     assert!(list(&result["policies"][0]["curve"]).len() <= 50_001);
 }
+
+#[test]
+fn a_network_has_its_own_limits_clock_and_unit() {
+    let flags = "--total-stake 1048576 --network gnosis --epochs 0";
+    let result = churn(flags);
+    assert_eq!(result["weak_subjectivity_period"], 460);
+    assert_eq!(amount(&result["limits"]["exit"]) / ETH, 64);
+    let text = stdout(&Vec::from_iter(
+        ["churn"].into_iter().chain(flags.split(' ')),
+    ));
+    assert_mentions(&text, &["32,768 GNO", "460 epochs (10.2 hours)"]);
+    assert!(!text.contains("ETH"), "{text}");
+
+    assert_eq!(
+        churn("--total-stake 99 --network sepolia")["rules"],
+        "gloas"
+    );
+    assert_mentions(
+        &crate::common::notes(&churn("--total-stake 99")),
+        &["mainnet"],
+    );
+    let minimal = churn("data/signed-fork --epochs 0");
+    assert_eq!(minimal["epoch_seconds"], 48.0);
+}
+
+#[test]
+fn every_fork_names_rules() {
+    let limits =
+        |fork| churn(&format!("--rules {fork} --total-stake 33554432 --epochs 0"))["limits"].take();
+    assert_eq!(limits("Fulu"), limits("electra"));
+    assert_eq!(limits("capella"), limits("phase0"));
+    assert_eq!(amount(&limits("deneb")["activation"]) / ETH, 8 * 32);
+}
+
+#[test]
+fn a_checkpoint_is_within_its_period_through_the_last_epoch() {
+    let within = |flags| {
+        churn(&format!(
+            "--total-stake 33554432 --epochs 0 --checkpoint 100 {flags}"
+        ))["checkpoint"]["within"]
+            .as_bool()
+    };
+    assert_eq!(within("--now 3632"), Some(true));
+    assert_eq!(within("--now 3633"), Some(false));
+    assert_eq!(within("--network mainnet"), Some(false));
+    assert_eq!(within("--network minimal"), None);
+    let own = &churn("data/signed-fork --epochs 0")["checkpoint"];
+    assert_eq!(
+        (own["epoch"].as_u64(), own["within"].as_bool()),
+        (Some(9), Some(true))
+    );
+}

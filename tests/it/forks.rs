@@ -118,3 +118,54 @@ fn the_votes_in_a_later_forks_json_block_are_read() {
     assert_guilty(&report);
     assert_mentions(&notes(&report), &["were not computed"]);
 }
+
+/// The target epochs in the exported slashings, and the notes.
+fn export(folder: &Folder) -> (Vec<String>, String) {
+    let out = Folder::new();
+    let report = folder.audit(&["--export-slashings", out.path()]);
+    let epoch = |path| {
+        read_json(path)["attestation_1"]["data"]["target"]["epoch"]
+            .as_str()
+            .unwrap()
+            .to_owned()
+    };
+    (
+        files_in(out.path()).into_iter().map(epoch).collect(),
+        notes(&report),
+    )
+}
+
+#[test]
+fn evidence_two_forks_old_is_not_exported() {
+    let electra = double_vote(272_639, SEPOLIA, [0x9000_0074; 2]);
+    let (epochs, notes) = export(&electra);
+    assert!(epochs.is_empty());
+    assert_mentions(&notes, &["too old", "272640"]);
+
+    let fulu = double_vote(272_640, SEPOLIA, [0x9000_0075; 2]);
+    let (epochs, notes) = export(&electra.with("later", fs::read(fulu.join("slashing")).unwrap()));
+    assert_eq!(epochs, ["272640"]);
+    assert_mentions(&notes, &["Eth-Consensus-Version: gloas"]);
+}
+
+#[test]
+fn who_cannot_be_slashed_is_named_and_not_exported() {
+    let never = u64::MAX;
+    for (activation, exit, withdrawable, reason) in [
+        (0, never, never, None),
+        (0, 100, 356, Some("withdrawable")),
+        (never, never, never, Some("not activated")),
+    ] {
+        let entry = json!({
+            "effective_balance": "32000000000",
+            "activation_epoch": activation.to_string(),
+            "exit_epoch": exit.to_string(),
+            "withdrawable_epoch": withdrawable.to_string(),
+        });
+        let list = json!({"data": [{"index": "7", "validator": entry}]});
+        let folder = double_vote(353_024, SEPOLIA, [0x9000_0076; 2]).with("list", list.to_string());
+        let (epochs, notes) = export(&folder);
+        assert_eq!(epochs.is_empty(), reason.is_some(), "{notes}");
+        assert_mentions(&notes, reason.as_slice());
+    }
+}

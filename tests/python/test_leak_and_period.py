@@ -23,8 +23,8 @@ def run(*arguments):
     return json.loads(done.stdout)
 
 
-def load(fork):
-    return importlib.import_module(f"eth_consensus_specs.{fork}.mainnet")
+def load(fork, preset="mainnet"):
+    return importlib.import_module(f"eth_consensus_specs.{fork}.{preset}")
 
 
 def state_with(spec, balances):
@@ -41,15 +41,17 @@ def state_with(spec, balances):
     return state
 
 
-@pytest.mark.parametrize("fork", ["electra", "gloas"])
+@pytest.mark.parametrize("network", ["mainnet", "minimal"])
+@pytest.mark.parametrize("fork", ["electra", "fulu", "gloas"])
 @pytest.mark.parametrize("total", [5000, 2**20, 2**22 + 1, 2**23, 2**25, 35_700_123, 120_000_000])
 @pytest.mark.parametrize("decay", [0, 10, 25])
-def test_period_by_balance(fork, total, decay, monkeypatch):
-    spec = load(fork)
+def test_period_by_balance(network, fork, total, decay, monkeypatch):
+    spec = load(fork, network)
     monkeypatch.setattr(spec, "SAFETY_DECAY", decay)
     # These forks look only at the total, so one validator can hold it.
     expected = spec.compute_weak_subjectivity_period(state_with(spec, [total]))
-    result = run("churn", "--rules", fork, "--total-stake", total, "--safety-decay", decay, "--epochs=0")
+    flags = ["--network", network, "--rules", fork, "--total-stake", total, "--safety-decay", decay]
+    result = run("churn", *flags, "--epochs=0")
     assert result["weak_subjectivity_period"] == expected
 
 
@@ -69,9 +71,8 @@ def test_period_by_validator_count(count, average, decay, monkeypatch):
     assert result["weak_subjectivity_period"] == spec.compute_weak_subjectivity_period(None)
 
 
-def epochs_to_finality(online, offline):
+def epochs_to_finality(spec, online, offline):
     """From the first missed epoch to the first that starts with a newly finalized checkpoint."""
-    spec = load("fulu")
     state = state_with(spec, online + offline)
     everyone = len(online) + len(offline)
     state.inactivity_scores = [0] * everyone
@@ -109,6 +110,23 @@ def epochs_to_finality(online, offline):
     ],
 )
 def test_leak(online, offline, tmp_path):
+    assert estimate(online, offline, tmp_path) == epochs_to_finality(load("fulu"), online, offline)
+
+
+def test_gloas_lifts_the_cap_on_the_exit_queue(tmp_path, monkeypatch):
+    online, offline, found = [32], [17] * 8, {}
+    changes = {"EJECTION_BALANCE": 17 * ETH, "MAX_PER_EPOCH_ACTIVATION_EXIT_CHURN_LIMIT": 8 * ETH}
+    for fork in ["fulu", "gloas"]:
+        spec = load(fork)
+        monkeypatch.setattr(spec, "config", spec.config._replace(**{key: spec.Gwei(n) for key, n in changes.items()}))
+        config = {"PRESET_BASE": "mainnet", f"{fork.upper()}_FORK_VERSION": 1, f"{fork.upper()}_FORK_EPOCH": 0}
+        (tmp_path / "config").write_text("".join(f"{key}: {value}\n" for key, value in (config | changes).items()))
+        found[fork] = estimate(online, offline, tmp_path)
+        assert found[fork] == epochs_to_finality(spec, online, offline)
+    assert found["gloas"] < found["fulu"]
+
+
+def estimate(online, offline, tmp_path):
     balances = online + offline
     heights = range(1, FIRST_MISSED + 1)
     tables = {
@@ -122,5 +140,4 @@ def test_leak(online, offline, tmp_path):
         (tmp_path / f"{number}.csv").write_text("\n".join([header, *rows, ""]))
     absent = f"{len(online)}..{len(balances)}"
     result = run("what-if", tmp_path, "--offline", absent, "--from", FIRST_MISSED)
-    expected = epochs_to_finality(online, offline)
-    assert result["leaks"][0]["epochs_to_finality"] == expected
+    return result["leaks"][0]["epochs_to_finality"]

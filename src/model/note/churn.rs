@@ -2,7 +2,6 @@
 
 use super::table::notes;
 use crate::base::words::grouped;
-use crate::model::Stake;
 
 notes! {
     enum ChurnNote {
@@ -18,21 +17,35 @@ notes! {
              validators. Shares are of the stake at the split. An inactivity leak is not counted; \
              the what-if command estimates it."
         ),
-        Assumption("consolidation-counted") ConsolidationCounted { rate: Stake } => (
+        Assumption("constants-assumed") ConstantsAssumed { network: String } => (
+            "The limits and the length of an epoch are those of the {network} config; --network or \
+             the network's config.yaml would give its own."
+        ),
+        Assumption("gloas-constants-assumed") GloasConstantsAssumed => (
+            "Gnosis's limits under Gloas are not known here, so mainnet's were used; a config.yaml \
+             with them would settle it."
+        ),
+        Assumption("gno-shown") GnoShown => (
+            "Flags, JSON, CSV and the policies' names count in the protocol's own unit, of which 32 \
+             are 1 GNO."
+        ),
+        Assumption("present-assumed") PresentAssumed => (
+            "The checkpoint's age is taken at the dump's last epoch; --now gives another."
+        ),
+        Assumption("consolidation-counted") ConsolidationCounted { rate: String } => (
             "The rules' rates include {} of consolidation, which lowers one stake and raises \
              another, and so counts as both exit and activation.",
-            rate.display(true)
+            rate
         ),
         Assumption("period-of-rules") PeriodOfRules { rules: &'static str } => (
             "The weak subjectivity period is that of {}'s own limits, whatever rates are tried.",
             rules
         ),
         Assumption("top-ups-left-out") TopUpsLeftOut => (
-            "Phase 0's period also allows for balance top-ups, which the curve leaves out."
+            "Before Electra the period also allows for balance top-ups, which the curve leaves out."
         ),
-        Assumption("average-above-maximum") AverageAboveMaximum { average: Stake } => (
-            "The average stake is {}, more than the 32 ETH that Phase 0 allows.",
-            average.display(true)
+        Assumption("average-above-maximum") AverageAboveMaximum { average: String, most: String } => (
+            "The average stake is {average}, more than the {most} that was allowed before Electra."
         ),
         Assumption("curve-thinned") CurveThinned { step: u64 } => (
             "JSON and CSV give one epoch in {}; a lower --epochs gives them all.",

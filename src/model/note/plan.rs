@@ -33,8 +33,8 @@ notes! {
              validators two thirds.",
             count(heights, "height")
         ),
-        Assumption("leak-estimated") LeakEstimated => (
-            "The leak is an estimate under Electra's rules and mainnet's constants: the latest \
+        Assumption("leak-estimated") LeakEstimated { rules: &'static str, constants: String } => (
+            "The leak is an estimate under {rules}'s rules and {constants}'s constants: the latest \
              voters keep voting, the rest stay away, and each balance starts at its effective \
              balance."
         ),

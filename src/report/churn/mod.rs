@@ -8,19 +8,25 @@ use serde::Serialize;
 pub(crate) use observed::Observed;
 
 use crate::analysis::churn::Decay;
-use crate::audit::churn::{Projection, Question};
-use crate::ethereum::churn::{Limits, Rules};
+use crate::audit::churn::{CheckpointAge, Projection, Question};
+use crate::base::words::Unit;
+use crate::ethereum::churn::Limits;
+use crate::ethereum::fork::Fork;
 use crate::model::{Notes, Stake};
 
 /// Stakes are in Gwei, but for those in `dump`.
 #[derive(Serialize)]
 pub(crate) struct Forecast {
     format: u32,
-    rules: Rules,
+    rules: Fork,
     pub total_stake: Stake,
     pub validators: u64,
     safety_decay: u64,
     weak_subjectivity_period: u64,
+    checkpoint: Option<CheckpointAge>,
+    epoch_seconds: f64,
+    #[serde(skip)]
+    unit: Unit,
     limits: Limits,
     epochs: u64,
     pub policies: Vec<Curve>,
@@ -67,12 +73,12 @@ impl Forecast {
         dump: Option<Observed>,
         notes: Notes,
     ) -> Self {
-        let Question {
-            rules,
-            safety_decay,
-            ..
-        } = *question;
+        let safety_decay = question.safety_decay;
         let Projection {
+            rules,
+            unit,
+            period,
+            checkpoint,
             set,
             limits,
             decays,
@@ -81,11 +87,14 @@ impl Forecast {
         } = projection;
         Self {
             format: 1,
-            rules,
+            rules: rules.fork,
             total_stake: set.total,
             validators: set.validators,
             safety_decay,
-            weak_subjectivity_period: rules.weak_subjectivity_period(set, safety_decay),
+            weak_subjectivity_period: period,
+            checkpoint,
+            epoch_seconds: rules.parameters.epoch_seconds(),
+            unit,
             limits,
             epochs,
             policies: Vec::from_iter(

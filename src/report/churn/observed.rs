@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use crate::audit::AuditedDump;
 use crate::audit::churn::Observation;
-use crate::base::words::{grouped, percent};
+use crate::base::words::{Unit, grouped, percent};
 use crate::model::{Checkpoint, Height, Stake};
 use crate::render::{Section, Table};
 
@@ -86,13 +86,13 @@ impl Observed {
         observed
     }
 
-    pub(super) fn sections(&self) -> [Section; 2] {
+    pub(super) fn sections(&self, unit: Unit) -> [Section; 2] {
         let scale = if self.unit == "eth" {
             Stake::GWEI_PER_ETH
         } else {
             1
         };
-        let eth = |stake: Stake| Stake(stake.0.saturating_mul(scale)).display(true);
+        let eth = |stake: Stake| Stake(stake.0.saturating_mul(scale)).display(unit);
         let branches = self.branches.iter().map(|branch| {
             let figures = [
                 grouped(branch.epochs),

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::{Curve, Forecast};
+use crate::audit::churn::CheckpointAge;
 use crate::base::words::{count, grouped, percent};
 use crate::model::Stake;
 use crate::render::{
@@ -14,10 +15,6 @@ use crate::report::wording::{caveat, duration, remarks, with_notes};
 /// The curves are tabled at this many steps.
 const STEPS: u128 = 8;
 const CURVES_A_CHART: usize = 6;
-
-fn eth(stake: Stake) -> String {
-    stake.display(true)
-}
 
 impl Curve {
     fn name(&self) -> String {
@@ -34,17 +31,23 @@ impl Render for Forecast {
         let mut sections = vec![self.premises(), self.policy_table()];
         // A page leads with its chart.
         sections.insert(if medium == Medium::Page { 0 } else { 2 }, self.curves());
-        sections.push(Section::new("Witness").text(self.policies.iter().filter_map(tell_witness)));
-        sections.extend(self.dump.iter().flat_map(|dump| dump.sections()));
+        sections.push(
+            Section::new("Witness").text(
+                self.policies
+                    .iter()
+                    .filter_map(|policy| self.tell_witness(policy)),
+            ),
+        );
+        sections.extend(self.dump.iter().flat_map(|dump| dump.sections(self.unit)));
         let facts = [
             Fact::new(
                 "Stake at the split",
-                eth(self.total_stake),
+                self.amount(self.total_stake),
                 count(self.validators, "validator"),
             ),
             Fact::new(
                 "Slashable without churn",
-                eth(self.policies[0].decay.bound(0)),
+                self.amount(self.policies[0].decay.bound(0)),
                 "a third of the stake",
             ),
             Fact::new(
@@ -87,8 +90,33 @@ impl Render for Forecast {
 }
 
 impl Forecast {
+    fn amount(&self, stake: Stake) -> String {
+        stake.display(self.unit)
+    }
+
+    fn duration(&self, epochs: u64) -> String {
+        duration(epochs, self.epoch_seconds)
+    }
+
+    fn tell_age(&self, age: &CheckpointAge) -> String {
+        let (epoch, last) = (age.epoch, age.last_epoch);
+        match age.now {
+            Some(now) if now <= last => format!(
+                "At epoch {now}, a checkpoint of epoch {epoch} is within that period, for {} more.",
+                self.duration(last.above(now))
+            ),
+            Some(now) => format!(
+                "At epoch {now}, a checkpoint of epoch {epoch} is OUTSIDE that period, by {}: do not sync from it.",
+                self.duration(now.above(last))
+            ),
+            None => format!(
+                "A checkpoint of epoch {epoch} is within that period through epoch {last}; --network or --now would tell whether that has passed."
+            ),
+        }
+    }
+
     fn finding(&self) -> String {
-        let start = eth(self.policies[0].decay.bound(0));
+        let start = self.amount(self.policies[0].decay.bound(0));
         let zeros: BTreeSet<_> = self
             .policies
             .iter()
@@ -100,7 +128,7 @@ impl Forecast {
             .any(|policy| policy.zero_epoch.is_none());
         let course = match (zeros.first(), zeros.last()) {
             (Some(first), Some(last)) if first == last && !never => {
-                format!("falls from {start} to zero in {}", duration(*first))
+                format!("falls from {start} to zero in {}", self.duration(*first))
             }
             (Some(first), Some(last)) if !never => {
                 format!(
@@ -111,7 +139,7 @@ impl Forecast {
             }
             (Some(first), _) => format!(
                 "falls from {start} to zero in {} at the soonest",
-                duration(*first)
+                self.duration(*first)
             ),
             _ => format!("starts at {start} and never reaches zero"),
         };
@@ -128,37 +156,42 @@ impl Forecast {
                 None => format!(", as at height {}", dump.height),
             });
         let limits = self.limits;
-        Section::new("Rules").text([
-            format!(
-                "{}, with {} in {}{source}.",
-                self.rules.title(),
-                eth(self.total_stake),
-                count(self.validators, "validator")
-            ),
-            format!(
-                "In each epoch {} may exit, {} activate and {} consolidate.",
-                eth(limits.exit),
-                eth(limits.activation),
-                eth(limits.consolidation)
-            ),
-            format!(
-                "The weak subjectivity period is {}, at a safety decay of {}%.",
-                duration(self.weak_subjectivity_period),
-                self.safety_decay
-            ),
-        ])
+        Section::new("Rules")
+            .text([
+                format!(
+                    "{}, with {} in {}{source}.",
+                    self.rules.title(),
+                    self.amount(self.total_stake),
+                    count(self.validators, "validator")
+                ),
+                format!(
+                    "In each epoch {} may exit, {} activate and {} consolidate.",
+                    self.amount(limits.exit),
+                    self.amount(limits.activation),
+                    self.amount(limits.consolidation)
+                ),
+                format!(
+                    "The weak subjectivity period is {}, at a safety decay of {}%.",
+                    self.duration(self.weak_subjectivity_period),
+                    self.safety_decay
+                ),
+            ])
+            .text(self.checkpoint.iter().map(|age| self.tell_age(age)))
     }
 
     fn policy_table(&self) -> Section {
         let row = |policy: &Curve| {
             vec![
-                eth(policy.exit_per_epoch).into(),
-                eth(policy.activation_per_epoch).into(),
+                self.amount(policy.exit_per_epoch).into(),
+                self.amount(policy.activation_per_epoch).into(),
                 policy
                     .epochs_within_decay
-                    .map_or("ever".into(), duration)
+                    .map_or("ever".into(), |epochs| self.duration(epochs))
                     .into(),
-                policy.zero_epoch.map_or("never".into(), duration).into(),
+                policy
+                    .zero_epoch
+                    .map_or("never".into(), |epochs| self.duration(epochs))
+                    .into(),
             ]
         };
         let within = format!(">within {}% decay for", self.safety_decay);
@@ -182,7 +215,7 @@ impl Forecast {
                 .map(|policy| policy.decay.bound(*epoch));
             let cell = |bound: Stake| {
                 let share = format!("({})", percent(bound.0, self.total_stake.0));
-                format!("{} {share:>7}", eth(bound))
+                format!("{} {share:>7}", self.amount(bound))
             };
             [grouped(epoch)]
                 .into_iter()
@@ -226,7 +259,7 @@ impl Forecast {
             series,
         )
         .up("share of the stake at the split", 40.0, "%")
-        .caption("Each policy is the ETH that leaves and joins in an epoch.");
+        .caption("Each policy is the stake that leaves and joins in an epoch.");
         match 100.0 / 3.0 - self.safety_decay as f64 {
             ..=0.0 => chart,
             tolerated => chart.threshold(
@@ -236,17 +269,17 @@ impl Forecast {
             ),
         }
     }
-}
 
-fn tell_witness(policy: &Curve) -> Option<String> {
-    let witness = policy.witness.as_ref()?;
-    Some(format!(
-        "{} holds a simulated fork after {} of churn. Its audit finds {} with {}, against a bound of {}; a validator holds {}.",
-        witness.folder,
-        count(witness.epochs, "epoch"),
-        count(witness.culprits, "culprit"),
-        eth(witness.culprit_stake),
-        eth(witness.predicted_stake),
-        eth(witness.validator_stake)
-    ))
+    fn tell_witness(&self, policy: &Curve) -> Option<String> {
+        let witness = policy.witness.as_ref()?;
+        Some(format!(
+            "{} holds a simulated fork after {} of churn. Its audit finds {} with {}, against a bound of {}; a validator holds {}.",
+            witness.folder,
+            count(witness.epochs, "epoch"),
+            count(witness.culprits, "culprit"),
+            self.amount(witness.culprit_stake),
+            self.amount(witness.predicted_stake),
+            self.amount(witness.validator_stake)
+        ))
+    }
 }

@@ -10,6 +10,7 @@ use crate::analysis::findings::Findings;
 use crate::analysis::recovery::{Lock, Member};
 use crate::audit::AuditedDump;
 use crate::audit::recover::Plan;
+use crate::base::words::Unit;
 use crate::model::{
     Answer, Checkpoint, Citation, Notes, Origin, Stake, Status, ValidatorName, VoteData,
 };
@@ -39,7 +40,7 @@ pub(crate) struct Recovery {
     /// A finalized checkpoint that A would conflict with.
     conflicts_with: Option<Checkpoint>,
     #[serde(skip)]
-    ethereum: bool,
+    unit: Unit,
 }
 
 #[derive(Serialize)]
@@ -184,7 +185,7 @@ impl Recovery {
             locked_out,
             free,
             conflicts_with: attempt.conflict.clone(),
-            ethereum: audited.dump.ethereum,
+            unit: audited.dump.unit(),
         }
     }
 }

@@ -127,7 +127,7 @@ impl Render for Recovery {
 
 impl Recovery {
     fn amount(&self, stake: Stake) -> String {
-        stake.display(self.ethereum)
+        stake.display(self.unit)
     }
 
     fn finding(&self) -> String {

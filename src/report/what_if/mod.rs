@@ -12,6 +12,7 @@ use crate::analysis::links;
 use crate::analysis::what_if::margin;
 use crate::audit::leaks::Estimate;
 use crate::audit::scenario::Replay;
+use crate::base::words::Unit;
 use crate::model::{Checkpoint, CheckpointId, Height, Notes, Stake, Status, VoterSet};
 
 /// Branches that get a chart.
@@ -42,7 +43,7 @@ pub(crate) struct Comparison {
     #[serde(skip)]
     branches: Vec<(Checkpoint, Vec<usize>)>,
     #[serde(skip)]
-    ethereum: bool,
+    unit: Unit,
 }
 
 #[derive(Serialize)]
@@ -207,7 +208,7 @@ fn branches(graph: &Graph, leaves: &[CheckpointId]) -> Vec<(Checkpoint, Vec<usiz
 }
 
 impl Comparison {
-    pub(crate) fn of(replay: Replay, ethereum: bool) -> Self {
+    pub(crate) fn of(replay: Replay, unit: Unit) -> Self {
         let scenario = Premise::of(&replay);
         let (old, new) = (&replay.before.graph, &replay.after.graph);
         let [before, after] = [replay.before, &replay.after].map(World::of);
@@ -248,7 +249,7 @@ impl Comparison {
             labels: labels.collect(),
             leaks: replay.leaks,
             branches: branches(old, &leaves),
-            ethereum,
+            unit,
         }
     }
 }

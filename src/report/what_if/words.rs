@@ -2,7 +2,7 @@
 
 use super::{Comparison, Label, Link, Weighing, World};
 use crate::audit::leaks::Estimate;
-use crate::base::words::{count, grouped, percent, some_of};
+use crate::base::words::{Unit, count, grouped, percent, some_of};
 use crate::model::{Checkpoint, Stake, Status};
 use crate::render::fit::Percent;
 use crate::render::{
@@ -61,11 +61,11 @@ impl Estimate {
         };
         let mut lines = vec![format!(
             "On {head}, {share} of the stake votes. The inactivity leak restores finality about {} after {noun} {}.",
-            duration(epochs),
+            duration(epochs, self.epoch_seconds),
             self.first_missed
         )];
         lines.extend(self.both_sides_epochs.map(|both| {
-            format!("If the rest vote on a branch of their own, both sides have finalized after {}, and no one is slashable for it.", duration(both))
+            format!("If the rest vote on a branch of their own, both sides have finalized after {}, and no one is slashable for it.", duration(both, self.epoch_seconds))
         }));
         lines
     }
@@ -138,11 +138,11 @@ impl Render for Comparison {
 
 impl Comparison {
     fn noun(&self) -> &'static str {
-        height_noun(self.ethereum)
+        height_noun(self.unit != Unit::Plain)
     }
 
     fn amount(&self, stake: Stake) -> String {
-        stake.display(self.ethereum)
+        stake.display(self.unit)
     }
 
     fn verdict(&self) -> (Tone, &'static str, String) {
