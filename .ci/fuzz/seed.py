@@ -7,6 +7,7 @@ import hashlib
 import io
 import json
 import re
+import sqlite3
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -93,6 +94,7 @@ def of_chain(dump: Path) -> Iterator[Seed]:
     for slot, state in by_slot(dump / "states").items():
         following = [blocks[at] for at in range(slot, slot + 5) if at in blocks]
         yield from (("ssz", [block]) for block in following)
+        yield from (("hex_ssz", [block.hex().encode()]) for block in following)
         yield "ssz", [*following, state]
         if slot % 32 == 0:
             yield "era", [era(following, state)]
@@ -139,11 +141,31 @@ def seeds(root: Path) -> Iterator[Seed]:
             yield from of_tables([b"".join(t.read_bytes().splitlines(True)[:200]) for t in tables])
 
 
+def of_signers() -> Iterator[Seed]:
+    database = sqlite3.connect(":memory:")
+    database.executescript(f"""
+        PRAGMA page_size = 512;
+        CREATE TABLE metadata (slashing_db_version INTEGER, genesis_validators_root BLOB);
+        CREATE TABLE validators (id INTEGER PRIMARY KEY, public_key BLOB UNIQUE);
+        CREATE TABLE signed_blocks (validator_id INTEGER, slot INTEGER, signing_root BLOB);
+        CREATE TABLE signed_attestations (validator_id, source_epoch, target_epoch, signing_root);
+        INSERT INTO metadata VALUES (2, zeroblob(32));
+        INSERT INTO validators VALUES (1, '0x{"a1" * 48}'), (2, zeroblob(48));
+        INSERT INTO signed_blocks VALUES (1, 9, X'{"b2" * 32}'), (1, 9, X'{"c3" * 32}');
+        INSERT INTO signed_attestations VALUES (1, 0, 4, NULL), (1, 2, 3, X'{"b2" * 32}'), (2, 3, 3, NULL);
+    """)
+    yield "sqlite", [database.serialize()]
+    epochs = "lastSignedAttestationSourceEpoch: {}\nlastSignedAttestationTargetEpoch: {}\n"
+    teku = f'---\ngenesisValidatorsRoot: "0x{"b2" * 32}"\nlastSignedBlockSlot: 9\n' + epochs.format(1, 4)
+    yield "signing_record", [teku.encode(), ("latestSignedBlockSlot: 9\n" + epochs.format(2, 3)).encode()]
+
+
 def dictionary() -> str:
     words = {str(2**bits + step) for bits in (16, 31, 32, 63, 64) for step in (-2, -1, 0)}
-    for folder in ("input", "beacon", "protocols"):
+    for folder in ("input", "ethereum", "protocols"):
         for source in (REPOSITORY / "src" / folder).rglob("*.rs"):
-            words.update(re.findall(r'"([A-Za-z_-]{3,32})"', source.read_text()))
+            for names in re.findall(r'"([A-Za-z0-9_ -]{3,120})"', source.read_text()):
+                words.update(name for name in names.split() if name == names or "_" in name)
     return "".join(f'"{word}"\n' for word in sorted(words))
 
 
@@ -152,13 +174,13 @@ def main() -> None:
     parser.add_argument("out", type=Path, help="a folder outside the repository")
     parser.add_argument("samples", type=Path, nargs="*", help="folders to read besides data/")
     arguments = parser.parse_args()
-    for root in [REPOSITORY / "data", REPOSITORY / "tests/data", *arguments.samples]:
-        for target, files in seeds(root):
-            seed = SEPARATOR.join(files)
-            if len(seed) <= LARGEST:
-                folder = arguments.out / target
-                folder.mkdir(parents=True, exist_ok=True)
-                (folder / hashlib.sha1(seed).hexdigest()).write_bytes(seed)
+    roots = [REPOSITORY / "data", REPOSITORY / "tests/data", *arguments.samples]
+    for target, files in [*of_signers(), *(seed for root in roots for seed in seeds(root))]:
+        seed = SEPARATOR.join(files)
+        if len(seed) <= LARGEST:
+            folder = arguments.out / target
+            folder.mkdir(parents=True, exist_ok=True)
+            (folder / hashlib.sha1(seed).hexdigest()).write_bytes(seed)
     (arguments.out / "words.dict").write_text(dictionary())
 
 

@@ -6,7 +6,7 @@ use std::fmt;
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::{number, text};
+use super::{hex, number, text};
 
 /// What is wrong with one value.
 #[derive(Debug)]
@@ -120,7 +120,7 @@ impl<'a> Json<'a> {
     }
 
     pub(crate) fn hex(self) -> Result<Vec<u8>, Fault> {
-        decode_hex(self.text().as_bytes()).ok_or_else(|| self.is_not("hex"))
+        hex::bytes(self.text().as_bytes()).ok_or_else(|| self.is_not("hex"))
     }
 
     pub(crate) fn hex_array<const N: usize>(self) -> Result<[u8; N], Fault> {
@@ -128,18 +128,6 @@ impl<'a> Json<'a> {
             .try_into()
             .map_err(|_| self.is_not(&format!("{N} bytes of hex")))
     }
-}
-
-/// Hex of any length, bare or after `0x` or PostgreSQL's `\x`.
-pub(crate) fn decode_hex(text: &[u8]) -> Option<Vec<u8>> {
-    let prefixes: [&[u8]; 3] = [b"0X", b"\\x", b"\\\\x"];
-    const_hex::decode(
-        prefixes
-            .iter()
-            .find_map(|prefix| text.strip_prefix(*prefix))
-            .unwrap_or(text),
-    )
-    .ok()
 }
 
 impl<'a> Object<'a> {

@@ -22,6 +22,8 @@ pub(crate) const FREE_EXPANSION: u64 = 256 * MIB as u64;
 pub(crate) const PARQUET_FIELDS: u64 = 1000;
 /// Values in one Parquet column for each byte of the file. Sorted, regular votes reach 1,000.
 pub(crate) const PARQUET_VALUES_PER_BYTE: u64 = 20_000;
+/// Members of the Parquet lists that are decoded at once, which may be one list.
+pub(crate) const PARQUET_MEMBERS: usize = 1 << 24;
 /// Bytes that any Parquet page may grow to. Past it, [`EXPANSION`] applies.
 pub(crate) const FREE_PARQUET_PAGE: u64 = 128 * MIB as u64;
 /// Validators known by a name, a key or a very large index.
@@ -67,6 +69,30 @@ pub(crate) const BLOCKS_TO_A_SPLIT: usize = 8192;
 #[derive(Clone, Copy, Debug, thiserror::Error)]
 #[error("more than {NAMED_VALIDATORS} named validators, which is the limit")]
 pub(crate) struct TooManyNames;
+
+/// Rows that any table may put in memory. A larger file may have one more for each of its bytes.
+const FREE_ROWS: u64 = 1 << 22;
+
+pub(crate) fn rows_held(file_size: u64) -> u64 {
+    FREE_ROWS.saturating_add(file_size)
+}
+
+/// The same for the target heights, and for the different votes, of a Parquet file.
+pub(crate) fn contents_held(file_size: u64) -> u64 {
+    file_size.saturating_add(1 << 19)
+}
+
+/// The same for its votes for one height, with their repeats.
+pub(crate) fn votes_held(file_size: u64) -> u64 {
+    file_size.saturating_mul(32).saturating_add(1 << 24)
+}
+
+/// What a file has too many of, and how many it may have.
+#[derive(Clone, Copy, Debug, thiserror::Error)]
+#[error(
+    "it has more than {1} {0}, which is the limit for a file of its size; if it is sound, split it, or save it uncompressed"
+)]
+pub(crate) struct TooDense(pub &'static str, pub u64);
 
 /// A byte count as the error messages give it.
 pub(crate) fn in_mib(bytes: usize) -> String {

@@ -3,6 +3,7 @@
 pub(crate) mod documents;
 pub(crate) mod error;
 pub(crate) mod escape;
+pub(crate) mod hex;
 pub(crate) mod interrupt;
 pub(crate) mod json;
 pub(crate) mod limits;

@@ -75,6 +75,9 @@ pub(crate) fn whole(text: &[u8]) -> Result<u64, NumberError> {
 #[cold]
 fn unusual(text: &[u8]) -> Result<u64, NumberError> {
     let shown = excerpt(text);
+    if let Some(value) = exact_scientific(text) {
+        return Ok(value);
+    }
     if let Some(error) = blurred(text) {
         return Err(error);
     }
@@ -91,6 +94,16 @@ fn unusual(text: &[u8]) -> Result<u64, NumberError> {
         Ok(value) => Ok(value),
         Err(_) => Err(NumberError::TooLarge(shown)),
     }
+}
+
+/// `1.2E+01` shows every digit of 12, where `3.2E+10` may have lost some.
+fn exact_scientific(text: &[u8]) -> Option<u64> {
+    let (mantissa, exponent) = std::str::from_utf8(text).ok()?.split_once(['e', 'E'])?;
+    let (integer, fraction) = mantissa.split_once(['.', ',']).unwrap_or((mantissa, ""));
+    let exponent = digits(exponent.strip_prefix('+')?.as_bytes())?;
+    let (shifted, rest) = fraction.split_at_checked(usize::try_from(exponent).ok()?)?;
+    let value = digits(format!("{integer}{shifted}").as_bytes())?;
+    (rest.bytes().all(|byte| byte == b'0') && value <= 1 << 53).then_some(value)
 }
 
 /// A flag's `12.5`, in units of 10^−`places`.
@@ -178,6 +191,8 @@ mod tests {
             ("32.0", 32),
             ("32,00", 32),
             ("0.000", 0),
+            ("1E+00", 1),
+            ("1.20e+01", 12),
             ("18446744073709551615", u64::MAX),
         ] {
             assert_eq!(whole(text.as_bytes()), Ok(value), "{text}");
@@ -189,6 +204,7 @@ mod tests {
         for (text, cause) in [
             ("3.2E+10", "scientific"),
             ("1e+21", "scientific"),
+            ("1.25E+01", "scientific"),
             ("1,000", "thousands"),
             ("32.000", "thousands"),
             ("1 000 000", "thousands"),

@@ -35,6 +35,9 @@ pub(crate) fn list(inputs: &[PathBuf]) -> Result<Vec<Source>> {
         }
         for path in files_under(input)? {
             let named = path == *input;
+            if is_companion(&path) {
+                continue;
+            }
             sources.push(Source::at(path, named)?);
         }
     }
@@ -52,6 +55,28 @@ pub(crate) fn is_passed_over(path: &Path) -> bool {
     name.starts_with('.')
         || name.split('.').next() == Some("readme")
         || ["__macosx", "thumbs.db", "desktop.ini"].contains(&name.as_str())
+}
+
+/// Whether a file only accompanies others, even where a shell's `*` names it: Spark's markers and
+/// summaries, and what SQLite keeps beside a database, whose reader takes it from there.
+fn is_companion(path: &Path) -> bool {
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    let database = ["-wal", "-shm", "-journal"]
+        .iter()
+        .find_map(|ending| name.strip_suffix(ending));
+    let is_sqlite = |name| {
+        let (mut magic, path) = ([0; 6], path.with_file_name(name));
+        path.is_file()
+            && File::open(path)
+                .and_then(|mut file| file.read_exact(&mut magic))
+                .is_ok()
+            && magic == *b"SQLite"
+    };
+    ["_SUCCESS", "_metadata", "_common_metadata"].contains(&&*name)
+        || ["_committed_", "_started_"]
+            .iter()
+            .any(|start| name.starts_with(start))
+        || database.is_some_and(is_sqlite)
 }
 
 /// `input` itself, or all files below it. A folder is entered once, so link loops end.

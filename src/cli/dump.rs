@@ -39,6 +39,9 @@ pub(super) struct DumpOptions {
     /// Which signatures to verify, when the keys are in the dump
     #[arg(long, value_enum, default_value_t = Verify::Evidence, value_name = "WHICH")]
     verify: Verify,
+    /// Read the column NAME as KEY, as in target_height=tgt_epoch (repeatable)
+    #[arg(long, value_name = "KEY=NAME")]
+    column: Vec<input::Mapping>,
     /// Go on past bad rows, count them, and mark the report incomplete
     #[arg(long)]
     skip_bad_rows: bool,
@@ -55,6 +58,7 @@ impl DumpOptions {
             input: input::Options {
                 skip_bad_rows: self.skip_bad_rows,
                 network,
+                columns: self.column.clone(),
                 progress: true,
             },
             anchors: self.anchor.clone(),

@@ -26,7 +26,7 @@ pub(crate) enum ConfigError {
     Version(String, String),
 }
 
-fn entries(text: &str) -> impl Iterator<Item = (&str, &str)> {
+pub(super) fn entries(text: &str) -> impl Iterator<Item = (&str, &str)> {
     text.lines().filter_map(|line| {
         let (key, value) = line.split('#').next()?.split_once(':')?;
         Some((key.trim_end(), value.trim().trim_matches(['\'', '"'])))

@@ -1,5 +1,7 @@
 //! Everything that the input says, not yet judged.
 
+use super::dialect::Mapping;
+use super::signers::history::KeyHistory;
 use super::votes::Votes;
 use crate::base::words::Unit;
 use crate::ethereum::committees::Committees;
@@ -16,6 +18,8 @@ pub(crate) struct Options {
     pub skip_bad_rows: bool,
     /// From `--network`.
     pub network: Option<Network>,
+    /// From `--column`.
+    pub columns: Vec<Mapping>,
     pub progress: bool,
 }
 
@@ -37,6 +41,8 @@ pub(crate) struct Dump {
     /// The epoch of the latest state.
     pub keys_as_of: Option<Height>,
     pub proposals: Vec<Proposal>,
+    /// For each signer's file, each key that it lists. Sorted by file, and then by validator's id.
+    pub signers: Vec<KeyHistory>,
     pub recorded: Vec<Recorded>,
     pub omitted: Omissions,
     pub notes: Notes,

@@ -18,6 +18,12 @@ pub(crate) enum CellError {
     Empty,
     #[error("is a list, but needs one {0}")]
     List(&'static str),
+    #[error("is an object, but a table row needs one value there")]
+    Object,
+    #[error("is {0}, which is not {1} bytes of hex")]
+    NoBytes(String, usize),
+    #[error("is {0}, the address of the bytes and not their value; export the column as hex")]
+    Address(String),
     #[error("is longer than the limit of {} bytes", limits::NAME)]
     TooLong,
     #[error("is {0}, a spreadsheet's error in place of the value; export the column again")]

@@ -28,6 +28,7 @@ impl<'a> Files<'a> {
         let size = sources.iter().map(|source| source.size).sum();
         let context = Context {
             progress: Progress::new(options.progress, "Reading", size),
+            columns: &options.columns,
             ..Context::new(&validators, &votes.spool, options.skip_bad_rows)
         };
         // Every file is tried, so that the error shown is the first by name at any thread count.

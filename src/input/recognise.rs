@@ -2,7 +2,8 @@
 
 use super::parquet::{self, ParquetFile};
 use super::records::{Context, Reading};
-use super::{config, delimited, era, json, ssz};
+use super::signers::{sqlite, stores, yaml};
+use super::{config, delimited, era, hex_ssz, json, ssz};
 use crate::base::error::{Error, Result};
 use crate::base::source::{Source, Stream};
 use crate::base::text;
@@ -22,13 +23,21 @@ fn is_summary(head: &[u8]) -> bool {
 /// The file's votes are then in the spool, or else in the Parquet table that is returned.
 pub(super) fn read(source: &Source, context: &Context) -> Result<(Reading, Option<ParquetFile>)> {
     let stream = source.open()?;
-    let (mut reading, table) = match stream.head().starts_with(parquet::MAGIC) {
+    let start = stream.head()[..stream.head().len().min(32)].to_vec();
+    let (mut reading, table) = match start.starts_with(parquet::MAGIC) {
         true => parquet::read(source, stream.compressed, context)
             .inspect(|_| context.progress.advance(source.size))?,
         false => (read_stream(source, stream, context)?, None),
     };
-    if let Reading::Recognised(records) = &mut reading {
-        context.spool_votes(records)?;
+    match &mut reading {
+        Reading::Recognised(records) => {
+            records.finish_file(&source.name);
+            context.spool_votes(records)?;
+        }
+        Reading::Unrecognised(reason) if let Some(advice) = stores::advice(source, &start) => {
+            *reason = advice.into()
+        }
+        _ => {}
     }
     Ok((reading, table))
 }
@@ -42,6 +51,8 @@ fn read_stream(source: &Source, stream: Stream, context: &Context) -> Result<Rea
         Ok(Reading::Summary)
     } else if head.starts_with(era::VERSION) {
         era::read(source, stream, context)
+    } else if head.starts_with(sqlite::MAGIC) {
+        sqlite::read(source, stream, context)
     } else if head.starts_with(b"PK\x03\x04") {
         Ok(Reading::Unrecognised(
             "it is a zip archive or a spreadsheet; unpack it, or save it as CSV".into(),
@@ -60,6 +71,10 @@ fn read_stream(source: &Source, stream: Stream, context: &Context) -> Result<Rea
             Ok(Reading::Unrecognised("it is empty".into()))
         } else if json::starts(head) {
             json::read(source, stream, context)
+        } else if yaml::starts(head) {
+            yaml::read(source, stream, context)
+        } else if hex_ssz::starts(head) {
+            hex_ssz::read(source, stream, context)
         } else if config::starts(head) {
             config::read(source, stream)
         } else {

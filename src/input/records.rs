@@ -8,6 +8,8 @@ use parking_lot::Mutex;
 use super::baseline::Baseline;
 pub(crate) use super::dated::DatedRow;
 use super::dated::DatedRows;
+use super::dialect::Mapping;
+use super::signers::history::{KeyHistory, Signings};
 use super::spool::{RawVotes, Singles, Spool};
 use crate::base::error::{Error, Place, Result};
 use crate::base::limits::TooManyNames;
@@ -20,14 +22,16 @@ use crate::ethereum::state::Prefix;
 use crate::model::note::InputNote;
 use crate::model::note::Omitted;
 use crate::model::{
-    Aggregate, Block, Change, Checkpoint, Grade, Height, Omissions, Origin, Proposal, PublicKey,
-    Recorded, RegistryEntry, Root, Spans, ValidatorId, Validators,
+    Aggregate, Block, Change, Checkpoint, Grade, Hash, Height, Omissions, Origin, Proposal,
+    PublicKey, Recorded, RegistryEntry, Root, Spans, ValidatorId, Validators,
 };
 
 /// What the readers of all files share.
 pub(crate) struct Context<'a> {
     pub validators: &'a Validators,
     pub skip_bad_rows: bool,
+    /// From `--column`.
+    pub columns: &'a [Mapping],
     pub progress: Progress,
     pub spool: &'a Spool,
     pub dated: Mutex<DatedRows>,
@@ -41,6 +45,7 @@ impl<'a> Context<'a> {
             validators,
             skip_bad_rows,
             spool,
+            columns: &[],
             progress: Progress::new(false, "", 0),
             dated: Mutex::default(),
             baseline: Baseline::default(),
@@ -144,6 +149,15 @@ pub(crate) struct Records {
     pub(crate) recorded: Vec<Recorded>,
     pub(crate) networks: Vec<(Arc<str>, Network)>,
     pub(crate) omitted: Omissions,
+    /// Of one signer's file, until [`Self::finish_file`] makes them `signers`.
+    pub(crate) signings: Signings,
+    pub(crate) signers: Vec<KeyHistory>,
+    /// What its tables and signers' files were taken for.
+    pub(crate) dialects: BTreeSet<&'static str>,
+    /// The names from `--column` that a header had.
+    pub(crate) mapped: BTreeSet<String>,
+    /// It is of a kind that says something by what it lacks: stakes, a tree or an export.
+    pub(crate) needs_rows: bool,
 
     /// Assumptions, each noted once however many files share it.
     pub(crate) notes: BTreeSet<InputNote>,
@@ -188,6 +202,57 @@ impl Records {
             ..Aggregate::new(indexed.data, voters, origin, Grade::Stated)
         });
         Ok(())
+    }
+
+    pub(crate) fn add_signed_vote(
+        &mut self,
+        key: ValidatorId,
+        heights: [Height; 2],
+        root: Option<Hash>,
+        grade: Grade,
+        origin: Origin,
+    ) {
+        self.count("slashing-protection record", 1);
+        self.aggregates
+            .extend(self.signings.vote(key, heights, root, grade, origin));
+    }
+
+    pub(crate) fn add_signed_block(
+        &mut self,
+        key: ValidatorId,
+        slot: u64,
+        root: Option<Hash>,
+        origin: Origin,
+    ) {
+        self.count("slashing-protection record", 1);
+        self.proposals
+            .extend(self.signings.block(key, slot, root, origin));
+    }
+
+    /// Settles what only the whole of one file tells.
+    pub(crate) fn finish_file(&mut self, file: &Arc<str>) {
+        let (votes, signers) = std::mem::take(&mut self.signings).finish(file);
+        self.aggregates.extend(votes);
+        self.signers = signers;
+        if self.needs_rows && self.counts.values().all(|count| *count == 0) {
+            self.notes.insert(InputNote::NoRows { file: file.clone() });
+        }
+        let checkpoints = self
+            .checkpoints
+            .iter()
+            .map(|(_, at, parent)| (at.height.0, parent));
+        let mut rows = checkpoints.chain(
+            self.blocks
+                .iter()
+                .map(|(_, block)| (block.slot, &block.parent)),
+        );
+        let first = rows.clone().next().map(|(height, _)| height);
+        if rows.clone().all(|(_, parent)| parent.is_none())
+            && rows.any(|(height, _)| Some(height) != first)
+        {
+            self.notes
+                .insert(InputNote::NoParents { file: file.clone() });
+        }
     }
 
     pub(crate) fn add_beacon_block(&mut self, mut block: BeaconBlock) {
@@ -250,6 +315,11 @@ impl Records {
         join(&mut self.recorded, other.recorded);
         join(&mut self.networks, other.networks);
         self.omitted.merge(other.omitted);
+        self.signings.merge(other.signings);
+        join(&mut self.signers, other.signers);
+        self.dialects.extend(other.dialects);
+        self.mapped.extend(other.mapped);
+        self.needs_rows |= other.needs_rows;
         self.notes.extend(other.notes);
         self.ethereum |= other.ethereum;
     }

@@ -8,17 +8,9 @@ use serde::{Serialize, Serializer};
 
 use super::Origin;
 use crate::base::error::Error;
+pub(crate) use crate::base::hex::array as hex_array;
 
 pub(crate) type Hash = [u8; 32];
-
-/// Exactly `N` bytes of hex, in either case, bare or after `0x` or PostgreSQL's `\x`.
-pub(crate) fn hex_array<const N: usize>(text: &[u8]) -> Option<[u8; N]> {
-    let (prefix, digits) = text.split_at_checked(text.len().checked_sub(2 * N)?)?;
-    let prefixed = matches!(prefix, b"" | b"0x" | b"0X" | b"\\x" | b"\\\\x");
-    prefixed
-        .then(|| const_hex::decode_to_array(digits).ok())
-        .flatten()
-}
 
 /// What names a block.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

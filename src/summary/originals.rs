@@ -110,7 +110,7 @@ impl<'a> Originals<'a> {
                 // The summary has counted them.
                 skip_bad_rows: true,
                 network: Some(summary.about.network.clone()),
-                progress: self.audited.options.progress,
+                ..self.audited.options.clone()
             };
             Arc::new(Opened {
                 wanted: wanted.clone(),

@@ -8,6 +8,7 @@ mod common;
 mod containers;
 mod coverage;
 mod damaged_files;
+mod dialects;
 #[cfg(unix)]
 mod docs;
 mod forks;

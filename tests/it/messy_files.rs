@@ -138,7 +138,6 @@ fn padded_numbers_are_kept_apart_and_that_is_said() {
 
 #[test]
 fn a_bad_row_stops_with_its_line_and_cause_or_is_counted() {
-    let half_a_root = format!("8,{},2,{},3,0xa1a1", hash(0xb2), hash(0xc3));
     for (row, cause) in [
         ("8,A,3.2E+10,B,3,\n", "scientific"),
         ("1.23457E+11,A,1,B,3,\n", "scientific"),
@@ -150,7 +149,7 @@ fn a_bad_row_stops_with_its_line_and_cause_or_is_counted() {
         ("N/A,A,1,B,3,\n", "stands for null"),
         ("８,A,1,B,3,\n", "full-width"),
         ("8,\"A,1,B,3,\n", "never closed"),
-        (&half_a_root, "ends in the middle"),
+        ("8,A,2,B,3", "ends in the middle"),
     ] {
         let folder = Folder::new().with("votes.csv", clean() + row);
         assert_mentions(

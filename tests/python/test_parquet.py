@@ -16,6 +16,8 @@ from product import REPOSITORY, SHARED, accused, audit, refusal
 from test_specification import files, load
 
 FAR = 2**64 - 1
+CODECS = ["none", "snappy", "lz4", "zstd", "gzip", "brotli"]
+FLAGS = ["use_dictionary", "use_compliant_nested_type", "write_page_checksum", "write_page_index", "write_statistics"]
 FINDINGS = ["verdict", "complete", "justified", "finalized", "links", "forks", "stalls", "liveness", "votes"]
 
 
@@ -226,3 +228,74 @@ def test_the_workload_in_any_order_and_any_split(validators, tmp_path):
             assert list(map(int, accused(report, offence))) == answers[offence]
         for status in ["justified", "finalized"]:
             assert [checkpoint["height"] for checkpoint in report[status]] == answers[status]
+
+
+def random_votes(rng):
+    """Each validator votes once in each epoch, and then one of them a second time."""
+    epochs, everyone = rng.randint(2, 6), range(rng.randint(3, 90))
+    rows = []
+    for epoch in range(1, epochs + 1):
+        left = rng.sample(everyone, len(everyone))
+        while left:
+            size = rng.randint(0, 12)
+            rows.append(included(left[:size], epoch - 1, epoch))
+            left = left[size:]
+    guilty = rng.choice(everyone)
+    rows.insert(rng.randrange(len(rows)), included([guilty], 0, 1, 99))
+    return rows, str(guilty), epochs * len(everyone) + 1
+
+
+@pytest.mark.parametrize("seed", range(120))
+def test_random_layouts(seed, tmp_path):
+    rng = random.Random(seed)
+    rows, guilty, count = random_votes(rng)
+    if rng.random() < 0.3:
+        lists, rows = rows, []
+        for row in lists:
+            rows += [{**row, "validator": index} for index in row.pop("validators")]
+    options = {
+        "data_page_size": rng.choice([1, 2, 16, 64, 256, 4096]),
+        "write_batch_size": rng.choice([1, 3, 16, 1024]),
+        "row_group_size": rng.choice([1, 7, 50, 10_000]),
+        "dictionary_pagesize_limit": rng.choice([1, 64, 1 << 20]),
+        "data_page_version": rng.choice(["1.0", "2.0"]),
+        **{flag: rng.random() < 0.5 for flag in FLAGS},
+    }
+    if not options["use_dictionary"] and rng.random() < 0.5:
+        options["column_encoding"] = {"target_epoch": "DELTA_BINARY_PACKED", "slot": "BYTE_STREAM_SPLIT"}
+    text = rng.choice([pa.string(), pa.binary(), pa.binary(66), pa.binary(32)])
+    write(tmp_path / "votes", rows, text, rng.choice([pa.uint32(), pa.int64()]), CODECS[seed % len(CODECS)], **options)
+    report = audit(tmp_path)
+    assert (accused(report, "double"), report["votes"]["count"], report["complete"]) == ([guilty], count, True)
+
+
+@pytest.mark.parametrize("codec", CODECS)
+def test_a_flipped_bit_fails_its_pages_checksum(codec, tmp_path):
+    rng, path = random.Random(codec), tmp_path / "votes"
+    rows = [included(rng.sample(range(1 << 20), 20), epoch, epoch + 1) for epoch in range(100)]
+    write(path, rows, codec=codec, write_page_checksum=True, use_dictionary=False)
+    group, sound = pa.parquet.read_metadata(path).row_group(0), path.read_bytes()
+    chunk = group.column(group.num_columns - 1)
+    assert chunk.path_in_schema.startswith("validators") and audit(path)["verdict"] == "clean"
+    for _ in range(5):
+        damaged = bytearray(sound)
+        damaged[chunk.data_page_offset + rng.randrange(200, chunk.total_compressed_size)] ^= 1 << rng.randrange(8)
+        path.write_bytes(damaged)
+        assert "checksum" in refusal(path)
+
+
+def test_sparks_folders(tmp_path):
+    table, parts = pa.Table.from_pylist([included([1, 2], 0, 3), included([1], 1, 2)]), []
+    pa.parquet.write_to_dataset(table, tmp_path, partition_cols=["target_epoch", "slot"], metadata_collector=parts)
+    pa.parquet.write_metadata(parts[0].schema.to_arrow_schema(), tmp_path / "_metadata", metadata_collector=parts)
+    (tmp_path / "_SUCCESS").touch()
+    for report in [audit(tmp_path), audit(*tmp_path.iterdir())]:
+        assert (accused(report, "surround"), report["complete"]) == (["1"], True)
+        assert [cited["slot"] for cited in report["offenders"][0]["surround"]] == [96, 64]
+
+
+def test_a_list_of_slashings_in_a_block_is_a_lack(tmp_path):
+    nested = [{"attestation_1_target_epoch": 4, "attestation_2_target_epoch": 4}]
+    blocks = pa.Table.from_pylist([{**block, "attester_slashings": nested} for block in BLOCKS])
+    pa.parquet.write_table(blocks, tmp_path / "blocks")
+    assert {"code": "columns-unread", "lack": True} in audit(tmp_path)["note_codes"]

@@ -21,12 +21,22 @@ pub fn parts(input: &[u8]) -> impl Iterator<Item = &[u8]> {
 
 /// Runs `job` on the files in `input`, and on `beside`, which are paths under `data/`.
 pub fn run(job: fn(&[PathBuf]) -> Result<(), Error>, input: &[u8], beside: &[&str]) {
+    run_named(job, input, beside, "");
+}
+
+/// The same, for a reader that needs a file's `name` to start so.
+pub fn run_named(
+    job: fn(&[PathBuf]) -> Result<(), Error>,
+    input: &[u8],
+    beside: &[&str],
+    name: &str,
+) {
     let folder = tempfile::tempdir().expect("a temporary folder");
     let data = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../../data");
     let mut paths: Vec<_> = beside.iter().map(|name| data.join(name)).collect();
     assert!(paths.iter().all(|path| path.exists()), "{paths:?}");
     for (number, content) in parts(input).enumerate() {
-        let path = folder.path().join(format!("{number:02}"));
+        let path = folder.path().join(format!("{name}{number:02}"));
         fs::write(&path, content).expect("room for the input");
         paths.push(path);
     }

@@ -8,6 +8,7 @@ use crate::ethereum::preset::Preset;
 use crate::input::dump::Dump;
 use crate::input::records::{BeaconBlock, Records};
 use crate::model::note::InputNote;
+use crate::model::note::Omitted;
 use crate::model::{Block, Hash, Header, Proposal, Proposed, Root};
 
 /// The root of each hashed block by its slot, parent and body, which a state's last header gives too.
@@ -36,9 +37,14 @@ pub(in crate::input) fn place(dump: &mut Dump, records: &mut Records) -> Result<
             signature,
             origin,
         } = block.header;
-        let root = block
-            .stated_root
-            .or_else(|| header_root(slot, proposer, &header).map(Root::Hash));
+        let computed = header_root(slot, proposer, &header).map(Root::Hash);
+        if (block.stated_root.as_ref().zip(computed.as_ref()))
+            .is_some_and(|(stated, computed)| stated != computed)
+        {
+            dump.omitted
+                .add(Omitted::WrongRoot, origin.clone(), String::new());
+        }
+        let root = block.stated_root.or(computed);
         if !block.evidence_only {
             records
                 .bodies

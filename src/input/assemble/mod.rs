@@ -42,6 +42,16 @@ pub(crate) fn assemble(
 
     let mut notes = Notes::default();
     let (files, mut records) = gather(readings, given, &mut notes)?;
+    if let Some(unused) = options
+        .columns
+        .iter()
+        .find(|own| !records.mapped.contains(&own.name))
+    {
+        return Err(Error::usage(format!(
+            "--column names `{}`, which no table of the input has",
+            unused.name
+        )));
+    }
     let flag = options
         .network
         .iter()
@@ -70,6 +80,7 @@ pub(crate) fn assemble(
         in_committees: Default::default(),
         keys_as_of: None,
         proposals: Vec::new(),
+        signers: Vec::new(),
         recorded: std::mem::take(&mut records.recorded),
         omitted: std::mem::take(&mut records.omitted),
         notes,
@@ -83,6 +94,9 @@ pub(crate) fn assemble(
     let from_states = more_states(&mut dump, from_states)?;
     names::settle(&mut dump, &mut records, &mut dated.rows)?;
     dump.proposals.append(&mut records.proposals);
+    dump.signers.append(&mut records.signers);
+    dump.signers
+        .sort_by(|a, b| (&a.file, a.validator).cmp(&(&b.file, b.validator)));
     stakes::settle(&mut dump, &mut records, dated, from_states)?;
 
     records.committees.sort_by(|a, b| a.0.cmp(&b.0));
@@ -109,6 +123,7 @@ fn gather(
                 files.push(InputFile {
                     file: source.name.clone(),
                     records: read.counts.clone(),
+                    dialects: read.dialects.clone(),
                     block_root: None,
                 });
                 records.merge(*read);

@@ -40,6 +40,7 @@ pub(super) fn settle(dump: &mut Dump, records: &mut Records, dated: &mut [DatedR
                     .iter_mut()
                     .map(|(_, change)| &mut change.validator),
             )
+            .chain(records.signers.iter_mut().map(|key| &mut key.validator))
             .chain(records.labels.iter_mut().map(|(id, _)| id))
             .chain(
                 records

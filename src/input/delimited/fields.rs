@@ -15,6 +15,8 @@ pub(super) struct Split {
     pub lines: u64,
     /// A quote was never closed. The row is then its first line.
     pub unclosed: bool,
+    /// Text follows the quote that closes a field of several lines, which no writer of CSV does.
+    pub has_tail: bool,
 }
 
 enum Field {
@@ -77,7 +79,7 @@ impl Fields {
         let end_from = |from: usize| {
             memchr2(delimiter, b'\n', &bytes[from..]).map_or(bytes.len(), |offset| from + offset)
         };
-        let (mut start, mut lines) = (0, 1);
+        let (mut start, mut lines, mut has_tail) = (0, 1, false);
         loop {
             let mut end = end_from(start);
             let mut field = Field::Plain(trimmed(bytes, start..end));
@@ -91,12 +93,15 @@ impl Fields {
                         length,
                         lines: 1,
                         unclosed: true,
+                        has_tail,
                     };
                 };
                 let content = range.start + 1..quote;
                 lines += memchr_iter(b'\n', &bytes[content.clone()]).count() as u64;
                 end = end_from(quote);
-                field = self.unquoted(bytes, content, trimmed(bytes, quote + 1..end));
+                let tail = trimmed(bytes, quote + 1..end);
+                has_tail |= lines > 1 && !tail.is_empty();
+                field = self.unquoted(bytes, content, tail);
             }
             self.fields.push(field);
             if bytes.get(end) != Some(&delimiter) {
@@ -104,9 +109,27 @@ impl Fields {
                     length: bytes.len().min(end + 1),
                     lines,
                     unclosed: false,
+                    has_tail,
                 };
             }
             start = end + 1;
+        }
+    }
+
+    /// Splits the first line of `bytes`, in which a quote is a character like any other.
+    pub(super) fn split_unquoted(&mut self, bytes: &[u8], delimiter: u8) -> Split {
+        let end = memchr(b'\n', bytes).unwrap_or(bytes.len());
+        let mut start = 0;
+        self.fields.clear();
+        for end in memchr_iter(delimiter, &bytes[..end]).chain([end]) {
+            self.fields.push(Field::Plain(trimmed(bytes, start..end)));
+            start = end + 1;
+        }
+        Split {
+            length: bytes.len().min(end + 1),
+            lines: 1,
+            unclosed: true,
+            has_tail: false,
         }
     }
 

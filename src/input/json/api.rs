@@ -112,18 +112,20 @@ pub(super) fn block(
         let list = |key| body.get(key).map_or(Ok(Vec::new()), Json::items);
         let inclusion = Inclusion::ChildOf(Root::Hash(header.header.parent_root));
         for item in list("attestations")? {
-            add_attestation(
-                found,
-                &item.object()?,
-                inclusion.clone(),
-                found.origin(item, lines),
-            )?;
+            let origin = found.origin(item, lines);
+            let read = item
+                .object()
+                .and_then(|item| add_attestation(found, &item, inclusion.clone(), origin));
+            found.reject(read, &|address| lines.of(address));
         }
         for item in list("attester_slashings")?
             .into_iter()
             .chain(list("proposer_slashings")?)
         {
-            slashing(found, &item.object()?, envelope, lines)?;
+            let read = item
+                .object()
+                .and_then(|item| slashing(found, &item, envelope, lines));
+            found.reject(read, &|address| lines.of(address));
         }
     }
     found
@@ -195,7 +197,9 @@ pub(super) fn validator(
         .validators
         .intern_index(object.need("index")?.whole()?)
         .map_err(|cause| object.refusal(cause))?;
-    let key = fields.get("pubkey").map(Json::hex_array).transpose()?;
+    // Caplin called it `public_key` until 2025.
+    let key = fields.get("pubkey").or(fields.get("public_key"));
+    let key = key.map(Json::hex_array).transpose()?;
     let origin = found.origin(object.whole, lines);
     found
         .records

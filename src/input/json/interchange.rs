@@ -1,14 +1,19 @@
-//! EIP-3076 slashing-protection exports.
+//! EIP-3076 slashing-protection exports, alone or in a key manager's answer.
 
 use std::sync::Arc;
 
+use serde_json::value::RawValue;
+
 use super::found::{Envelope, Found};
 use crate::base::documents::Lines;
+use crate::base::hex;
 use crate::base::json::{Fault, Json, Object};
 use crate::ethereum::network::Network;
-use crate::model::{
-    Aggregate, Checkpoint, Grade, Height, Proposal, Proposed, Root, ValidatorName, VoteData,
-};
+use crate::model::note::Omitted;
+use crate::model::{Grade, Hash, Height, Origin, ValidatorId, ValidatorName};
+
+/// The line of what starts at an address.
+type Locate<'a> = &'a dyn Fn(usize) -> u64;
 
 pub(super) fn is_export(object: &Object) -> bool {
     let metadata = object
@@ -17,22 +22,39 @@ pub(super) fn is_export(object: &Object) -> bool {
     metadata.is_some_and(|metadata| metadata.has("interchange_format_version"))
 }
 
-/// Lighthouse writes zeros for a root that it does not have.
-fn signing_root(record: &Object) -> Result<Option<Root>, Fault> {
-    let root = record
-        .get("signing_root")
-        .filter(|root| !root.text().is_empty())
-        .map(Json::hex_array)
-        .transpose()?;
-    Ok(root.map(Root::Hash).filter(|root| *root != Root::ZERO))
-}
-
 pub(super) fn read(
     found: &mut Found,
     export: &Object,
     _: &Envelope,
     lines: &Lines,
 ) -> Result<(), Fault> {
+    found.records.dialects.insert("EIP-3076 export");
+    read_export(found, export, &|address| lines.of(address))
+}
+
+/// `DELETE /eth/v1/keystores` answers with the export as one string.
+pub(super) fn read_answer(
+    found: &mut Found,
+    answer: &Object,
+    _: &Envelope,
+    lines: &Lines,
+) -> Result<(), Fault> {
+    found.records.dialects.insert("key manager's export");
+    found.records.needs_rows = true;
+    let value = answer.need("slashing_protection")?;
+    let (text, line) = (value.text(), lines.of(value.address()));
+    if text.is_empty() {
+        return Ok(());
+    }
+    let export: &RawValue = serde_json::from_str(&text)
+        .map_err(|error| value.fault(format!("holds no whole export ({error})")))?;
+    let read = Json::new(export)
+        .object()
+        .and_then(|export| read_export(found, &export, &|_| line));
+    read.map_err(|fault| value.fault(format!("holds an export in which {}", fault.cause)))
+}
+
+fn read_export(found: &mut Found, export: &Object, locate: Locate) -> Result<(), Fault> {
     let metadata = export.need("metadata")?.object()?;
     let version = metadata.need("interchange_format_version")?;
     if !matches!(version.whole()?, 4 | 5) {
@@ -41,59 +63,99 @@ pub(super) fn read(
             version.text()
         )));
     }
-    let genesis_root = metadata.need("genesis_validators_root")?.hex_array()?;
-    found
-        .records
-        .add_network(found.file, Network::with_genesis_root(genesis_root));
+    // Teku leaves it out where its records have none.
+    if let Some(root) = metadata.get("genesis_validators_root") {
+        found
+            .records
+            .add_network(found.file, Network::with_genesis_root(root.hex_array()?));
+    }
+    found.records.needs_rows = true;
     found.records.count("slashing-protection record", 0);
-
     for entry in export.need("data")?.items()? {
-        let entry = entry.object()?;
-        let key = entry.need("pubkey")?;
-        let name = ValidatorName::Key(Arc::new(key.hex_array()?));
-        let validator = found
-            .context
-            .validators
-            .intern(name)
-            .map_err(|cause| key.fault(cause))?;
-        let list = |key| entry.get(key).map_or(Ok(Vec::new()), Json::items);
-        for item in list("signed_blocks")? {
-            let record = item.object()?;
-            let (slot, origin) = (record.need("slot")?.whole()?, found.origin(item, lines));
-            let proposed =
-                signing_root(&record)?.map(|signing_root| Proposed::Record { signing_root });
-            found
-                .records
-                .proposals
-                .extend(proposed.map(|proposed| Proposal {
-                    proposer: validator,
-                    slot,
-                    proposed,
-                    origin,
-                }));
-            found.records.count("slashing-protection record", 1);
+        let read = read_key(found, entry, locate);
+        found.reject(read, locate);
+    }
+    Ok(())
+}
+
+fn read_key(found: &mut Found, entry: Json, locate: Locate) -> Result<(), Fault> {
+    let entry = entry.object()?;
+    let key = entry.need("pubkey")?;
+    let name = ValidatorName::Key(Arc::new(key.hex_array()?));
+    let validator = found
+        .context
+        .validators
+        .intern(name)
+        .map_err(|cause| key.fault(cause))?;
+    found.records.signings.list(validator);
+    for (list, is_block) in [("signed_blocks", true), ("signed_attestations", false)] {
+        let items = entry.get(list).map_or(Ok(Vec::new()), Json::items);
+        for item in found.reject(items, locate).into_iter().flatten() {
+            let origin = found.at(locate(item.address()));
+            let read = read_record(found, validator, item, is_block, origin);
+            found.reject(read, locate);
         }
-        for item in list("signed_attestations")? {
-            let record = item.object()?;
-            let checkpoint = |key| {
-                Ok(Checkpoint::at(
-                    Root::Unknown,
-                    Height(record.need(key)?.whole()?),
-                ))
-            };
-            let data = VoteData {
-                signing_root: signing_root(&record)?,
-                ..VoteData::link(checkpoint("source_epoch")?, checkpoint("target_epoch")?)
-            };
-            let origin = found.origin(item, lines);
-            found.records.aggregates.push(Aggregate::new(
-                Arc::new(data),
-                vec![validator],
-                origin,
-                Grade::Stated,
-            ));
-            found.records.count("slashing-protection record", 1);
+    }
+    // Version 4 had a minimal form, with the last of each.
+    let origin = found.at(locate(entry.whole.address()));
+    if let Some(slot) = entry.get("last_signed_block_slot") {
+        found
+            .records
+            .add_signed_block(validator, slot.whole()?, None, origin.clone());
+    }
+    if let Some(target) = entry.get("last_signed_attestation_target_epoch") {
+        let source = entry.need("last_signed_attestation_source_epoch")?;
+        let heights = [source.whole()?, target.whole()?].map(Height);
+        found
+            .records
+            .add_signed_vote(validator, heights, None, Grade::Stated, origin.clone());
+    }
+    let is_known = |key: &str| {
+        key.starts_with("last_signed_") || matches!(key, "signed_blocks" | "signed_attestations")
+    };
+    for (key, value) in &entry.entries {
+        if !is_known(key) && (value.is_array() || value.is_object()) && value.source().contains(':')
+        {
+            found.records.omitted.add(
+                Omitted::Unread,
+                origin.clone(),
+                format!("`{key}` is no key of EIP-3076"),
+            );
         }
     }
     Ok(())
+}
+
+fn read_record(
+    found: &mut Found,
+    validator: ValidatorId,
+    item: Json,
+    is_block: bool,
+    origin: Origin,
+) -> Result<(), Fault> {
+    let (record, records) = (item.object()?, &mut found.records);
+    let whole = |key| record.need(key)?.whole();
+    if record.entries.iter().all(|(_, value)| value.is_null()) {
+        records
+            .omitted
+            .add(Omitted::EmptyRecord, origin, String::new());
+    } else if is_block {
+        records.add_signed_block(validator, whole("slot")?, signing_root(&record)?, origin);
+    } else {
+        let heights = [whole("source_epoch")?, whole("target_epoch")?].map(Height);
+        records.add_signed_vote(
+            validator,
+            heights,
+            signing_root(&record)?,
+            Grade::Stated,
+            origin,
+        );
+    }
+    Ok(())
+}
+
+fn signing_root(record: &Object) -> Result<Option<Hash>, Fault> {
+    let root = record.get("signing_root");
+    let root = root.filter(|root| !hex::is_empty(root.text().as_bytes()));
+    root.map(Json::hex_array).transpose()
 }

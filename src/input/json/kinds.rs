@@ -6,11 +6,8 @@ use crate::base::documents::Lines;
 use crate::base::json::{Fault, Json, Object};
 use crate::input::config;
 
-/// The value inside `object`, if `object` is only an envelope.
-pub(super) fn unwrap<'a>(
-    object: &Object<'a>,
-    outer: &Envelope<'a>,
-) -> Option<(Json<'a>, Envelope<'a>)> {
+/// The position of the value for which `object` is only an envelope.
+pub(super) fn wrapped(object: &Object) -> Option<usize> {
     const WRAPPERS: [&str; 8] = [
         "data",
         "message",
@@ -21,23 +18,42 @@ pub(super) fn unwrap<'a>(
         "steps",
         "interchange",
     ];
-    let inner = WRAPPERS.iter().find_map(|key| {
-        object
-            .get(key)
-            .filter(|inner| inner.is_object() || inner.is_array())
-    });
-    let inner = inner.filter(|_| reader_for(object).is_none())?;
-    let envelope = Envelope {
-        depth: outer.depth + 1,
-        version: object.get("version").or(outer.version),
-        about_a_block: outer.about_a_block
-            || object.has("finalized")
-            || object.has("execution_optimistic"),
-        epoch: object.get("epoch").or(outer.epoch),
-        root: object.get("root").or(outer.root),
-        signature: object.get("signature"),
-    };
-    Some((inner, envelope))
+    WRAPPERS.iter().find_map(|wrapper| {
+        let mut entries = object.entries.iter();
+        entries.position(|(key, value)| key == wrapper && (value.is_object() || value.is_array()))
+    })
+}
+
+/// Whether a value beside an envelope's own, or in a row, has records that must not be passed over.
+pub(super) fn holds_records(key: &str, value: Json, in_row: bool) -> bool {
+    if !value.is_array() && !value.is_object() {
+        return false;
+    }
+    let text = value.source();
+    let lists_objects = value.is_array() && text[1..].trim_start().starts_with('{');
+    let mentions = |words: &[&str]| words.iter().any(|word| text.contains(word));
+    let is_listed = matches!(
+        key,
+        "attestations" | "attester_slashings" | "proposer_slashings"
+    ) || (!in_row
+        && matches!(
+            key,
+            "validators" | "slots" | "blocks" | "headers" | "checkpoints" | "changes"
+        ));
+    (lists_objects && is_listed)
+        || mentions(&["header_1", "header1_"])
+        || (mentions(&["source"]) && mentions(&["target"]) && mentions(&["poch\"", "eight\""]))
+}
+
+/// A saved 404 stands for a missed slot. Any other error of a node is a fault.
+pub(super) fn error_answer(object: &Object) -> Option<Result<(), Fault>> {
+    let code = object.get("code").filter(|_| object.has("message"))?;
+    Some(code.whole().and_then(|code| match code {
+        404 => Ok(()),
+        code => Err(object.whole.fault(format!(
+            "is a node's error answer with code {code}, and no data; fetch it again"
+        ))),
+    }))
 }
 
 type Read = fn(&mut Found, &Object, &Envelope, &Lines) -> Result<(), Fault>;
@@ -70,6 +86,7 @@ pub(super) fn reader_for(object: &Object) -> Option<Read> {
         () if nests("metadata") && has("data") && interchange::is_export(object) => {
             interchange::read
         }
+        () if has("slashing_protection") => interchange::read_answer,
         () if recording::is_own(object) => recording::read,
         () => return None,
     })

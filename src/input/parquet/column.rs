@@ -14,6 +14,7 @@ use parquet::schema::types::ColumnDescPtr;
 use super::claims::{CheckedFile, CheckedPages, damaged};
 use super::hybrid::Hybrid;
 use super::values::{Codebook, EMPTY_LIST, NULL, NULL_MEMBER, PageValues};
+use crate::base::limits;
 use crate::input::table::Cell;
 use crate::model::{ValidatorId, Validators};
 
@@ -187,6 +188,12 @@ impl ColumnCursor {
     }
 
     fn decode(&mut self, page: &mut OpenPage, count: usize) -> Result<()> {
+        if self.filled + count > limits::PARQUET_MEMBERS {
+            let most = limits::PARQUET_MEMBERS;
+            return Err(damaged(&format!(
+                "a list has more than {most} members, which is the limit"
+            )));
+        }
         if count == 0 {
             return Ok(());
         }

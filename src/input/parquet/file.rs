@@ -10,14 +10,18 @@ use parquet::file::metadata::ParquetMetaData;
 
 use super::claims::CheckedFile;
 use super::column::ColumnCursor;
+use super::room::Room;
 use crate::base::error::{Error, Place, Result};
+use crate::base::limits;
 use crate::base::source::Source;
 use crate::input::table::{Cell, Column, Layout};
 use crate::model::{Height, Validators};
+use rayon::prelude::*;
 
 /// Rows decoded at once, few enough for the core's cache. A list may hold a whole committee.
 const ROWS: usize = 2048;
-const LISTS: usize = 128;
+const LISTS: u64 = 128;
+const MEMBERS: u64 = 1 << 20;
 
 thread_local!(static GUARDING: Flag<bool> = const { Flag::new(false) });
 
@@ -74,20 +78,61 @@ impl ParquetFile {
     }
 
     pub(super) fn height_of(&self, cells: &[Cell]) -> Option<Height> {
-        cells[self.layout.position(Column::TargetHeight)?]
+        Cell::of(Column::TargetHeight, &self.layout, cells)
             .whole()
             .ok()
             .map(Height)
     }
 
-    pub(super) fn scan(&self, group: usize, validators: &Validators) -> Result<RowGroup> {
+    /// The mean number of voters in a row of the group, if a column lists them.
+    pub(super) fn list_length(&self, group: usize) -> Option<u64> {
+        let chunks = self.metadata.row_group(group).columns();
+        let lists = self
+            .layout
+            .used()
+            .map(|position| &chunks[position])
+            .filter(|chunk| chunk.column_descr().max_rep_level() > 0);
+        let values = lists.map(|chunk| chunk.num_values().max(0) as u64).max()?;
+        Some(values.div_ceil(self.rows_in(group).max(1) as u64))
+    }
+
+    /// Finds where each target height's rows lie.
+    pub(super) fn scan(&self, validators: &Validators) -> Result<Vec<RowGroup>> {
+        let heights = Room::new(&self.source, "target heights", limits::contents_held);
+        let room = Room::new(&self.source, "votes for one height", limits::votes_held);
+        let groups = (0..self.metadata.num_row_groups()).into_par_iter();
+        let scanned: Vec<_> = groups
+            .map(|group| self.scan_group(group, validators, &heights, &room))
+            .collect();
+        let (groups, mut votes) = (
+            scanned.into_iter().collect::<Result<Vec<_>>>()?,
+            BTreeMap::new(),
+        );
+        for (group, found) in groups.iter().enumerate() {
+            let per_row = self.list_length(group).unwrap_or(1);
+            for (height, (_, rows)) in &found.heights {
+                let sum: &mut u64 = votes.entry(height).or_default();
+                *sum = sum.saturating_add(per_row.saturating_mul(*rows as u64));
+                room.check(*sum)?;
+            }
+        }
+        Ok(groups)
+    }
+
+    fn scan_group(
+        &self,
+        group: usize,
+        validators: &Validators,
+        heights: &Room,
+        votes: &Room,
+    ) -> Result<RowGroup> {
         let mut found = RowGroup {
             heights: BTreeMap::new(),
             has_bad_rows: false,
         };
         let only = self.layout.position(Column::TargetHeight);
         self.read_batches(group, 0..self.rows_in(group), validators, only, |batch| {
-            let mut cells = Vec::new();
+            let (mut cells, known) = (Vec::new(), found.heights.len());
             for run in batch.runs(None) {
                 let Some(height) = self.height_of(batch.cells(run.start, &mut cells)) else {
                     found.has_bad_rows = true;
@@ -96,8 +141,9 @@ impl ParquetFile {
                 let run = batch.first + run.start..batch.first + run.end;
                 let (rows, count) = found.heights.entry(height).or_insert((run.clone(), 0));
                 (rows.end, *count) = (run.end, *count + run.len());
+                votes.check(*count as u64)?;
             }
-            Ok(())
+            heights.take((found.heights.len() - known) as u64)
         })?;
         Ok(found)
     }
@@ -157,11 +203,12 @@ impl ParquetFile {
                 .map(|earlier| self.rows_in(earlier) as u64)
                 .sum::<u64>(),
         );
-        let step = if columns.iter().any(ColumnCursor::is_list) {
-            LISTS
-        } else {
-            ROWS
-        };
+        let step = self
+            .list_length(group)
+            .filter(|_| only.is_none())
+            .map_or(ROWS, |length| {
+                (MEMBERS / length.max(1)).clamp(1, LISTS) as usize
+            });
         let mut first = 0;
         while first < rows.end {
             let is_wanted = first >= rows.start;

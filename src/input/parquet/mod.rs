@@ -6,12 +6,11 @@ mod file;
 mod hybrid;
 pub(super) mod plain;
 mod repeats;
+mod room;
 mod stream;
 mod values;
 
 use std::sync::Arc;
-
-use rayon::prelude::*;
 
 pub(super) use file::ParquetFile;
 pub(crate) use file::is_guarding;
@@ -23,6 +22,9 @@ use crate::base::error::{Error, Result};
 use crate::base::source::Source;
 
 pub(super) const MAGIC: &[u8] = b"PAR1";
+
+/// What writers call the levels between a list and its items.
+const LIST_LEVELS: [&str; 5] = ["list", "element", "item", "array", "bag"];
 
 /// A table of votes is returned, to be read later.
 pub(super) fn read(
@@ -38,17 +40,29 @@ pub(super) fn read(
     }
     let metadata = plain::metadata(source)?;
     // A list's leaf is `validators.list.element`, and a struct's is `source.root`.
-    let columns = metadata.file_metadata().schema_descr().columns().iter();
-    let header: Vec<_> = columns
-        .map(|leaf| {
-            if leaf.max_rep_level() > 0 {
-                leaf.path().parts()[0].clone()
-            } else {
-                leaf.path().string()
-            }
-        })
-        .collect();
-    let layout = match Layout::of(&header) {
+    let leaves = metadata.file_metadata().schema_descr().columns();
+    let header = leaves.iter().map(|leaf| {
+        let parts = leaf.path().parts();
+        let fields = leaves
+            .iter()
+            .filter(|other| other.path().parts()[0] == parts[0]);
+        match (leaf.max_rep_level(), fields.count()) {
+            (0, _) => leaf.path().string(),
+            (_, 1) => parts[0].clone(),
+            _ => format!(
+                "{}[].{}",
+                parts[0],
+                parts
+                    .iter()
+                    .skip(1)
+                    .filter(|part| !LIST_LEVELS.contains(&part.as_str()))
+                    .cloned()
+                    .collect::<Vec<_>>()
+                    .join(".")
+            ),
+        }
+    });
+    let layout = match Layout::of(header.collect(), source, context.columns) {
         Ok(layout) => Arc::new(layout),
         Err(nearest) => {
             let reason = format!("it is Parquet, but {nearest}");
@@ -67,6 +81,14 @@ pub(super) fn read(
     let mut table = TableReader::new(file.layout.clone(), &source.name, context);
     let groups = 0..file.metadata.num_row_groups();
     if file.layout.table != Table::Votes {
+        if table.holds_rows() {
+            table.check_rows(
+                groups
+                    .clone()
+                    .map(|group| file.rows_in(group) as u64)
+                    .fold(0, u64::saturating_add),
+            )?;
+        }
         for group in groups {
             file.read_rows(
                 group,
@@ -79,11 +101,7 @@ pub(super) fn read(
         return Ok((table.finish().into(), None));
     }
 
-    let scanned: Vec<_> = groups
-        .into_par_iter()
-        .map(|group| file.scan(group, context.validators))
-        .collect();
-    file.groups = scanned.into_iter().collect::<Result<_>>()?;
+    file.groups = file.scan(context.validators)?;
     // Rows without a height belong to no later pass. If they stop the audit, the first bad row does.
     for group in (0..file.groups.len()).filter(|group| file.groups[*group].has_bad_rows) {
         file.read_rows(

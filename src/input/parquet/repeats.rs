@@ -10,6 +10,7 @@ use super::values::{LISTED, is_number};
 use crate::base::error::Result;
 use crate::input::baseline::BLOCK;
 use crate::input::dated::Stretch;
+use crate::input::dialect::Roll;
 use crate::input::records::{Context, Records};
 use crate::input::table::{Cell, Column, Table, TableReader};
 use crate::model::{Height, Origin, ValidatorId};
@@ -41,8 +42,10 @@ impl Plan {
                 .used()
                 .filter(|position| ![validator, epoch].contains(position)),
         );
-        let name = |position: &usize| format!("{} {}", layout.header[*position], layout.from_node);
+        let name =
+            |position: &usize| format!("{} {}", layout.header[*position], layout.dialect.name);
         let fits = layout.table == Table::Validators
+            && layout.partition.is_empty()
             && layout.position(Column::Key).is_none()
             && layout.used().all(is_flat)
             && context.baseline.fits(compared.iter().map(name).collect());
@@ -240,7 +243,7 @@ impl Reader<'_> {
             indices: first.0..first.0 + rows.len() as u32,
             except,
             height,
-            from_node: self.file.layout.from_node,
+            from_node: self.file.layout.dialect.roll != Roll::Own,
             origin: Origin::new(&self.file.source.name, batch.place(rows.start)),
         };
         if !self

@@ -10,10 +10,13 @@ use rayon::prelude::*;
 
 use super::column::ColumnCursor;
 use super::file::ParquetFile;
+use super::room::Room;
 use crate::base::error::{Error, Place, Result};
+use crate::base::limits;
 use crate::input::records::{Context, Records};
 use crate::input::table::{Cell, Column, TableReader};
 use crate::model::{Aggregate, Height, ValidatorId};
+use std::sync::Arc;
 
 /// How many times the spool's budget the votes may take that wait for the rest of their height.
 const OPEN_BUDGETS: u64 = 3;
@@ -22,6 +25,8 @@ const OPEN_BUDGETS: u64 = 3;
 struct Task<'a> {
     file: &'a ParquetFile,
     group: usize,
+    /// For the distinct votes that all tasks of the file parse.
+    room: Arc<Room<'a>>,
     rows: Range<usize>,
     /// Each height with the end of its rows, by that end.
     heights: Vec<(usize, Height)>,
@@ -59,6 +64,11 @@ pub(in crate::input) fn spool(
 fn tasks<'a>(files: &'a [ParquetFile], wanted: &BTreeSet<Height>) -> Vec<Task<'a>> {
     let mut tasks = Vec::new();
     for file in files {
+        let room = Arc::new(Room::new(
+            &file.source,
+            "different votes",
+            limits::contents_held,
+        ));
         for (group, found) in file.groups.iter().enumerate() {
             let needed = || {
                 found
@@ -77,6 +87,7 @@ fn tasks<'a>(files: &'a [ParquetFile], wanted: &BTreeSet<Height>) -> Vec<Task<'a
             tasks.extend(rows.map(|rows| Task {
                 file,
                 group,
+                room: room.clone(),
                 rows,
                 heights,
             }));
@@ -101,16 +112,10 @@ fn peak_open_votes(tasks: &[Task]) -> u64 {
         ..
     } in tasks
     {
-        let list = file.layout.position(Column::Validators).map(|position| {
-            file.metadata
-                .row_group(*group)
-                .column(position)
-                .num_values()
-        });
         // A row of its own also costs its place.
-        let per_row = list.map_or(5, |values| {
-            (values.max(0) as u64 / file.rows_in(*group).max(1) as u64).min(1 << 20)
-        });
+        let per_row = file
+            .list_length(*group)
+            .map_or(5, |length| length.min(1 << 20));
         for (_, height) in heights {
             let (tasks_left, votes) = open.entry(*height).or_default();
             let more = per_row * file.groups[*group].heights[height].1 as u64;
@@ -256,7 +261,7 @@ impl Task<'_> {
                     let ended = unfinished.next_if(|(end, _)| *end == batch.first + run.end);
                     after(&mut table, ended.map(|(_, height)| *height))?;
                 }
-                Ok(())
+                self.room.take(std::mem::take(&mut table.votes.parsed))
             },
         )?;
         Ok(table.finish())

@@ -2,10 +2,10 @@
 
 use std::borrow::Cow;
 
-use super::layout::{Column, Layout};
-use crate::base::{limits, number, text};
+use crate::base::{hex, limits, number, text};
+use crate::input::dialect::{Column, Layout};
 use crate::input::error::{CellError, RecordError};
-use crate::model::{Checkpoint, Height, Root, ValidatorId, ValidatorName, Validators, hex_array};
+use crate::model::{Checkpoint, Grade, Height, Root, ValidatorId, ValidatorName, Validators};
 
 #[derive(Clone, Copy, Debug)]
 pub(in crate::input) enum Cell<'a> {
@@ -17,6 +17,16 @@ pub(in crate::input) enum Cell<'a> {
 }
 
 impl<'a> Cell<'a> {
+    /// A column of a row that has the file's own `cells`.
+    #[inline]
+    pub(in crate::input) fn of(column: Column, layout: &'a Layout, cells: &[Self]) -> Self {
+        match layout.position(column) {
+            None => Self::Missing,
+            Some(own) if own < layout.width => cells.get(own).copied().unwrap_or(Self::Missing),
+            Some(other) => Self::Text(&layout.partition[other - layout.width]),
+        }
+    }
+
     /// `None` for every way in which tools write "no value". Were `NULL` taken as a head's name, it
     /// would differ from the real head, and accuse.
     #[inline]
@@ -28,6 +38,40 @@ impl<'a> Cell<'a> {
                 | b"n/a" | b"#N/A" | b"<NA>" | b"(null)",
             ) => None,
             other => Some(other),
+        }
+    }
+
+    /// Also `None` for `0x` and its kin.
+    #[inline]
+    pub(super) fn present_bytes(self) -> Option<Self> {
+        self.present()
+            .filter(|cell| !matches!(cell, Self::Text(text) if hex::is_empty(text)))
+    }
+
+    #[inline]
+    pub(super) fn is_list(self) -> bool {
+        matches!(
+            self,
+            Self::List(_) | Self::Text([b'[', .., b']'] | [b'{', .., b'}'])
+        )
+    }
+
+    pub(super) fn bytes<const N: usize>(self) -> Result<[u8; N], CellError> {
+        let text = match self {
+            Self::Text(text) => text,
+            _ => b"",
+        };
+        hex::array(text).ok_or_else(|| CellError::NoBytes(text::excerpt(text), N))
+    }
+
+    pub(super) fn flag(self) -> Result<bool, CellError> {
+        if let Self::Number(value @ 0..=1) = self {
+            return Ok(value == 1);
+        }
+        match self.name()?.to_ascii_lowercase().as_str() {
+            "true" | "t" | "1" | "1.0" | "yes" | "y" => Ok(true),
+            "false" | "f" | "0" | "0.0" | "no" | "n" => Ok(false),
+            other => Err(CellError::NoFlag(other.into())),
         }
     }
 
@@ -44,6 +88,12 @@ impl<'a> Cell<'a> {
     pub(super) fn name(self) -> Result<Cow<'a, str>, CellError> {
         match self {
             Self::Text(text) if text.len() > limits::NAME => Err(CellError::TooLong),
+            // pandas prints a column of binary strings so.
+            Self::Text([b'b', b'\'', inner @ .., b'\''])
+                if !inner.is_empty() && !inner.contains(&b'\\') =>
+            {
+                Ok(text::string(inner))
+            }
             Self::Text(text) if !text.is_empty() => Ok(text::string(text)),
             Self::Number(value) => Ok(value.to_string().into()),
             Self::List(_) => Err(CellError::List("value")),
@@ -57,7 +107,7 @@ impl<'a> Cell<'a> {
             return self.name();
         };
         if let Some(cause) = number::blurred(text) {
-            return Err(cause.into());
+            return Ok(self.whole().map_err(|_| cause)?.to_string().into());
         }
         if matches!(
             text,
@@ -65,6 +115,16 @@ impl<'a> Cell<'a> {
         ) || text.starts_with(b"####")
         {
             return Err(CellError::Spreadsheet(text::excerpt(text)));
+        }
+        if text.starts_with(b"<memory at ") || text.starts_with(b"[B@") {
+            return Err(CellError::Address(text::excerpt(text)));
+        }
+        if self.is_list() {
+            return Err(if is_object(text) {
+                CellError::Object
+            } else {
+                CellError::List("value")
+            });
         }
         // A column with an empty cell comes back from pandas as floats.
         match number::without_zero_fraction(text).filter(|integer| text[integer.len()] == b'.') {
@@ -75,7 +135,7 @@ impl<'a> Cell<'a> {
 
     fn root(self) -> Result<Root, CellError> {
         match self {
-            Self::Text(text) if let Some(hash) = hex_array(text) => Ok(Root::Hash(hash)),
+            Self::Text(text) if let Some(hash) = hex::array(text) => Ok(Root::Hash(hash)),
             _ => Ok(Root::parse(&self.identifier()?)),
         }
     }
@@ -96,7 +156,13 @@ impl<'a> Cell<'a> {
             Self::Text(text @ [_, ..]) if self.present().is_none() => {
                 Err(CellError::Null(text::excerpt(text)))
             }
-            _ => Ok(validators.intern(ValidatorName::parse(&self.identifier()?))?),
+            Self::Text(text) if let Some(key) = hex::array(text) => {
+                Ok(validators.intern(ValidatorName::Key(key.into()))?)
+            }
+            _ => match self.identifier()? {
+                name if is_several(&name) => Err(CellError::NoList(text::excerpt(name.as_bytes()))),
+                name => Ok(validators.intern(ValidatorName::parse(&name))?),
+            },
         }
     }
 
@@ -113,6 +179,7 @@ impl<'a> Cell<'a> {
                     Ok(())
                 };
             }
+            Self::Text(text) if is_object(text) => return Err(CellError::Object),
             Self::Text([b'[', inner @ .., b']'] | [b'{', inner @ .., b'}']) => inner.trim_ascii(),
             Self::Text(text) if text.iter().any(|byte| b"[]{},; ".contains(byte)) => {
                 return Err(CellError::NoList(text::excerpt(text)));
@@ -164,34 +231,47 @@ impl<'a> Cell<'a> {
     }
 }
 
+fn is_object(text: &[u8]) -> bool {
+    text.starts_with(b"{") && text.contains(&b':')
+}
+
+/// Indices with no brackets around them, or only some: as one name they would hide them all.
+fn is_several(name: &str) -> bool {
+    let mut parts = name
+        .split([',', ';', '|', ' ', '(', ')', '[', '{'])
+        .filter(|part| !part.is_empty());
+    parts.clone().nth(1).is_some() && parts.all(|part| number::digits(part.as_bytes()).is_some())
+}
+
 /// Cells by what they mean. Errors name the column as the file does.
 #[derive(Clone, Copy)]
 pub(super) struct Row<'a> {
     pub layout: &'a Layout,
     pub cells: &'a [Cell<'a>],
     pub validators: &'a Validators,
+    /// It ends its file, and looks cut short.
+    pub is_cut: bool,
 }
 
 impl<'a> Row<'a> {
     #[inline]
     pub(super) fn cell(&self, column: Column) -> Cell<'a> {
-        self.layout
-            .position(column)
-            .and_then(|position| self.cells.get(position).copied())
-            .unwrap_or(Cell::Missing)
+        Cell::of(column, self.layout, self.cells)
+    }
+
+    /// `usual`, unless the row is cut.
+    pub(super) fn grade(&self, usual: Grade) -> Grade {
+        if self.is_cut { Grade::Cut } else { usual }
     }
 
     #[inline]
-    fn required<T>(
+    pub(super) fn required<T>(
         &self,
         column: Column,
         read: impl FnOnce(Cell<'a>) -> Result<T, CellError>,
     ) -> Result<T, RecordError> {
         read(self.cell(column)).map_err(|problem| {
-            let name = self
-                .layout
-                .position(column)
-                .map_or("a column", |position| &self.layout.header[position]);
+            let name = self.layout.name(column).unwrap_or("a column");
             RecordError::Cell(name.into(), problem)
         })
     }
@@ -220,7 +300,8 @@ impl<'a> Row<'a> {
     }
 
     pub(super) fn optional_root(&self, column: Column) -> Result<Option<Root>, RecordError> {
-        self.optional(column, Cell::root)
+        let cell = self.cell(column).present_bytes();
+        cell.map(|_| self.required(column, Cell::root)).transpose()
     }
 
     pub(super) fn checkpoint(
@@ -239,16 +320,24 @@ impl<'a> Row<'a> {
         self.required(Column::Validator, |cell| cell.validator(self.validators))
     }
 
+    /// The column that names its voter or voters.
+    #[inline]
+    pub(super) fn voter_column(&self) -> Column {
+        match self.layout.position(Column::Validator) {
+            Some(_) => Column::Validator,
+            None => Column::Validators,
+        }
+    }
+
     /// Appends the row's voter or voters. Leaves `out` as it was if it fails.
     #[inline]
     pub(super) fn voters(&self, out: &mut Vec<ValidatorId>) -> Result<(), RecordError> {
-        if self.layout.position(Column::Validator).is_some() {
+        let column = self.voter_column();
+        if column == Column::Validator && !self.cell(column).is_list() {
             return self.validator().map(|id| out.push(id));
         }
         let before = out.len();
-        self.required(Column::Validators, |cell| {
-            cell.validators(self.validators, out)
-        })
-        .inspect_err(|_| out.truncate(before))
+        self.required(column, |cell| cell.validators(self.validators, out))
+            .inspect_err(|_| out.truncate(before))
     }
 }

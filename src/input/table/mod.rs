@@ -1,23 +1,30 @@
-//! Rows of the contract's tables and of Xatu's, whichever format holds them.
+//! Rows of tables in any dialect, whichever format holds them.
 
 mod cell;
-mod layout;
+mod content;
+mod evidence;
 mod validators;
 mod votes;
 
 use std::sync::Arc;
 
+use super::dialect::normalise;
+pub(super) use super::dialect::{Column, Layout, Table};
 pub(super) use cell::Cell;
-pub(super) use layout::{Column, Layout, Misfit, Table, normalise};
 
 use super::records::{Context, Records};
-use crate::base::error::{Place, Result};
+use crate::base::error::{Error, Place, Result};
+use crate::base::limits;
 use crate::ethereum::network::Network;
 use crate::input::error::RecordError;
-use crate::model::{Block, Change, Checkpoint, Origin, RegistryEntry, ValidatorId};
+use crate::model::note::{InputNote, Omitted};
+use crate::model::{Change, Checkpoint, Origin, RegistryEntry, ValidatorId};
 use cell::Row;
 use validators::ValidatorRows;
 use votes::VoteRows;
+
+/// How many validators in a list take the memory of one row.
+const MEMBERS_A_ROW: u64 = 16;
 
 /// Turns the rows of one layout into records. Each thread has its own.
 pub(super) struct TableReader<'a> {
@@ -28,6 +35,10 @@ pub(super) struct TableReader<'a> {
     pub votes: VoteRows,
     validators: ValidatorRows,
     rows: u64,
+    /// Rows in memory, where each takes some. A committee's members count too.
+    held: u64,
+    /// The rows from here on look cut short.
+    pub is_cut: bool,
     network_name: Vec<u8>,
 }
 
@@ -42,14 +53,43 @@ impl<'a> TableReader<'a> {
             votes,
             validators,
             rows: 0,
+            held: 0,
+            is_cut: false,
             network_name,
         }
     }
 
-    /// `cells` has one entry for each column of the header.
+    /// `cells` has one entry for each of the file's own columns.
     pub(super) fn read(&mut self, cells: &[Cell], place: Place) -> Result<()> {
         self.try_read(cells, place)
-            .or_else(|cause| self.reject(place, cause))
+            .or_else(|cause| self.reject(place, cause))?;
+        self.check_room()
+    }
+
+    /// Whether each row takes memory of its own. Votes are spooled, and dated stakes joined.
+    pub(super) fn holds_rows(&self) -> bool {
+        match self.layout.table {
+            Table::Votes => false,
+            Table::Validators => self.layout.position(Column::Epoch).is_none(),
+            _ => true,
+        }
+    }
+
+    /// Refuses a table that is so much larger than its file that it could exhaust memory.
+    #[inline]
+    pub(super) fn check_room(&self) -> Result<()> {
+        self.check_rows(self.held + self.validators.held())
+    }
+
+    #[inline]
+    pub(super) fn check_rows(&self, rows: u64) -> Result<()> {
+        match rows > self.layout.room {
+            true => Err(Error::input(
+                &self.file,
+                limits::TooDense("rows", self.layout.room),
+            )),
+            false => Ok(()),
+        }
     }
 
     pub(super) fn reject(&mut self, place: Place, cause: RecordError) -> Result<()> {
@@ -66,29 +106,42 @@ impl<'a> TableReader<'a> {
             layout: &self.layout,
             cells,
             validators: self.context.validators,
+            is_cut: self.is_cut,
         };
         if let Some(Cell::Text(name)) = row.cell(Column::Network).present()
             && name != self.network_name
         {
             self.network_name = name.to_vec();
-            self.records
-                .add_network(&self.file, Network::named(&crate::base::text::string(name)));
+            let name = row.required(Column::Network, Cell::name)?;
+            self.records.add_network(&self.file, Network::named(&name));
         }
         let origin = || Origin::new(&self.file, place);
+        let halves = || {
+            let layout = self.layout.second_half.as_deref().unwrap_or(row.layout);
+            [row, Row { layout, ..row }]
+        };
         match self.layout.table {
             Table::Votes => self
                 .votes
                 .read(&row, &self.file, place, &mut self.records)?,
-            Table::Slashings => {
-                let second = Row {
-                    layout: self.layout.second_half.as_deref().unwrap_or(row.layout),
-                    ..row
-                };
-                let halves = [
-                    votes::whole_row(&row, origin())?,
-                    votes::whole_row(&second, origin())?,
-                ];
-                self.records.aggregates.extend(halves);
+            Table::AttesterSlashings => {
+                let [first, second] = halves().map(|half| content::whole_row(&half, origin()));
+                let both = [first?, second?];
+                self.held += both
+                    .iter()
+                    .map(|half| half.voters.len() as u64 / MEMBERS_A_ROW + 2)
+                    .sum::<u64>();
+                self.records.aggregates.extend(both);
+            }
+            Table::ProposerSlashings => {
+                let [first, second] = halves().map(|half| evidence::header(&half, origin()));
+                self.records.beacon_blocks.extend([first?, second?]);
+                self.held += 4;
+            }
+            // These count themselves.
+            Table::SignedVotes | Table::SignedBlocks => {
+                self.held += 2;
+                return evidence::signed(&row, origin(), &mut self.records);
             }
             Table::Changes => {
                 let change = Change {
@@ -98,14 +151,8 @@ impl<'a> TableReader<'a> {
                 };
                 self.records.changes.push((origin(), change));
             }
-            Table::Blocks => {
-                let block = Block {
-                    slot: row.whole(Column::Slot)?,
-                    parent: row.optional_root(Column::Parent)?,
-                    origin: origin(),
-                };
-                self.records.blocks.push((row.root(Column::Root)?, block));
-            }
+            Table::Blocks if evidence::is_missed_slot(&row) => return Ok(()),
+            Table::Blocks => evidence::block(&row, origin(), &mut self.records)?,
             Table::Checkpoints => self.records.checkpoints.push((
                 origin(),
                 checkpoint(&row)?,
@@ -118,6 +165,7 @@ impl<'a> TableReader<'a> {
             Table::Committees => {
                 let mut members = Vec::new();
                 row.voters(&mut members)?;
+                self.held += members.len() as u64 / MEMBERS_A_ROW;
                 self.records.committees.push((
                     origin(),
                     row.whole(Column::Slot)?,
@@ -126,6 +174,22 @@ impl<'a> TableReader<'a> {
                 ));
             }
         }
+        for position in &self.layout.nests {
+            let is_filled = match cells.get(*position) {
+                Some(Cell::Text([b'[' | b'{', rest @ ..])) => {
+                    rest.iter().any(u8::is_ascii_alphabetic)
+                }
+                _ => false,
+            };
+            if is_filled {
+                let detail = format!(
+                    "`{}` holds a list; give the rows as JSON, or the list as a table",
+                    self.layout.header[*position]
+                );
+                self.records.omitted.add(Omitted::Unread, origin(), detail);
+            }
+        }
+        self.held += u64::from(self.holds_rows());
         self.rows += 1;
         Ok(())
     }
@@ -147,10 +211,14 @@ impl<'a> TableReader<'a> {
     #[inline]
     pub(super) fn spool_if_due(&mut self) -> Result<()> {
         if self.context.spool.is_due(self.votes.size) {
-            self.records.aggregates.extend(self.votes.take());
-            self.context.spool_votes(&mut self.records)?;
+            self.spool()?;
         }
         Ok(())
+    }
+
+    pub(super) fn spool(&mut self) -> Result<()> {
+        self.records.aggregates.extend(self.votes.take());
+        self.context.spool_votes(&mut self.records)
     }
 
     /// Reads a dated row of validators, and hands it over instead of keeping it.
@@ -169,12 +237,54 @@ impl<'a> TableReader<'a> {
     }
 
     pub(super) fn finish(mut self) -> Records {
+        self.describe();
         self.records.count(self.layout.table.noun(), self.rows);
         self.records.aggregates.extend(self.votes.take());
         self.validators
             .finish(&self.layout, &self.file, self.context, &mut self.records);
-        self.layout.describe(&mut self.records);
         self.records
+    }
+
+    /// Adds what the header alone tells.
+    fn describe(&mut self) {
+        let (layout, records) = (&*self.layout, &mut self.records);
+        let (dialect, has) = (layout.dialect, |column| layout.position(column).is_some());
+        let stake = layout.name(Column::Stake).map(normalise);
+        records
+            .dialects
+            .extend(dialect.is_of_a_tool().then_some(dialect.name));
+        records.mapped.extend(layout.mapped.iter().cloned());
+        records.ethereum |= dialect.is_of_a_tool()
+            || has(Column::Network)
+            || layout.second_half.is_some()
+            || stake.as_deref() == Some("effectivebalance");
+        records.needs_rows |= (Table::SignedVotes..=Table::Validators).contains(&layout.table)
+            && layout.table != Table::SignedBlocks;
+        if stake.as_deref() == Some("balance") {
+            records.notes.insert(InputNote::BalanceAsStake);
+        }
+        if layout.table == Table::Votes && dialect.is_of_a_tool() && !has(Column::Index) {
+            records.notes.insert(InputNote::IndexNotCompared);
+        }
+        if !layout.unread.is_empty() {
+            let columns = layout
+                .unread
+                .iter()
+                .map(|at| layout.header[*at].clone())
+                .collect();
+            records.notes.insert(InputNote::ColumnsUnread {
+                file: self.file.clone(),
+                columns,
+            });
+        }
+        let is_block_root = |name: &String| normalise(name) == "blockroot";
+        if layout.table == Table::Votes
+            && !dialect.included
+            && !has(Column::Head)
+            && layout.header.iter().any(is_block_root)
+        {
+            records.notes.insert(InputNote::HeadUnclear);
+        }
     }
 }
 

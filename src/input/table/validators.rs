@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use super::cell::{Cell, Row};
-use super::layout::{Column, Layout, Table};
 use crate::base::error::Place;
 use crate::input::dated::DatedRow;
+use crate::input::dialect::{Column, Layout, Roll, Table};
 use crate::input::error::{CellError, RecordError};
 use crate::input::records::{Context, Records, StakeList};
-use crate::model::{Height, Origin, Paged, RegistryEntry, ValidatorId, hex_array};
+use crate::model::{Height, Origin, Paged, RegistryEntry, ValidatorId};
 
 #[derive(Default)]
 pub(super) struct ValidatorRows {
@@ -30,7 +30,7 @@ impl ValidatorRows {
     ) -> Result<(), RecordError> {
         let validator = row.validator()?;
         let key = row
-            .optional(Column::Key, |cell| Ok(hex_array(cell.name()?.as_bytes())))?
+            .optional(Column::Key, |cell| Ok(cell.bytes().ok()))?
             .flatten();
         let label = row.optional(Column::Label, Cell::name)?;
         if row.layout.table == Table::Validators {
@@ -38,7 +38,10 @@ impl ValidatorRows {
             match row.optional(Column::Epoch, Cell::whole)?.map(Height) {
                 None => self.add_undated(validator, record, place),
                 Some(first) => {
-                    let (from_node, origin) = (row.layout.from_node, Origin::new(file, place));
+                    let (from_node, origin) = (
+                        row.layout.dialect.roll != Roll::Own,
+                        Origin::new(file, place),
+                    );
                     self.add_dated(DatedRow {
                         validator,
                         record,
@@ -84,6 +87,11 @@ impl ValidatorRows {
             .inspect(|row| *self.latest.entry(row.validator) = 0)
     }
 
+    /// How many dated rows are in memory.
+    pub(super) fn held(&self) -> u64 {
+        self.dated.len() as u64
+    }
+
     fn add_dated(&mut self, row: DatedRow) {
         let latest = self.latest.entry(row.validator);
         if !(*latest > 0 && self.dated[*latest as usize - 1].absorb(&row)) {
@@ -113,7 +121,7 @@ impl ValidatorRows {
                 .any(|column| layout.position(*column).is_some());
             records.stakes.push(StakeList {
                 origin,
-                from_node: layout.from_node,
+                from_node: layout.dialect.roll != Roll::Own,
                 has_terms,
                 rows: self.undated,
             });
@@ -127,18 +135,25 @@ impl ValidatorRows {
 /// Xatu once stored both 0 and "never" as NULL. The status tells which was meant.
 #[inline]
 fn record(row: &Row) -> Result<RegistryEntry, RecordError> {
+    let roll = row.layout.dialect.roll;
     let status = match row.cell(Column::Status) {
-        Cell::Text(status) if row.layout.from_node => status,
+        Cell::Text([b'b', b'\'', status @ ..] | status) if roll == Roll::Node => status,
         _ => b"",
     };
-    let is = |states: &[&[u8]]| states.iter().any(|state| status.starts_with(state));
-    let balance = if row.layout.from_node {
+    let starts = |state: &&[u8]| {
+        status
+            .get(..state.len())
+            .is_some_and(|start| start.eq_ignore_ascii_case(state))
+    };
+    let is = |states: &[&[u8]]| states.iter().any(starts);
+    let is_pending = || roll == Roll::NodeWithoutStatus || is(&[b"pending", b"deposited"]);
+    let balance = if roll != Roll::Own {
         row.optional(Column::Stake, Cell::whole)?.unwrap_or(0)
     } else {
         row.whole(Column::Stake)?
     };
     let activation = row.optional(Column::Activation, epoch)?.unwrap_or_else(|| {
-        if is(&[b"pending"]) {
+        if is_pending() {
             RegistryEntry::NEVER
         } else {
             0
@@ -152,7 +167,7 @@ fn record(row: &Row) -> Result<RegistryEntry, RecordError> {
         }
     });
     let slashed = row
-        .optional(Column::Slashed, flag)?
+        .optional(Column::Slashed, Cell::flag)?
         .unwrap_or_else(|| is(&[b"active_slashed", b"exited_slashed"]));
     Ok(RegistryEntry {
         balance,
@@ -162,22 +177,16 @@ fn record(row: &Row) -> Result<RegistryEntry, RecordError> {
     })
 }
 
-/// A signed 64-bit column holds "never" as −1.
+/// A signed 64-bit column holds "never" as −1, or as its largest number.
 fn epoch(cell: Cell) -> Result<u64, CellError> {
-    if matches!(cell, Cell::Text(b"-1")) {
-        Ok(RegistryEntry::NEVER)
-    } else {
-        cell.whole()
-    }
-}
-
-fn flag(cell: Cell) -> Result<bool, CellError> {
-    if let Cell::Number(value @ 0..=1) = cell {
-        return Ok(value == 1);
-    }
-    match cell.name()?.to_ascii_lowercase().as_str() {
-        "true" | "t" | "1" | "1.0" | "yes" | "y" => Ok(true),
-        "false" | "f" | "0" | "0.0" | "no" | "n" => Ok(false),
-        other => Err(CellError::NoFlag(other.into())),
+    match cell {
+        Cell::Text(b"-1") => Ok(RegistryEntry::NEVER),
+        _ => cell.whole().map(|epoch| {
+            if epoch == i64::MAX as u64 {
+                RegistryEntry::NEVER
+            } else {
+                epoch
+            }
+        }),
     }
 }

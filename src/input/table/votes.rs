@@ -4,30 +4,15 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::cell::{Cell, Row};
-use super::layout::Column::{self, *};
+use super::cell::Row;
+use super::content::{whole_row, without_voters, write_key};
 use crate::base::error::Place;
-use crate::base::json::decode_hex;
-use crate::ethereum::fork::Fork;
-use crate::ethereum::network;
+use crate::input::dialect::Column::{Signature, Validator};
+use crate::input::dialect::Trust;
 use crate::input::error::RecordError;
 use crate::input::records::Records;
 use crate::model::note::Omitted;
-use crate::model::{self, Aggregate, Grade, Origin, Places, Provenance, ValidatorId, VoteData};
-
-/// All that decides which aggregate a row belongs to, but for its aggregation bits.
-const CONTENT: [Column; 10] = [
-    Source,
-    SourceHeight,
-    Target,
-    TargetHeight,
-    Slot,
-    Index,
-    Head,
-    SigningRoot,
-    Signature,
-    Network,
-];
+use crate::model::{self, Aggregate, Origin, Places, ValidatorId, VoteData};
 
 /// Past this many contents, they are forgotten when their votes are taken.
 const CONTENTS_KEPT: usize = 1 << 15;
@@ -41,6 +26,8 @@ pub(in crate::input) struct VoteRows {
     whole: Vec<Aggregate>,
     /// About how many bytes the votes take.
     pub size: usize,
+    /// How many contents were parsed. Its owner may reset it.
+    pub parsed: u64,
     /// By the content's cells as they were written, so that each content is parsed once.
     known: HashMap<Box<[u8]>, usize>,
     key: Vec<u8>,
@@ -58,20 +45,28 @@ impl VoteRows {
         records: &mut Records,
     ) -> Result<(), RecordError> {
         let previous = self.last.take();
-        let row_each = row.layout.position(Validator).is_some();
-        if row.layout.observed && row.cell(Validator).present().is_none() {
-            records.omitted.add(
-                Omitted::NoValidator,
-                Origin::new(file, place),
-                String::new(),
-            );
+        let column = row.voter_column();
+        let (voters, row_each) = (row.cell(column), column == Validator);
+        // A tool that looks voters up leaves the cell empty where it could not.
+        if row.layout.dialect.trust != Trust::Stated && voters.present().is_none() {
+            let reason = if row_each {
+                Omitted::NoValidator
+            } else {
+                Omitted::NoVoters
+            };
+            records
+                .omitted
+                .add(reason, Origin::new(file, place), String::new());
             return Ok(());
         }
-        if !row_each && row.cell(Signature).present().is_some() {
-            // The signature is for exactly this list.
+        // A signature is for exactly its list, and a list among single voters has one place for all.
+        if (row_each && voters.is_list())
+            || (!row_each && row.cell(Signature).present_bytes().is_some())
+        {
             let whole = whole_row(row, Origin::new(file, place))?;
             self.size += 2 * size_of::<VoteData>() + size_of_val(&whole.voters[..]);
             self.whole.push(whole);
+            self.parsed += 1;
             return Ok(());
         }
         std::mem::swap(&mut self.key, &mut self.last_key);
@@ -87,6 +82,7 @@ impl VoteRows {
                     ..without_voters(row, Origin::new(file, place))?
                 });
                 self.size += 2 * size_of::<VoteData>() + self.key.len();
+                self.parsed += 1;
                 self.known
                     .insert(self.key[..].into(), self.aggregates.len() - 1);
                 self.aggregates.len() - 1
@@ -149,83 +145,4 @@ impl VoteRows {
         (self.last, self.size) = (None, 0);
         taken
     }
-}
-
-fn write_key(row: &Row, key: &mut Vec<u8>) {
-    key.clear();
-    for column in CONTENT {
-        match row.cell(column) {
-            Cell::Missing => key.push(0),
-            Cell::Number(value) => {
-                key.push(1);
-                key.extend(value.to_le_bytes());
-            }
-            Cell::Text(text) => {
-                key.push(2);
-                key.extend((text.len() as u32).to_le_bytes());
-                key.extend_from_slice(text);
-            }
-            Cell::List(_) => key.push(3),
-        }
-    }
-    key.push(has_bits(row).into());
-}
-
-fn has_bits(row: &Row) -> bool {
-    !matches!(
-        row.cell(AggregationBits).present(),
-        None | Some(Cell::Text(b"0x"))
-    )
-}
-
-/// Before Electra an observer finds the voter in its own branch's committees. Since then the vote
-/// names its voter, and has no bits.
-fn voter_was_looked_up(row: &Row, data: &VoteData) -> Result<bool, RecordError> {
-    let name = row.optional(Network, Cell::name)?;
-    let network = name.and_then(|name| network::Network::built_in(&name));
-    let since_electra =
-        network.and_then(|network| network.schedule.is_since(Fork::Electra, data.target.height));
-    Ok(has_bits(row) || !since_electra.unwrap_or(row.layout.position(AggregationBits).is_some()))
-}
-
-fn without_voters(row: &Row, origin: Origin) -> Result<Aggregate, RecordError> {
-    let data = VoteData {
-        slot: row.optional(Slot, Cell::whole)?,
-        index: row.optional(Index, Cell::whole)?,
-        head: row.optional_root(Head)?,
-        signing_root: row
-            .optional_root(SigningRoot)?
-            .filter(|root| *root != model::Root::ZERO),
-        ..VoteData::link(
-            row.checkpoint(Source, SourceHeight)?,
-            row.checkpoint(Target, TargetHeight)?,
-        )
-    };
-    let signature = row
-        .optional(Signature, Cell::name)?
-        .filter(|text| text != "0x");
-    // What is not hex can never verify, but still tells that the vote was signed.
-    let signature = signature.map(|text| {
-        model::Signature::new(
-            &decode_hex(text.as_bytes()).unwrap_or_else(|| text.as_bytes().to_vec()),
-        )
-    });
-    let provenance = Provenance {
-        included: row.layout.included,
-        grade: match row.layout.observed && voter_was_looked_up(row, &data)? {
-            true => Grade::LookedUp,
-            false => Grade::Stated,
-        },
-    };
-    Ok(Aggregate {
-        signature,
-        ..Aggregate::new(Arc::new(data), Vec::new(), origin, provenance)
-    })
-}
-
-/// A row as an aggregate of its own.
-pub(super) fn whole_row(row: &Row, origin: Origin) -> Result<Aggregate, RecordError> {
-    let mut aggregate = without_voters(row, origin)?;
-    row.voters(&mut aggregate.voters)?;
-    Ok(aggregate)
 }

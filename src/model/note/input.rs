@@ -1,7 +1,9 @@
 //! What reading the files assumed or left out.
 
+use std::sync::Arc;
+
 use super::table::notes;
-use crate::base::words::count;
+use crate::base::words::{count, some_of};
 use crate::model::Origin;
 
 notes! {
@@ -28,7 +30,7 @@ notes! {
              taken as different validators; if they are the same, spell them alike.",
             count(numbers, "validator number"), first
         ),
-        Assumption("keys-not-joined") KeysNotJoined => (
+        Lack("keys-not-joined") KeysNotJoined => (
             "Some validators are named by a key whose index is unknown, so their votes were not \
              compared with votes given by index; a state or validator list would join them."
         ),
@@ -54,6 +56,21 @@ notes! {
             "The node {node} was optimistic between slots {first_slot} and {last_slot}: its \
              execution client had not checked those blocks, so they and what they finalize may \
              yet prove invalid."
+        ),
+        Assumption("head-unclear") HeadUnclear => (
+            "A table of votes has a `block_root`, which was taken for the including block's; if \
+             it is the head that was voted for, pass --column head=block_root."
+        ),
+        Lack("columns-unread") ColumnsUnread { file: Arc<str>, columns: Vec<String> } => (
+            "{file} has columns that may hold votes or slashings and were not read ({}); give \
+             them as a table of their own, or name them with --column.",
+            some_of(columns, 5)
+        ),
+        Lack("no-rows") NoRows { file: Arc<str> } => (
+            "{file} has no records; export it again, or leave it out if there are none."
+        ),
+        Lack("no-parents") NoParents { file: Arc<str> } => (
+            "No row of {file} has a parent, so its checkpoints or blocks form no tree."
         ),
         Assumption("legacy-encoding") LegacyEncoding => (
             "A table is not in UTF-8, and was read as Windows-1252; if its names look wrong, \

@@ -45,6 +45,18 @@ reasons! {
         "skipped";
     NoValidator = "no-validator", "Xatu event or gossip row",
         "named no validator, and so could not be decoded and accused no one";
+    NoVoters = "no-voters", "attestation row",
+        "named no voters, and so accused no one";
+    Unread = "unread", "record",
+        "may hold a vote or a slashing, and could not be read";
+    AboveHeader = "above-header", "line",
+        "above a header looked like a row, and could not be read as one";
+    CutRow = "cut-row", "last row",
+        "looked cut short, and so accused no one; copy the file again, or end its last line";
+    EmptyRecord = "empty-record", "slashing-protection record",
+        "had no fields; older versions of Teku wrote such a one for a key that never signed";
+    WrongRoot = "wrong-root", "block",
+        "stated a root that is not the hash of its header; the file may have been edited";
     BadSignature = "bad-signature", "aggregate",
         "failed signature verification, and so counted for no link and accused no one; the cause \
          may be a forgery, another branch's committees, or an upgrade that only the network's \

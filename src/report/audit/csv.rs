@@ -1,6 +1,6 @@
-//! A row for each offender.
+//! A row for each offender, and one for each double proposal.
 
-use super::{Offender, Report};
+use super::{Offender, Proposer, Report};
 use crate::render::{Records, optional};
 
 const OFFENDER: [&str; 6] = [
@@ -23,11 +23,23 @@ const VOTE: [&str; 8] = [
     "origin",
 ];
 
+const PROPOSAL: [&str; 5] = [
+    "proposal_slot",
+    "proposal_1_root",
+    "proposal_1_origin",
+    "proposal_2_root",
+    "proposal_2_origin",
+];
+
 pub(super) fn offenders(report: &Report) -> Records<'_> {
     let votes = VOTES
         .iter()
         .flat_map(|vote| VOTE.map(|field| format!("{vote}_{field}")));
-    let header = OFFENDER.map(String::from).into_iter().chain(votes);
+    let header = OFFENDER
+        .map(String::from)
+        .into_iter()
+        .chain(votes)
+        .chain(PROPOSAL.map(String::from));
     let culprits: foldhash::HashSet<_> = report
         .forks
         .iter()
@@ -70,7 +82,25 @@ pub(super) fn offenders(report: &Report) -> Records<'_> {
             }
             row.resize(end, String::new());
         }
+        row.extend(PROPOSAL.map(|_| String::new()));
         row
     };
-    Records::new(header, report.offenders.iter().map(row))
+    let proposal = |proposer: &Proposer| {
+        let mut row = vec![
+            proposer.validator.to_string(),
+            optional(proposer.label.as_ref()),
+            String::new(),
+            "proposal".into(),
+            proposer.signatures.name().into(),
+            false.to_string(),
+        ];
+        row.resize(OFFENDER.len() + VOTES.len() * VOTE.len(), String::new());
+        row.push(proposer.slot.to_string());
+        for (root, origin) in proposer.roots.iter().zip(&proposer.origins) {
+            row.extend([root.to_string(), origin.to_string()]);
+        }
+        row
+    };
+    let rows = report.offenders.iter().map(row);
+    Records::new(header, rows.chain(report.proposers.iter().map(proposal)))
 }

@@ -203,8 +203,14 @@ impl Report {
             .as_ref()
             .map_or_else(String::new, |name| format!(" from {name}"));
         let contents = some_of(totals.iter().map(|(noun, number)| count(number, noun)), 8);
+        let dialects = self.inputs.iter().flat_map(|input| &input.dialects);
+        let dialects = std::collections::BTreeSet::from_iter(dialects);
+        let taken = match dialects.is_empty() {
+            true => String::new(),
+            false => format!(", read as {}", some_of(dialects, 8)),
+        };
         format!(
-            "{}{network}: {}",
+            "{}{network}{taken}: {}",
             count(self.inputs.len(), "file"),
             if totals.is_empty() {
                 "no records"

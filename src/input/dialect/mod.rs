@@ -1,0 +1,13 @@
+//! What each tool means by the columns of its tables, and which tool a header is from.
+
+mod columns;
+mod header;
+mod layout;
+mod mapping;
+mod producers;
+
+pub(super) use columns::{Column, Table, normalise};
+pub(super) use header::Misfit;
+pub(super) use layout::Layout;
+pub(crate) use mapping::Mapping;
+pub(super) use producers::{Roll, Trust};
