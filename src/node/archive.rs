@@ -13,7 +13,10 @@ use super::{Tell, hex};
 use crate::base::error::Result;
 use crate::ethereum::block::split_ssz;
 use crate::model::Hash;
-use crate::node::client::{BlockRef, Id, Miss, Node};
+use crate::node::client::{BlockRef, Id, Miss, Node, Served, answers};
+
+/// The ending of a block that is saved as JSON, because its fork is not known here.
+const LATER: &str = "block.json";
 
 pub(super) struct Archive {
     pub store: Arc<Store>,
@@ -106,6 +109,7 @@ impl Archive {
     fn is_saved(&self, block: &BlockRef) -> bool {
         let is_sound = |bytes: Vec<u8>| BlockRef::of_ssz(&bytes, self.chain.preset) == Some(*block);
         fs::read(self.path(block)).is_ok_and(is_sound)
+            || place_of(&self.path(block).with_extension(LATER)) == Some(*block)
     }
 
     /// Asks each of `nodes` in turn.
@@ -120,7 +124,7 @@ impl Archive {
             (None, Saved::Before)
         } else {
             match self.download(nodes, block) {
-                Ok(bytes) => (Some((self.path(block), bytes)), Saved::Now),
+                Ok(file) => (Some(file), Saved::Now),
                 Err(remains) => return self.save_remains(block, *remains),
             }
         };
@@ -161,8 +165,12 @@ impl Archive {
         Ok(Saved::NotWhole(gap))
     }
 
-    /// As SSZ.
-    fn download(&self, nodes: &[&Node], block: &BlockRef) -> Result<Vec<u8>, Box<Remains>> {
+    /// The file to write.
+    fn download(
+        &self,
+        nodes: &[&Node],
+        block: &BlockRef,
+    ) -> Result<(PathBuf, Vec<u8>), Box<Remains>> {
         let (by_root, by_slot) = (Id::Root(block.root), Id::Slot(block.slot));
         let mut remains = Box::<Remains>::default();
         for id in [by_root, by_slot] {
@@ -175,10 +183,23 @@ impl Archive {
                 if is_own == Some(false) {
                     continue;
                 }
-                match node.block(id, self.chain.preset) {
+                match node.block_at(id, block.slot, self.chain.preset) {
                     Ok(served) if served.slot != block.slot => {}
+                    // It cannot be hashed here, but the root of its state is as much its own.
+                    Ok(Served {
+                        later: Some(later), ..
+                    }) if BlockRef {
+                        root: block.root,
+                        ..later.place
+                    } == *block =>
+                    {
+                        let json = later.into_json(&block.root, node.header_message(block.root));
+                        return Ok((self.path(block).with_extension(LATER), json.into()));
+                    }
                     Ok(served) => match served.whole {
-                        Some((found, bytes)) if found == *block => return Ok(bytes),
+                        Some((found, bytes)) if found == *block => {
+                            return Ok((self.path(block), bytes));
+                        }
                         // Without a root to check, a slot alone could name another branch's block.
                         _ if is_own.is_none() => {}
                         _ => remains.attestations = remains.attestations.or(served.attestations),
@@ -206,6 +227,9 @@ fn gap_name(root: &Hash) -> String {
 /// From a saved block's name and first bytes.
 fn place_of(path: &Path) -> Option<BlockRef> {
     let (slot, root) = store::tie_of(path)?;
+    if path.to_str()?.ends_with(LATER) {
+        return answers::place_of_block(&fs::read(path).ok()?, root);
+    }
     let mut head = [0; 184];
     if slot > 0 {
         File::open(path).ok()?.read_exact(&mut head).ok()?;

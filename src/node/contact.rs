@@ -14,6 +14,7 @@ use crate::input;
 use crate::model::Height;
 use crate::node::client::{BlockRef, Id, Node, answers};
 
+#[derive(Clone)]
 pub(super) struct Contact {
     pub network: Network,
     pub preset: Preset,
@@ -56,7 +57,8 @@ impl Contact {
         let (whose, first) =
             first.ok_or(last_error.unwrap_or(Error::usage("name a node with --node")))?;
         for (node, contact) in reached {
-            contact.check(node, &first.network, &whose.to_string())?;
+            let epoch = first.head_epoch().max(contact.head_epoch());
+            contact.check(node, &first.network, epoch, &whose.to_string())?;
         }
         Ok(contacts)
     }
@@ -77,6 +79,18 @@ impl Contact {
                 "the node's preset is unknown; mainnet, minimal and gnosis are known",
             )
         })?;
+        let epochs = network.schedule.upgrades.values().map(|(epoch, _)| *epoch);
+        let later = epochs
+            .filter_map(|epoch| Some((epoch, network.schedule.unknown_fork_at(Height(epoch))?)))
+            .min();
+        node.expect_later_fork(
+            later.map(|(epoch, _)| epoch.saturating_mul(preset.constants().slots_per_epoch)),
+        );
+        if let Some((epoch, name)) = later {
+            tell(&format!(
+                "note: this version does not know the fork `{name}`, so from epoch {epoch} on it saves JSON blocks and lists, not states."
+            ));
+        }
         let status = node.syncing().unwrap_or_default();
         if status.is_syncing {
             let behind = words::count(status.distance, "slot");
@@ -108,29 +122,28 @@ impl Contact {
         self.head.slot / self.preset.constants().slots_per_epoch
     }
 
-    pub(super) fn check(&self, node: &Node, other: &Network, whose: &str) -> Result<()> {
+    /// A fork may have been moved, as long as it was to come after `epoch`, which `other` has reached.
+    pub(super) fn check(
+        &self,
+        node: &Node,
+        other: &Network,
+        epoch: u64,
+        whose: &str,
+    ) -> Result<()> {
         let clues = [other, &self.network].map(|network| (String::new(), network.clone()));
-        Network::resolve(&clues).map(drop).map_err(|_| {
-            let (own, other) = (self.network.title(), other.title());
-            let how = match own == other {
-                true => format!("both say {own}, but their presets or fork schedules differ"),
-                false => format!("it is on {own}, not on {other}"),
-            };
-            let cause = format!("the node is on another network than {whose}: {how}; give each network its own folder");
-            Error::input(node, cause)
-        })
-    }
-
-    pub(super) fn check_fork(&self, node: &Node, epoch: u64) -> Result<()> {
-        match self.network.schedule.unknown_fork_at(Height(epoch)) {
-            Some(name) => Err(Error::input(
-                node,
-                format!(
-                    "epoch {epoch} is in the fork `{name}`, and this version reads phase0 to gloas"
-                ),
-            )),
-            _ => Ok(()),
+        let parted = other.schedule.parts_from(&self.network.schedule);
+        if Network::resolve(&clues).is_ok() && parted.is_none_or(|parted| parted.0 > epoch) {
+            return Ok(());
         }
+        let (own, other) = (self.network.title(), other.title());
+        let how = match own == other {
+            true => format!("both say {own}, but their presets or fork schedules differ"),
+            false => format!("it is on {own}, not on {other}"),
+        };
+        let cause = format!(
+            "the node is on another network than {whose}: {how}; give each network its own folder"
+        );
+        Err(Error::input(node, cause))
     }
 
     /// Opens `folder` for this network's data, unless it holds another's.
@@ -142,9 +155,16 @@ impl Contact {
         }
         // Files that cannot be read tell of no network, and the audit will name them.
         if let Ok(dump) = input::read(&sources, &input::Options::default()) {
+            let slots = store
+                .files(&[Shelf::Blocks])?
+                .into_iter()
+                .filter_map(|file| Some(store::tie_of(&file)?.0));
+            let is_checked = self.config_files(&store).all(|(path, _)| path.exists());
+            let slot = slots.max().filter(|_| !is_checked).unwrap_or(0);
             self.check(
                 node,
                 &dump.network,
+                slot / self.preset.constants().slots_per_epoch,
                 &format!("the dump in {}", folder.display()),
             )?;
         }
@@ -152,12 +172,21 @@ impl Contact {
         Ok(store)
     }
 
-    /// Named by content, so that a later spec with one more fork stands beside this one. Returns the new files.
+    /// Named by content, so that a later spec with one more fork stands beside this one.
+    fn config_files(&self, store: &Store) -> impl Iterator<Item = (PathBuf, &Vec<u8>)> {
+        self.answers.iter().map(move |(name, answer)| {
+            let digest = const_hex::encode(&ethereum_hashing::hash_fixed(answer)[..4]);
+            (
+                store.path(Shelf::Config, &format!("{name}-{digest}.json")),
+                answer,
+            )
+        })
+    }
+
+    /// Returns the new files.
     pub(super) fn save_config(&self, store: &Store) -> Result<Vec<PathBuf>> {
         let mut new = Vec::new();
-        for (name, answer) in &self.answers {
-            let digest = const_hex::encode(&ethereum_hashing::hash_fixed(answer)[..4]);
-            let path = store.path(Shelf::Config, &format!("{name}-{digest}.json"));
+        for (path, answer) in self.config_files(store) {
             if !path.exists() {
                 store::write(&path, &[answer])?;
                 new.push(path);

@@ -131,7 +131,10 @@ impl Snapshots {
             let is_own = |state: &Vec<u8>| {
                 chain::latest_block(state, chain.preset, Some(&latest)) == Some(latest.root)
             };
-            node.state(id, chain.preset).filter(is_own)
+            let is_readable = !node.is_in_later_fork(chain.first_slot(epoch));
+            is_readable
+                .then(|| node.state(id, chain.preset))?
+                .filter(is_own)
         };
         if !path.exists()
             && let Some(state) = points(chain, nodes, tip, epoch).find_map(ask)
@@ -211,7 +214,11 @@ impl Snapshots {
         if node.header(Id::Slot(tip.slot)) != Some(tip) {
             return Ok(None);
         }
-        for epoch in (chain.epoch_of(&tip) + 1..=head_epoch).rev().take(3) {
+        let later = (chain.epoch_of(&tip) + 1..=head_epoch).rev();
+        for epoch in later
+            .filter(|epoch| !node.is_in_later_fork(chain.first_slot(*epoch)))
+            .take(3)
+        {
             let slot = chain.first_slot(epoch);
             let Some(checkpoint) = chain::canonical_at(node, slot, 0) else {
                 continue;

@@ -3,24 +3,30 @@
 import functools
 import json
 import queue
+import sys
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qs, urlsplit
 
-from eth_consensus_specs.fulu import minimal as spec
+from eth_consensus_specs.fulu import minimal as fulu
+from eth_consensus_specs.gloas import minimal as gloas
 from product import SHARED
-from test_specification import files, load, to_json
+from test_specification import files, load, slot_of, to_json
 
 
 def hex_root(value):
     return "0x" + value.hash_tree_root().hex()
 
 
+def rules(chain, slot):
+    return gloas if chain == "gloas-fork" and slot >= 16 else fulu
+
+
 class Chain:
     def __init__(self, name):
-        signed = [load(spec.SignedBeaconBlock, path) for path in files(name, "blocks")]
+        signed = [load(rules(name, slot_of(path)).SignedBeaconBlock, path) for path in files(name, "blocks")]
         self.blocks = {hex_root(block.message): block for block in signed}
-        self.states = [load(spec.BeaconState, path) for path in files(name, "states")]
+        self.states = [load(rules(name, slot_of(path)).BeaconState, path) for path in files(name, "states")]
         parents = {to_json(block.message.parent_root) for block in signed}
         self.tips = [root for root in self.blocks if root not in parents]
         lines = (SHARED / "chains" / name / "dump/config.yaml").read_text().splitlines()
@@ -54,10 +60,10 @@ def committees(state, epoch):
         {
             "slot": str(slot),
             "index": str(index),
-            "validators": [str(int(v)) for v in spec.get_beacon_committee(state, slot, index)],
+            "validators": [str(int(v)) for v in fulu.get_beacon_committee(state, slot, index)],
         }
-        for slot in map(spec.Slot, range(epoch * 8, epoch * 8 + 8))
-        for index in map(spec.CommitteeIndex, range(spec.get_committee_count_per_slot(state, spec.Epoch(epoch))))
+        for slot in map(fulu.Slot, range(epoch * 8, epoch * 8 + 8))
+        for index in map(fulu.CommitteeIndex, range(fulu.get_committee_count_per_slot(state, fulu.Epoch(epoch))))
     ]
 
 
@@ -72,6 +78,10 @@ class Node(ThreadingHTTPServer):
         if tls:
             self.socket = tls.wrap_socket(self.socket, server_side=True)
         threading.Thread(target=self.serve_forever, daemon=True).start()
+
+    def handle_error(self, *arguments):
+        if not isinstance(sys.exception(), ConnectionError):
+            super().handle_error(*arguments)
 
     def root_of(self, name):
         branch = self.chain.branch(self.tip)

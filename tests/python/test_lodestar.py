@@ -184,7 +184,7 @@ def judge(chain, fork, slashings, tmp_path):
     return subprocess.run(command, input=config, env=ENVIRONMENT, capture_output=True, text=True)
 
 
-@pytest.mark.parametrize("chain, fork", [("double-fork", "fulu"), ("surround-fork", "fulu")])
+@pytest.mark.parametrize("chain, fork", [("double-fork", "fulu"), ("surround-fork", "fulu"), ("gloas-fork", "gloas")])
 def test_the_state_transition_accepts_every_exported_slashing(chain, fork, tmp_path):
     evidence = tmp_path / "evidence"
     report = audit(SHARED / "chains" / chain / "dump", "--export-slashings", evidence)

@@ -3,7 +3,7 @@
 import json
 import ssl
 import subprocess
-import threading
+from contextlib import contextmanager
 
 import pytest
 import trustme
@@ -19,7 +19,28 @@ def no_states(path):
 def fetch(nodes, out, *flags, code=0):
     done = run("fetch", *(f"--node={node.url}" for node in nodes), "--out", out, *(flags or ["--last=100"]))
     assert done.returncode == code, done.stderr.decode()
-    return (done.stderr + done.stdout).decode()
+    return " ".join((done.stderr + done.stdout).decode().split())
+
+
+@contextmanager
+def watching(nodes, out):
+    """Gives the alarms as they come."""
+    command = [
+        BINARY,
+        "watch",
+        *(f"--node={node.url}" for node in nodes),
+        "--out",
+        out,
+        "--format=json",
+        "--duration=180",
+    ]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as watcher:
+        try:
+            yield map(json.loads, watcher.stdout)
+        finally:
+            watcher.terminate()
+            watcher.communicate()
+    assert watcher.returncode == 0
 
 
 def assert_same_findings(name, out):
@@ -46,6 +67,46 @@ def test_two_nodes_give_the_double_fork(refusals, tmp_path):
         row["agreement"] == "confirmed" and "finality" in row["file"] for row in report["chain"] if row["recorded"]
     )
     assert not any("unknown branch" in note for note in report["notes"])
+
+
+def test_two_nodes_give_the_gloas_fork(tmp_path):
+    chain = chain_named("gloas-fork")
+    fetch([Node(chain, tip) for tip in chain.tips], tmp_path)
+    assert_same_findings("gloas-fork", tmp_path)
+
+
+class InLaterFork(Node):
+    """From epoch 3 on, its blocks and states have shapes that no version knows."""
+
+    def data(self, parts, query):
+        data = super().data(parts, query)
+        match parts:
+            case ["config", "spec"]:
+                return data | {"ZETA_FORK_EPOCH": "3", "ZETA_FORK_VERSION": data["FULU_FORK_VERSION"]}
+            case ["beacon", "blocks", _] if data and int(data["message"]["slot"]) >= 24:
+                data["message"]["body"]["zeta_proof"] = data["message"]["body"].pop("execution_payload")["block_hash"]
+            case ["debug", "beacon", "states", _] if data and int(data["slot"]) >= 24:
+                return {"slot": data["slot"]}
+        return data
+
+
+def test_a_fork_that_is_not_known_here_is_fetched_and_watched_as_json(tmp_path):
+    chain = chain_named("double-fork")
+    nodes = [InLaterFork(chain, tip) for tip in chain.tips]
+    said = fetch(nodes, tmp_path / "fetched")
+    assert "does not know the fork `zeta`" in said and "warning" not in said
+    assert_same_findings("double-fork", tmp_path / "fetched")
+    assert f"({len(chain.blocks)} from an earlier run)" in fetch(nodes, tmp_path / "fetched")
+
+    for node, tip in zip(nodes, chain.tips, strict=True):
+        node.tip = chain.branch(tip)[1]
+    with watching(nodes, tmp_path / "watched") as alarms:
+        for node, tip in zip(nodes, chain.tips, strict=True):
+            node.tip = tip
+            node.events.put(("block", {"slot": str(max(chain.branch(tip))), "block": tip}))
+        fork = next(alarm for alarm in alarms if alarm["event"] == "fork")
+    assert set(fork["culprits"]) <= set(expected("double-fork")["double"])
+    assert len(list((tmp_path / "watched/blocks").glob("*.block.json"))) > len(chain.blocks) / 2
 
 
 def test_lists_follow_the_stakes_through_a_leak(tmp_path):
@@ -95,20 +156,16 @@ def test_gossip_alone_leads_watch_to_the_other_branch(refuses, tmp_path):
     for block in chain.blocks.values():
         for attestation in block.message.body.attestations:
             node.events.put(("attestation", to_json(attestation)))
-    command = [BINARY, "watch", "--node", node.url, "--out", tmp_path, "--format=json"]
     offenders, forks = set(), []
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as watcher:
-        deadline = threading.Timer(60, watcher.kill)
-        deadline.start()
-        for alarm in map(json.loads, watcher.stdout):
+    with watching([node], tmp_path) as alarms:
+        for alarm in alarms:
             if alarm["event"] == "offence":
                 assert alarm["signatures"] == "valid"
                 offenders.add(alarm["validator"])
             forks += [alarm] * (alarm["event"] == "fork")
-            if forks and len(offenders) == len(wanted["offenders"]) and not deadline.finished.is_set():
-                deadline.cancel()
-                watcher.terminate()
-    assert (watcher.returncode, offenders) == (0, set(expected("double-fork")["double"]))
+            if forks and len(offenders) == len(wanted["offenders"]):
+                break
+    assert offenders == set(expected("double-fork")["double"])
     assert forks[0]["culprits"] == wanted["forks"][0]["culprits"]
     report = audit(tmp_path, "--verify=all")
     assert (report["verdict"], report["complete"]) == ("fork", True), report["notes"]

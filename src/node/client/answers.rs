@@ -8,6 +8,7 @@ use super::http::Payload;
 use crate::base::error::Place;
 use crate::base::json::{Json, Object};
 use crate::ethereum::block::{Block, SignedHeader, layout_of_json};
+use crate::ethereum::fork::Fork;
 use crate::ethereum::preset::Preset;
 use crate::ethereum::state::{self, State};
 use crate::model::{Hash, Origin};
@@ -67,6 +68,19 @@ pub(super) fn header(bytes: &[u8]) -> Option<(BlockRef, bool)> {
     Some((block, flag(&answer, "execution_optimistic")))
 }
 
+/// As JSON, if it hashes to `root`.
+pub(super) fn header_message(bytes: &[u8], root: Hash) -> Option<String> {
+    let message = data(bytes)?
+        .object()
+        .ok()?
+        .get("header")?
+        .object()
+        .ok()?
+        .get("message")?;
+    let header = SignedHeader::from_json(&message.object().ok()?, None, nowhere()).ok()?;
+    (header.root()? == root).then(|| message.source().into())
+}
+
 pub(super) fn flag(object: &Object, key: &'static str) -> bool {
     object
         .get(key)
@@ -108,18 +122,53 @@ pub(crate) struct Served {
     pub whole: Option<(BlockRef, Vec<u8>)>,
     /// Of a JSON block, as a JSON list.
     pub attestations: Option<String>,
+    pub later: Option<LaterBlock>,
 }
 
-pub(super) fn block(payload: Payload, preset: Preset) -> Option<Served> {
+/// A block of a fork that is not known here, in pieces of JSON.
+pub(crate) struct LaterBlock {
+    /// Without its root.
+    pub place: BlockRef,
+    version: Option<String>,
+    pub message: String,
+    signature: String,
+}
+
+impl LaterBlock {
+    /// Its body cannot be hashed here, so its signature can be verified only with its `header`.
+    pub(crate) fn into_json(self, root: &Hash, header: Option<String>) -> String {
+        let Self {
+            message, signature, ..
+        } = self;
+        let version = self
+            .version
+            .map(|name| format!("\"version\":{name},"))
+            .unwrap_or_default();
+        let start = format!(
+            "{{{version}\"root\":\"{}\",\"data\":{{\"message\":",
+            const_hex::encode_prefixed(root)
+        );
+        let signed = |message| format!("{start}{message},\"signature\":\"{signature}\"}}}}\n");
+        match &header {
+            Some(header) => format!("{}{start}{message}}}}}\n", signed(header)),
+            None => signed(&message),
+        }
+    }
+}
+
+/// `is_later` if the node's spec puts it in a fork that is not known here.
+pub(super) fn block(payload: Payload, preset: Preset, is_later: bool) -> Option<Served> {
     if !payload.is_json {
         let block = BlockRef::of_ssz(&payload.bytes, preset)?;
         return Some(Served {
             slot: block.slot,
             whole: Some((block, payload.bytes)),
             attestations: None,
+            later: None,
         });
     }
-    let signed = data(&payload.bytes)?.object().ok()?;
+    let answer = object(&payload.bytes)?;
+    let signed = answer.get("data")?.object().ok()?;
     let message = signed.get("message")?.object().ok()?;
     let signature: [u8; 96] = signed.get("signature")?.hex_array().ok()?;
     let body = message.get("body")?.object().ok()?;
@@ -131,11 +180,43 @@ pub(super) fn block(payload: Payload, preset: Preset) -> Option<Served> {
             .ok()
             .map(|()| bytes)
     });
+    let version = answer.get("version");
+    let is_later =
+        is_later || version.is_some_and(|name| Fork::named(&name.text().to_lowercase()).is_none());
+    let later = || {
+        body.get("attestations")?;
+        Some(LaterBlock {
+            place: place_of_block(&payload.bytes, Hash::default())?,
+            version: version.map(|name| name.source().into()),
+            message: message.whole.source().into(),
+            signature: const_hex::encode_prefixed(signature),
+        })
+    };
     Some(Served {
+        later: is_later.then(later).flatten(),
         slot: message.get("slot")?.whole().ok()?,
         whole: encoded.and_then(|bytes| Some((BlockRef::of_ssz(&bytes, preset)?, bytes))),
         attestations: body.get("attestations").map(|list| list.source().into()),
     })
+}
+
+/// Of the first block or header in `json`.
+pub(crate) fn place_of_block(json: &[u8], root: Hash) -> Option<BlockRef> {
+    let first = serde_json::Deserializer::from_slice(json)
+        .into_iter()
+        .next()?
+        .ok()?;
+    let message = Json::new(first)
+        .object()
+        .ok()?
+        .get("data")?
+        .object()
+        .ok()?
+        .get("message")?
+        .object()
+        .ok()?;
+    let header = SignedHeader::from_json(&message, None, nowhere()).ok()?;
+    Some(BlockRef::new(root, &header))
 }
 
 /// As SSZ, whichever way it came.

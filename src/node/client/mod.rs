@@ -95,6 +95,8 @@ struct Learnt {
     /// The position in [`ENCODINGS`] of the one that last worked, for blocks and for states.
     encodings: [AtomicUsize; 2],
     client: OnceLock<Option<&'static str>>,
+    /// The first slot of a fork that its spec has and that is not known here.
+    later_fork: Mutex<Option<u64>>,
     /// The lowest and highest slots of blocks that its execution client had not checked.
     optimistic: Mutex<Option<(u64, u64)>>,
     /// What it last answered in place of a state, and of committees.
@@ -132,6 +134,18 @@ impl Node {
     /// Requests that have failed for good.
     pub(crate) fn failures(&self) -> u64 {
         self.client.failures()
+    }
+
+    pub(crate) fn expect_later_fork(&self, first_slot: Option<u64>) {
+        *self.learnt.later_fork.lock() = first_slot;
+    }
+
+    /// Whether only JSON can be read of this slot's blocks, and only the lists of its state.
+    pub(crate) fn is_in_later_fork(&self, slot: u64) -> bool {
+        self.learnt
+            .later_fork
+            .lock()
+            .is_some_and(|first| first <= slot)
     }
 
     pub(crate) fn note_optimistic(&self, slot: u64) {
@@ -285,6 +299,15 @@ impl Node {
         }))
     }
 
+    /// As JSON.
+    pub(crate) fn header_message(&self, root: Hash) -> Option<String> {
+        let path = format!("/eth/v1/beacon/headers/{}", Id::Root(root));
+        self.json(Route::Header, &path, |reply| {
+            Some(answers::header_message(&reply.bytes, root))
+        })
+        .ok()?
+    }
+
     /// From its header, or else from the block itself.
     pub(crate) fn locate(&self, id: Id, preset: Preset) -> Option<BlockRef> {
         self.header(id).or_else(|| {
@@ -304,7 +327,20 @@ impl Node {
 
     pub(crate) fn block(&self, id: Id, preset: Preset) -> Answer<Served> {
         let path = format!("/eth/v2/beacon/blocks/{id}");
-        self.encoded(Route::Block, &path, |reply| answers::block(reply, preset))
+        self.encoded(Route::Block, &path, |reply| {
+            answers::block(reply, preset, false)
+        })
+    }
+
+    /// Like [`Self::block`], for one whose slot is known.
+    pub(crate) fn block_at(&self, id: Id, slot: u64, preset: Preset) -> Answer<Served> {
+        if !self.is_in_later_fork(slot) {
+            return self.block(id, preset);
+        }
+        let path = format!("/eth/v2/beacon/blocks/{id}");
+        self.json(Route::Block, &path, |reply| {
+            answers::block(reply, preset, true)
+        })
     }
 
     /// A block's attestations, as a JSON list.

@@ -80,7 +80,6 @@ pub(super) fn epochs(
             "one fetch takes at most {limit}; fetch the range in parts"
         )));
     }
-    contact.check_fork(node, epochs.end.min(end - 1))?;
     Ok(epochs)
 }
 
@@ -106,12 +105,17 @@ pub(super) fn cost(
             false => 1 + starts_the_range + span / EPOCHS_FOR_A_STATE,
         };
     }
-    let sample = trace
-        .branches
-        .first()
-        .map(|first| nodes[first.node].block(Id::Slot(first.blocks[0].slot), chain.preset));
-    let sample = sample.and_then(|block| block.ok()?.whole);
-    let block_bytes = sample.map_or(0, |(_, bytes)| bytes.len() as u64) * fetched.blocks as u64;
+    let sample = trace.branches.first().and_then(|first| {
+        let slot = first.blocks[0].slot;
+        let served = nodes[first.node]
+            .block_at(Id::Slot(slot), slot, chain.preset)
+            .ok()?;
+        served
+            .later
+            .map(|later| later.message.len())
+            .or(served.whole.map(|(_, ssz)| ssz.len()))
+    });
+    let block_bytes = (sample.unwrap_or(0) * fetched.blocks) as u64;
     // Proposers are drawn from the whole registry, so the highest one tells its size.
     let validators = chain
         .blocks()

@@ -10,7 +10,6 @@ use super::follow::Follower;
 use super::jobs::Want;
 use crate::base::error::Result;
 use crate::base::interrupt;
-use crate::ethereum::network::Network;
 use crate::node::client::{Event, Events, Setting};
 use crate::node::contact::Contact;
 
@@ -23,7 +22,8 @@ pub(super) type Heard = (usize, Event);
 pub(super) struct Listener<'a> {
     pub follower: &'a Follower,
     pub position: usize,
-    pub network: Network,
+    /// The node that the watch began with.
+    pub first: Contact,
     pub events: SyncSender<Heard>,
 }
 
@@ -48,7 +48,12 @@ impl Listener<'_> {
             // A node that was restarted may have been upgraded, or moved to another network.
             let contact = Contact::with(node, |_| {});
             if let Ok(contact) = &contact {
-                contact.check(node, &self.network, "the dump")?;
+                contact.check(
+                    node,
+                    &self.first.network,
+                    self.first.head_epoch(),
+                    "the dump",
+                )?;
                 archive.announce(contact.save_config(&archive.store)?);
             }
             let stream = contact.map(|_| node.events());

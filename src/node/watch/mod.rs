@@ -70,7 +70,6 @@ pub(crate) fn watch(nodes: Vec<Node>, request: &Request, raise: Raise, tell: Tel
         .zip(contacts)
         .find_map(|(node, contact)| Some((node, contact?)));
     let (node, contact) = reached.ok_or_else(|| Error::usage("name a node with --node"))?;
-    contact.check_fork(node, contact.head_epoch())?;
     let store = Arc::new(contact.open_store(node, &request.out)?);
     let gauges = Arc::new(Gauges::new(nodes.len()));
     let alarms = Alarms::new(store.path(Shelf::Memory, "raised"), gauges.clone(), raise)?;
@@ -167,12 +166,12 @@ impl Crew {
                     self.spawn(move |follower| follower.run(position, lane));
                 }
             }
-            let (network, events) = (contact.network.clone(), events.clone());
+            let (first, events) = (contact.clone(), events.clone());
             self.spawn(move |follower| {
                 Listener {
                     follower,
                     position,
-                    network,
+                    first,
                     events,
                 }
                 .run()

@@ -4,6 +4,7 @@
 mod chain;
 mod faults;
 mod fetch;
+mod forks;
 mod habits;
 mod server;
 mod vigilance;
