@@ -13,6 +13,7 @@ mod finalization;
 pub(crate) mod findings;
 pub(crate) mod forks;
 pub(crate) mod graph;
+pub(crate) mod hearsay;
 pub(crate) mod judge;
 pub(crate) mod justification;
 pub(crate) mod labels;

@@ -6,10 +6,12 @@ use std::sync::Arc;
 use parking_lot::{Mutex, MutexGuard};
 
 use crate::analysis::closing::{self, Closed, Scrutiny};
+use crate::analysis::hearsay::{self, Proof};
 use crate::analysis::judge::Rules;
 use crate::base::error::Result;
 use crate::input::{Batch, VoteSource};
-use crate::model::{Height, Ledger, VoterSet};
+use crate::model::note::Omitted;
+use crate::model::{Check, Height, Ledger, Verifier, VoterSet};
 
 /// Is shown each height as it is closed, while its votes are still at hand.
 pub(crate) type Inspect<'a> = &'a (dyn Fn(Height, &Closed) + Sync);
@@ -38,13 +40,19 @@ impl Default for Pass<'_> {
 /// Turns votes into a ledger. To close a height again replaces its links.
 pub(crate) struct Engine<'a> {
     pub rules: Rules<'a>,
+    /// The heights at which hearsay counts only once it is verified.
+    pub doubted: BTreeSet<Height>,
     ledger: Mutex<Ledger>,
 }
 
 impl<'a> Engine<'a> {
     pub(crate) fn new(rules: Rules<'a>) -> Self {
-        let ledger = Mutex::default();
-        Self { rules, ledger }
+        let (doubted, ledger) = Default::default();
+        Self {
+            rules,
+            doubted,
+            ledger,
+        }
     }
 
     pub(crate) fn ledger(&self) -> MutexGuard<'_, Ledger> {
@@ -77,7 +85,14 @@ impl<'a> Engine<'a> {
             true => (Scrutiny::All, self.rules.verifier),
             false => (Scrutiny::Voters(pass.suspects), None),
         };
-        batch.open_singles(pass.suspects, verifier)?;
+        match self
+            .rules
+            .verifier
+            .filter(|_| self.doubted.contains(&height))
+        {
+            Some(prover) => sift(&mut batch, pass.suspects, verifier, prover)?,
+            None => batch.open_singles(pass.suspects, verifier)?,
+        }
         let aggregates = batch.aggregates.into_iter().map(Arc::new).collect();
         let mut closed = closing::close(aggregates, batch.omitted, self.rules, scrutiny);
         (pass.inspect)(height, &closed);
@@ -86,4 +101,35 @@ impl<'a> Engine<'a> {
         closed.enter(height, &mut self.ledger());
         Ok(())
     }
+}
+
+/// Opens the singles as [`Batch::open_singles`] does, and takes out the hearsay that does not verify.
+fn sift(
+    batch: &mut Batch,
+    suspects: &VoterSet,
+    verifier: Option<&dyn Verifier>,
+    prover: &dyn Verifier,
+) -> Result<()> {
+    let mut proof = Proof::default();
+    proof.trust(&batch.aggregates);
+    let singles = batch.singles.iter().map(|singles| singles.votes());
+    let unshown = singles
+        .filter(|votes| hearsay::is_whole(&votes.data))
+        .flat_map(|votes| proof.unshown(votes));
+    let wanted = VoterSet::from_iter(unshown.chain(suspects.iter()));
+    batch.open_singles(&wanted, verifier)?;
+    for vote in proof.sift(&mut batch.aggregates, prover) {
+        let origin = vote.origin(0);
+        match (vote.check(), origin.is_streamed()) {
+            // Closing tells of it, or has no key by which to doubt it.
+            (Check::Invalid, _) | (Check::Unchecked, false) => batch.aggregates.push(vote),
+            (Check::Unchecked, true) | (_, false) => {
+                batch
+                    .omitted
+                    .add(Omitted::Unverifiable, origin, String::new())
+            }
+            (_, true) => batch.omitted.add(Omitted::Junk, origin, String::new()),
+        }
+    }
+    Ok(())
 }

@@ -134,6 +134,14 @@ impl<'a> OffenceSearch<'a> {
         self.close(&heights, None).map(|()| true)
     }
 
+    /// Verifies the hearsay at `heights`. Returns whether there was any left to try.
+    pub(super) fn verify_hearsay(&mut self, mut heights: BTreeSet<Height>) -> Result<bool> {
+        heights.retain(|height| {
+            self.engine.rules.verifier.is_some() && self.engine.doubted.insert(*height)
+        });
+        self.close(&heights, None).map(|()| !heights.is_empty())
+    }
+
     /// The surround votes that accuse. Those that cannot are entered as undecided.
     pub(super) fn surrounds(&mut self) -> Result<HashMap<ValidatorId, Pair>> {
         let (mut pairs, all_stand) = self.cite_surrounds()?;

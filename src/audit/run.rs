@@ -1,5 +1,7 @@
 //! One audit from start to end.
 
+use std::collections::BTreeSet;
+
 use super::offences::OffenceSearch;
 use super::remarks;
 use super::settings::Settings;
@@ -8,13 +10,14 @@ use crate::analysis::chain;
 use crate::analysis::double_proposals::{self, DoubleProposals};
 use crate::analysis::finality::Finality;
 use crate::analysis::findings::Findings;
+use crate::analysis::hearsay;
 use crate::analysis::judge::Rules;
 use crate::base::error::Result;
 use crate::base::source::Source;
 use crate::ethereum::signatures::Keys;
 use crate::input::{Dump, Files};
 use crate::model::note::FinalityNote;
-use crate::model::{Networks, Notes, Verifier, VoterSet};
+use crate::model::{Height, Ledger, Networks, Notes, Origin, Verifier, VoterSet};
 use crate::summary::{self, Summaries};
 
 /// A dump and all that was found in it.
@@ -57,7 +60,7 @@ pub(super) fn find(dump: &Dump, summaries: &Summaries, settings: &Settings) -> R
     let mut search = OffenceSearch::new(dump, summaries, settings, rules);
     search.close_all()?;
 
-    // A fork stands only once its links are verified. If that changes anything, all is done again.
+    // A fork, or a link that rests on hearsay, stands only once it is verified. If that changes anything, all is done again.
     loop {
         let surrounds = search.surrounds()?;
         let ledger = search.ledger();
@@ -81,8 +84,11 @@ pub(super) fn find(dump: &Dump, summaries: &Summaries, settings: &Settings) -> R
             &slashable,
             &mut notes,
         )?;
+        let doubted = doubted(dump, &ledger, finality.as_ref(), &notes)?;
         drop(ledger);
-        if search.verify_through(finality.as_ref().and_then(Finality::top_of_forks))? {
+        if search.verify_hearsay(doubted)?
+            || search.verify_through(finality.as_ref().and_then(Finality::top_of_forks))?
+        {
             continue;
         }
         let (ledger, signed_pairs) = search.finish(&mut notes);
@@ -106,4 +112,29 @@ pub(super) fn find(dump: &Dump, summaries: &Summaries, settings: &Settings) -> R
         remarks::on_evidence(&mut findings, settings);
         return Ok(findings);
     }
+}
+
+/// The heights whose hearsay carries a link. In a recorded stream, junk could also be the cause of
+/// any lack, and then all of it is in doubt.
+fn doubted(
+    dump: &Dump,
+    ledger: &Ledger,
+    finality: Option<&Finality>,
+    notes: &Notes,
+) -> Result<BTreeSet<Height>> {
+    let is_complete = notes.is_complete() && finality.is_none_or(|found| found.notes.is_complete());
+    let has_stream = || {
+        dump.files
+            .iter()
+            .any(|input| Origin::is_stream(&input.file))
+    };
+    Ok(match finality.zip(dump.stakes.as_ref()) {
+        _ if !dump.has_keys() => BTreeSet::new(),
+        _ if !is_complete && has_stream() => hearsay::heights(ledger),
+        Some((found, book)) => {
+            let links = hearsay::carried_links(&found.graph, book, ledger)?;
+            links.iter().map(|[_, target]| target.height).collect()
+        }
+        None => BTreeSet::new(),
+    })
 }

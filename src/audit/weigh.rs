@@ -167,7 +167,7 @@ fn coverage(
         closed.unsigned == 0 && undecoded(closed) > closed.valid + closed.unchecked
     });
     let whole = dump.skeleton.whole_heights(slots_per_epoch);
-    let whole = whole.without(&heights(&|closed| !closed.omitted.is_empty()));
+    let whole = whole.without(&heights(&|closed| closed.omitted.has_lack()));
     Coverage {
         seen: voted
             .without(&mostly_undecoded)

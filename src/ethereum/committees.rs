@@ -40,6 +40,7 @@ impl BranchCommittees {
         voters(attestation, |index| {
             Some(&self.members.get(&(attestation.data.slot?, index))?[..])
         })
+        .map_err(|_| Omitted::WrongLength)
     }
 }
 
@@ -270,6 +271,7 @@ impl<'a> Decoder<'a> {
                 (index < per_slot as u64).then(|| slot_in_epoch * per_slot + index as usize)?;
             Some(&active[boundary(number)..boundary(number + 1)])
         })
+        .map_err(|_| Omitted::WrongLength)
     }
 
     fn by_list(

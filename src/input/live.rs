@@ -21,6 +21,8 @@ pub(crate) struct FileVotes {
     pub aggregates: Vec<Aggregate>,
     /// Some attestations lack their committees so far.
     pub undecoded: bool,
+    /// Those that no committees will decode.
+    pub junk: u64,
 }
 
 /// An index that no registry can reach would get an id that a reload does not keep.
@@ -99,7 +101,7 @@ impl Dump {
             aggregates.extend(singles.open(|_| true, None)?);
         }
         aggregates.retain(|vote| vote.voters.iter().all(is_index));
-        let mut left: Vec<_> = attestations.iter().collect();
+        let (mut left, mut junk) = (Vec::from_iter(&attestations), 0);
         // Signatures are dear, and needed only for a vote whose branch the blocks do not show.
         for by_signature in [false, true] {
             let keys = (by_signature && !left.is_empty())
@@ -108,20 +110,27 @@ impl Dump {
             let verifier = keys.as_ref().map(|keys| keys as &dyn Verifier);
             let mut decoder = self.committees.decoder(self.registry(), verifier);
             left.retain(|attestation| {
-                let decoded = decoder.decode(attestation, &mut Omissions::default());
-                decoded
-                    .map(|aggregate| aggregates.push(aggregate))
-                    .is_none()
+                let mut why = Omissions::default();
+                let decoded = decoder.decode(attestation, &mut why);
+                let is_lacking = decoded.is_none() && why.has_lack();
+                junk += u64::from(decoded.is_none() && !is_lacking);
+                aggregates.extend(decoded);
+                is_lacking
             });
         }
         Ok(FileVotes {
             aggregates,
             undecoded: !left.is_empty(),
+            junk,
         })
     }
 
     pub(crate) fn keys(&self) -> Option<Keys<'_>> {
         Keys::new(&self.validators, &self.network, self.keys_as_of)
+    }
+
+    pub(crate) fn has_keys(&self) -> bool {
+        self.validators.keyed().len() > 0
     }
 
     /// Makes `aggregates` the votes that an audit of this dump sees.

@@ -1,7 +1,7 @@
 //! The one road from a dump's files to the engine. Whatever held a vote, it is decoded, joined and
 //! renamed here.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use rayon::prelude::*;
 
@@ -12,8 +12,15 @@ use super::records::{Context, Records};
 use super::source::{Batch, TakeBatch, VoteSource};
 use crate::base::error::Result;
 use crate::base::progress::Progress;
+use crate::ethereum::attestation::Attestation;
 use crate::ethereum::network::Network;
+use crate::model::note::Omitted;
 use crate::model::{Aggregate, Height, Ledger, Note, Notes, Omissions, Places, Verifier};
+
+/// A target that is voted for in so many slots is taken for a real branch's, of which nothing was served.
+const SLOTS_OF_A_BRANCH: usize = 3;
+/// No chain votes so many epochs past its last block.
+const EPOCHS_WITHOUT_BLOCKS: u64 = 256;
 
 impl VoteSource for Dump {
     fn heights(&self) -> BTreeSet<Height> {
@@ -75,13 +82,61 @@ impl Dump {
                 .voters_mut()
                 .for_each(|id| *id = *aliases.get(id).unwrap_or(id));
         }
-        let mut decoder = self.committees.decoder(self.registry(), verifier);
-        for attestation in &spooled.attestations {
-            batch
-                .aggregates
-                .extend(decoder.decode(attestation, &mut batch.omitted));
-        }
+        let decoded = self.decode(&spooled.attestations, verifier, &mut batch.omitted);
+        batch.aggregates.extend(decoded);
         Ok(batch)
+    }
+
+    /// The attestations of one height, with their voters. The others are entered in `omitted`.
+    /// A recorded stream holds whatever peers sent, and what in it cannot be a vote is junk.
+    fn decode(
+        &self,
+        attestations: &[Attestation],
+        verifier: Option<&dyn Verifier>,
+        omitted: &mut Omissions,
+    ) -> Vec<Aggregate> {
+        let mut decoder = self.committees.decoder(self.registry(), verifier);
+        let (mut decoded, mut strays) = (Vec::new(), BTreeMap::<_, Vec<_>>::new());
+        for attestation in attestations {
+            let mut why = Omissions::default();
+            let aggregate = decoder.decode(attestation, &mut why);
+            match aggregate.is_none() && attestation.origin.is_streamed() {
+                true => strays
+                    .entry(&attestation.data.target)
+                    .or_default()
+                    .push((attestation, why)),
+                false => omitted.merge(why),
+            }
+            decoded.extend(aggregate);
+        }
+        let last_body = self
+            .skeleton
+            .bodies
+            .last()
+            .map(|(slot, _)| self.epoch_of(*slot));
+        for (target, strays) in strays {
+            let slot_of = |stray: &Attestation| {
+                stray
+                    .data
+                    .slot
+                    .filter(|slot| self.epoch_of(*slot) == target.height)
+            };
+            let slots = BTreeSet::from_iter(strays.iter().filter_map(|(stray, _)| slot_of(stray)));
+            let block = self.skeleton.blocks.get(&target.root);
+            let is_near = |epochs| last_body.is_none_or(|last| target.height <= last.plus(epochs));
+            // A node accepts no vote for a block that it lacks, and was asked for each.
+            let may_be_real = last_body.is_none()
+                || (block.is_some_and(|block| self.epoch_of(block.slot) <= target.height)
+                    && is_near(1))
+                || (slots.len() >= SLOTS_OF_A_BRANCH && is_near(EPOCHS_WITHOUT_BLOCKS));
+            for (stray, why) in strays {
+                match may_be_real && slot_of(stray).is_some() {
+                    true => omitted.merge(why),
+                    false => omitted.add(Omitted::Junk, stray.origin.clone(), String::new()),
+                }
+            }
+        }
+        decoded
     }
 
     fn check_networks(&self, rows: &Records) -> Result<()> {

@@ -22,6 +22,16 @@ impl Origin {
             place,
         }
     }
+
+    /// Whether `watch` saved this file from a node's event stream.
+    pub(crate) fn is_stream(file: &str) -> bool {
+        let folder = std::path::Path::new(file).iter().nth_back(2);
+        file.ends_with(".jsonl.zst") && folder.is_some_and(|folder| folder == "votes")
+    }
+
+    pub(crate) fn is_streamed(&self) -> bool {
+        Self::is_stream(&self.file)
+    }
 }
 
 impl fmt::Display for Origin {

@@ -46,6 +46,7 @@ macro_rules! tables {
             fn code_and_kind(&self) -> (&str, Kind) {
                 match self {
                     $(Self::$name(note) => note.code(),)*
+                    Self::Omitted(omission) if !omission.reason.is_lack() => (omission.reason.code(), Kind::Assumption),
                     Self::Omitted(omission) => (omission.reason.code(), Kind::Lack),
                     Self::Stored { lack: true, code, .. } => (code, Kind::Lack),
                     Self::Stored { lack: false, code, .. } => (code, Kind::Assumption),

@@ -1,4 +1,4 @@
-//! Things that were left out, counted by reason. Each reason is a lack.
+//! Things that were left out, counted by reason. Each reason but junk is a lack.
 
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
@@ -63,6 +63,11 @@ reasons! {
          current config.yaml lists";
     BadProposalSignature = "bad-proposal-signature", "block proposal",
         "failed signature verification, and so accused no one";
+    Junk = "stream-junk", "aggregate",
+        "from a node's event stream did not verify or could not be a vote, and so were set aside";
+    Unverifiable = "unverifiable", "aggregate",
+        "that no block included could not be verified, and so counted for no link; a later state \
+         or the network's current config.yaml would settle it";
     NoCommittee = "no-committee", "attestation",
         "could not be decoded for lack of a committee, and so accused no one; a state of the \
          same branch from that epoch or later, or that epoch's committees, would decode them";
@@ -78,6 +83,10 @@ reasons! {
 }
 
 impl Omitted {
+    pub(crate) fn is_lack(&self) -> bool {
+        *self != Self::Junk
+    }
+
     /// The votes exist, and whose they are is unknown.
     pub(crate) fn is_undecoded(&self) -> bool {
         matches!(
@@ -116,8 +125,11 @@ pub(crate) struct Omissions(BTreeMap<Omitted, Omission>);
 impl Omissions {
     /// `detail`, which may be empty, is shown if this turns out to be the first example.
     pub(crate) fn add(&mut self, reason: Omitted, origin: Origin, detail: String) {
+        // A recording has its node's own keys, forks and committees, so the fault is the vote's.
+        let is_junk =
+            matches!(reason, Omitted::BadSignature | Omitted::WrongLength) && origin.is_streamed();
         self.add_counted(Omission {
-            reason,
+            reason: if is_junk { Omitted::Junk } else { reason },
             count: 1,
             first: (origin, detail),
         });
@@ -142,6 +154,10 @@ impl Omissions {
 
     pub(crate) fn iter(&self) -> impl Iterator<Item = &Omission> {
         self.0.values()
+    }
+
+    pub(crate) fn has_lack(&self) -> bool {
+        self.0.keys().any(Omitted::is_lack)
     }
 
     pub(crate) fn is_empty(&self) -> bool {

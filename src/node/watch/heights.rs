@@ -11,12 +11,13 @@ use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use crate::analysis::hearsay::Proof;
 use crate::base::error::{Error, Result};
 use crate::base::source;
 use crate::input::{Dump, FileVotes};
 use crate::model::{
-    Aggregate, Checkpoint, Grade, Height, Provenance, Root, Signature, ValidatorId, VoteData,
-    VoterSet,
+    Aggregate, Checkpoint, Grade, Height, Provenance, Root, Signature, ValidatorId, Verifier,
+    VoteData, VoterSet,
 };
 use crate::node::client::answers::nowhere;
 use crate::node::store::{self, Shelf, Store};
@@ -76,11 +77,13 @@ pub(super) struct Heights {
     pub undecoded: BTreeSet<Height>,
     /// Heights at which votes were rejected only for lack of a key.
     pub unproven: BTreeSet<Height>,
+    /// Votes that were set aside as junk since this was last taken.
+    pub junk: u64,
 }
 
 impl Heights {
     pub(super) fn new(store: Arc<Store>) -> Self {
-        let (files, open, rejected, undecoded, unproven) = Default::default();
+        let (files, open, rejected, undecoded, unproven, junk) = Default::default();
         Self {
             store,
             files,
@@ -88,6 +91,7 @@ impl Heights {
             rejected,
             undecoded,
             unproven,
+            junk,
         }
     }
 
@@ -137,7 +141,7 @@ impl Heights {
             .and_then(|position| self.open.remove(position))
             .map(|(_, open)| open);
         let mut open = known.or_else(|| self.load(height)).unwrap_or_default();
-        let files = self.files.get(&height).into_iter().flatten();
+        let (files, mut junk) = (self.files.get(&height).into_iter().flatten(), 0);
         let unread: Vec<_> = files
             .filter(|file| !open.read.contains(*file) && !open.waiting.contains(*file))
             .collect();
@@ -161,9 +165,11 @@ impl Heights {
                     &mut open.read
                 };
                 list.insert((*file).clone());
+                junk += votes.junk * u64::from(!votes.undecoded);
             }
             open.is_saved = false;
         }
+        self.junk += junk;
         let in_block = |file: &PathBuf| {
             self.store
                 .is_on(Shelf::Blocks, &self.store.folder.join(file))
@@ -224,6 +230,25 @@ impl Heights {
             }
         }
         Ok(kept)
+    }
+
+    /// The height's hearsay that does not verify.
+    pub(super) fn sift(
+        &self,
+        dump: &Dump,
+        height: Height,
+        keys: &dyn Verifier,
+    ) -> Result<Vec<Aggregate>> {
+        let files: Vec<_> = self.files.get(&height).into_iter().flatten().collect();
+        let (mut proof, mut failed) = (Proof::default(), Vec::new());
+        for files in files.chunks(FILES_AT_ONCE) {
+            let votes = self.read(dump, height, files)?.into_iter();
+            failed.extend(proof.sift(
+                &mut votes.flat_map(|votes| votes.aggregates).collect(),
+                keys,
+            ));
+        }
+        Ok(failed)
     }
 
     /// The vote counts for nothing once its height is updated.

@@ -25,12 +25,22 @@ const STEADY: Duration = Duration::from_secs(1);
 const BURST: u32 = 64;
 /// Bytes that wait to be written.
 const PENDING: usize = 4 << 20;
+/// An aggregate for an epoch so far past every head is junk, and must not push real epochs out of the history.
+const EPOCHS_AHEAD: u64 = 256;
 const REMEMBERED_TARGETS: usize = 4096;
+
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Pile {
+    Slashings,
+    /// By target epoch.
+    Votes(Height),
+    Junk,
+}
 
 pub(super) struct Journal<'a> {
     follower: &'a Follower,
-    /// JSON Lines by target epoch. Slashings have none.
-    pending: BTreeMap<Option<Height>, Vec<u8>>,
+    /// JSON Lines.
+    pending: BTreeMap<Pile, Vec<u8>>,
     targets: HashSet<(usize, Checkpoint, bool)>,
     last_name: u128,
 }
@@ -76,7 +86,20 @@ impl<'a> Journal<'a> {
             ..
         } = self.follower;
         let want = |want| jobs.add(node, want);
-        let (height, json) = match event {
+        let horizon = || {
+            Some(gauges.head())
+                .filter(|head| *head > 0)
+                .map(|head| head / self.follower.archive.chain.first_slot(1) + EPOCHS_AHEAD)
+        };
+        let (pile, json) = match event {
+            Event::Vote {
+                json,
+                target,
+                needs_committee: true,
+            } if horizon().is_some_and(|last| target.height.0 > last) => {
+                gauges.junk.fetch_add(1, SeqCst);
+                (Pile::Junk, json)
+            }
             Event::Vote {
                 json,
                 target,
@@ -88,9 +111,9 @@ impl<'a> Journal<'a> {
                 if self.targets.insert((node, target.clone(), needs_committee)) {
                     want(Want::Target(target.clone(), needs_committee));
                 }
-                (Some(target.height), json)
+                (Pile::Votes(target.height), json)
             }
-            Event::Slashing(json) => (None, json),
+            Event::Slashing(json) => (Pile::Slashings, json),
             Event::Block {
                 slot,
                 root,
@@ -106,7 +129,7 @@ impl<'a> Journal<'a> {
             }
             Event::Unreadable | Event::Dropped => return,
         };
-        let lines = self.pending.entry(height).or_default();
+        let lines = self.pending.entry(pile).or_default();
         lines.extend_from_slice(json.as_bytes());
         lines.push(b'\n');
     }
@@ -114,13 +137,13 @@ impl<'a> Journal<'a> {
     fn write(&mut self) -> Result<()> {
         self.last_name = stamp().max(self.last_name + 1);
         let (name, archive) = (self.last_name, &self.follower.archive);
-        for (height, lines) in std::mem::take(&mut self.pending) {
-            let path = match height {
-                Some(height) => {
-                    (archive.store).path(Shelf::Votes, &format!("{height}/{name}.jsonl.zst"))
-                }
-                None => (archive.store).path(Shelf::Slashings, &format!("{name}.jsonl")),
+        for (pile, lines) in std::mem::take(&mut self.pending) {
+            let (shelf, name) = match pile {
+                Pile::Slashings => (Shelf::Slashings, format!("{name}.jsonl")),
+                Pile::Votes(height) => (Shelf::Votes, format!("{height}/{name}.jsonl.zst")),
+                Pile::Junk => (Shelf::Votes, format!("junk/{name}.jsonl.zst")),
             };
+            let path = archive.store.path(shelf, &name);
             archive.write(path, &[&lines])?;
         }
         Ok(())

@@ -20,6 +20,7 @@ mod stalls;
 
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::SeqCst;
 use std::sync::mpsc::{self, Sender};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
@@ -110,6 +111,7 @@ pub(crate) fn watch(nodes: Vec<Node>, request: &Request, raise: Raise, tell: Tel
         *gauges.analysing.lock() = Some(round);
         let goes_on = monitor.take_in(files, false)?;
         *gauges.analysing.lock() = None;
+        gauges.junk.fetch_add(monitor.take_junk(), SeqCst);
         if !goes_on
             || request
                 .duration

@@ -1,27 +1,32 @@
 //! Runs the audit's analyses on a dump as it grows. They first see the votes without signatures,
 //! which is cheap. What they find is then read again from the files and verified, before it is raised.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::alarm::{self, Alarms, DOUBLE, SURROUND};
 use super::heights::Heights;
 use crate::analysis::judge::Rules;
-use crate::analysis::{double_proposals, surround_votes};
+use crate::analysis::{double_proposals, hearsay, surround_votes};
 use crate::audit::{self, Engine, Pass};
 use crate::base::error::Result;
 use crate::base::source;
 use crate::input::{Batch, Dump};
-use crate::model::{Aggregate, Check, Height, ValidatorId, Verifier, VoterSet};
+use crate::model::note::{Omission, Omitted};
+use crate::model::{Aggregate, Check, Checkpoint, Height, ValidatorId, Verifier, VoterSet};
 use crate::node::Tell;
+use crate::node::client::answers::nowhere;
 use crate::node::store::{Shelf, Store, tie_of};
 use crate::report::of_findings;
 
 /// Weighing the links takes seconds on mainnet, so it rests this many times as long as it ran.
 const FINALITY_REST: u32 = 4;
+/// A stream is a slot ahead of the blocks. With so many validators, waiting for those is cheaper than verifying.
+const MANY_VALIDATORS: usize = 1 << 16;
+const WAIT_FOR_BLOCKS: Duration = Duration::from_secs(30);
 
 pub(super) struct Monitor<'a> {
     store: Arc<Store>,
@@ -39,6 +44,8 @@ pub(super) struct Monitor<'a> {
     has_new_proposals: bool,
     /// When finality may next be checked, and whether anything has changed since it was.
     finality_due: (Instant, bool),
+    /// The links that hearsay carries: when each is to be verified, or `None` once it has been.
+    carried: BTreeMap<[Checkpoint; 2], Option<Instant>>,
     alarms: Alarms<'a>,
     /// Set once the nodes turn out to serve no keys. Until then, no one is accused without them.
     pub is_keyless: Arc<AtomicBool>,
@@ -64,6 +71,7 @@ impl<'a> Monitor<'a> {
             engine: Engine::new(Rules::default()),
             stale: BTreeSet::new(),
             examined: BTreeSet::new(),
+            carried: BTreeMap::new(),
             has_new_proposals: false,
             finality_due: (Instant::now(), false),
         })
@@ -81,12 +89,17 @@ impl<'a> Monitor<'a> {
             }
             let (due, has_changed) = self.finality_due;
             if has_changed && (is_last || due <= Instant::now()) {
-                self.check_finality()?;
+                self.check_finality(is_last)?;
             }
             if self.stale.is_empty() {
                 return Ok(self.alarms.is_read);
             }
         }
+    }
+
+    /// Votes that were set aside as junk since the last call.
+    pub(super) fn take_junk(&mut self) -> u64 {
+        std::mem::take(&mut self.heights.junk)
     }
 
     pub(super) fn finish(mut self) -> Result<()> {
@@ -142,6 +155,7 @@ impl<'a> Monitor<'a> {
                 .heights
                 .retain(|height, _| *height >= first);
             self.stale = self.stale.split_off(&first);
+            self.carried.retain(|[_, target], _| target.height >= first);
             self.dump.forget_before(Height(first.0.saturating_sub(1)));
         }
     }
@@ -186,11 +200,20 @@ impl<'a> Monitor<'a> {
         };
         for height in std::mem::take(&mut self.stale) {
             let aggregates = self.heights.update(&self.dump, height)?;
-            let batch = Batch {
+            let mut batch = Batch {
                 height,
                 aggregates,
                 ..Batch::default()
             };
+            // However many they are, a block's votes that cannot be read yet are no sign of a stall.
+            if self.heights.undecoded.contains(&height) {
+                let (reason, first) = (Omitted::NoCommittee, (nowhere(), String::new()));
+                batch.omitted.add_counted(Omission {
+                    reason,
+                    count: u32::MAX.into(),
+                    first,
+                });
+            }
             self.engine.close_one(batch, Pass::default())?;
             let mut ledger = self.engine.ledger();
             ledger.undecided.clear();
@@ -246,23 +269,70 @@ impl<'a> Monitor<'a> {
                 votes.iter().filter(|vote| vote.awaits_verdict()),
             ));
         }
-        for vote in votes.extract_if(.., |vote| !vote.is_attributed()) {
-            if vote.check() != Check::Invalid && self.heights.unproven.insert(height) {
+        let failed = votes.extract_if(.., |vote| !vote.is_attributed()).collect();
+        self.reject(height, failed).map(|()| votes)
+    }
+
+    fn reject(&mut self, height: Height, votes: Vec<Aggregate>) -> Result<()> {
+        for vote in votes {
+            if vote.check() == Check::Invalid {
+                self.heights.junk += 1;
+            } else if self.heights.unproven.insert(height) {
                 (self.tell)(&format!(
-                    "warning: votes for epoch {height} seem to break a rule, but a key is missing to verify them; they accuse no one until a later state gives it."
+                    "warning: a key is missing to verify some votes for epoch {height}; they accuse no one and justify nothing until a later state gives it."
                 ));
             }
             self.heights.reject(&vote)?;
             self.stale.insert(height);
         }
-        Ok(votes)
+        Ok(())
     }
 
-    fn check_finality(&mut self) -> Result<()> {
+    /// Verifies the hearsay that carries `links`. Returns whether all of them stand.
+    fn verify_hearsay(&mut self, links: Vec<[Checkpoint; 2]>, is_last: bool) -> Result<bool> {
+        let is_dear = self.dump.validators.keyed().len() > MANY_VALIDATORS;
+        let (now, mut all_stand) = (Instant::now(), true);
+        for link in links {
+            let (height, first_due) = (link[1].height, now + WAIT_FOR_BLOCKS * u32::from(is_dear));
+            match *self.carried.entry(link.clone()).or_insert(Some(first_due)) {
+                None => {}
+                Some(due) if due > now && !is_last => all_stand = false,
+                Some(_) => {
+                    let failed = self
+                        .dump
+                        .keys()
+                        .map(|keys| self.heights.sift(&self.dump, height, &keys));
+                    let failed = failed.transpose()?.unwrap_or_default();
+                    if failed.is_empty() && !self.stale.contains(&height) {
+                        self.carried.insert(link, None);
+                    } else {
+                        all_stand = false;
+                    }
+                    self.reject(height, failed)?;
+                }
+            }
+        }
+        Ok(all_stand)
+    }
+
+    fn check_finality(&mut self, is_last: bool) -> Result<()> {
         let started = Instant::now();
         let (findings, top) = audit::live::finality(&self.dump, &self.engine.ledger())?;
-        let mut report = of_findings(&self.dump, &findings);
+        let report = of_findings(&self.dump, &findings);
         self.finality_due = (Instant::now() + started.elapsed() * FINALITY_REST, false);
+        let weighed = findings.finality.as_ref().zip(self.dump.stakes.as_ref());
+        if let Some((found, book)) = weighed.filter(|_| self.dump.has_keys()) {
+            let links = hearsay::carried_links(&found.graph, book, &self.engine.ledger())?;
+            if !self.verify_hearsay(links, is_last)? {
+                let rest = if self.stale.is_empty() {
+                    self.finality_due.0
+                } else {
+                    started
+                };
+                self.finality_due = (rest, true);
+                return Ok(());
+            }
+        }
         let forks = report
             .forks
             .iter()
@@ -287,14 +357,6 @@ impl<'a> Monitor<'a> {
             self.finality_due.0 = started;
             return Ok(());
         }
-        // Votes that cannot be read yet are no sign of a stall.
-        let undecoded = &self.heights.undecoded;
-        report.stalls.retain(|stall| {
-            undecoded
-                .range(stall.from.height..=stall.to.height)
-                .next()
-                .is_none()
-        });
         self.alarms.finality(&report)
     }
 }

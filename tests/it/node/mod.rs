@@ -6,6 +6,7 @@ mod faults;
 mod fetch;
 mod forks;
 mod habits;
+mod hearsay;
 mod server;
 mod vigilance;
 mod watch;
