@@ -1,13 +1,14 @@
-"""Audits 8 epochs of simulated, signed Fulu blocks with 2^20 validators and one state.
+"""Audits 8 epochs of simulated, signed Fulu blocks of 2^20 validators, and a mass slashing.
 
     python benches/blocks.py target/release/finality-audit WORK_FOLDER
 
-The dump is made once, in about two minutes, and kept in WORK_FOLDER. As in an era file, the state
+The dumps are made once, in about four minutes, and kept in WORK_FOLDER. As in an era file, the state
 follows the blocks. Validator i has the secret key i + 1, so an aggregate takes one signing.
 """
 
 import hashlib
 import json
+import shutil
 import sys
 from pathlib import Path
 from typing import Any
@@ -15,13 +16,15 @@ from typing import Any
 import numpy as np
 from eth_consensus_specs.fulu import mainnet
 from eth_consensus_specs.utils import bls
-from py_arkworks_bls12381 import G1Point
+from py_arkworks_bls12381 import G1Point, G2Point
 from timing import measure
 
 spec: Any = mainnet
 sign: Any = bls.Sign
 VALIDATORS, EPOCHS, SLOTS, COMMITTEES = 2**20, 8, 32, 64
+OFFENDERS, COPIES = 50_000, 4
 STAKE = 32 * 10**9
+MAINNET = "4b363db94e286120d76eb905340fdd4e54bfe9f06bf33ff6cf5ad27f511bfe95"
 FORKS = ["ALTAIR", "BELLATRIX", "CAPELLA", "DENEB", "ELECTRA", "FULU"]
 Array = np.ndarray[Any, Any]
 
@@ -115,20 +118,59 @@ def write_dump(dump: Path) -> None:
     (dump / "config.yaml").write_text("PRESET_BASE: mainnet\nGENESIS_FORK_VERSION: 0x00000009\n" + "".join(forks))
 
 
+def write_slashing(folder: Path) -> None:
+    """Each offender casts two single attestations in its slot, for different heads."""
+    folder.mkdir(parents=True, exist_ok=True)
+    key, rows = G1Point.identity(), ["validator,pubkey"]
+    for index in range(OFFENDERS):
+        key += G1Point()
+        rows.append(f"{index},0x{bytes(key.to_compressed_bytes()).hex()}")
+    domain = spec.compute_domain(spec.DOMAIN_BEACON_ATTESTER, bytes(4), bytes.fromhex(MAINNET))
+    events = []
+    for slot, voters in enumerate(np.array_split(range(OFFENDERS), SLOTS), SLOTS):
+        for head in [b"\4" * 32, b"\5" * 32]:
+            target = spec.Checkpoint(epoch=1, root=b"\1" * 32)
+            data = spec.AttestationData(slot=slot, beacon_block_root=head, target=target)
+            root = spec.compute_signing_root(data, domain)
+            step, signature = (G2Point.from_compressed_bytes(bytes(sign(int(n), root))) for n in [1, voters[0] + 1])
+            for voter in voters:
+                signed = f"0x{bytes(signature.to_compressed_bytes()).hex()}"
+                vote = {"attester_index": str(voter), "data": data.to_obj(), "signature": signed}
+                events.append(f"event: single_attestation\ndata: {json.dumps(vote)}\n\n")
+                signature += step
+    (folder / "events.log").write_text("".join(events))
+    (folder / "keys.csv").write_text("\n".join(rows) + "\n")
+
+
 def main() -> None:
-    binary, dump = sys.argv[1], Path(sys.argv[2]) / "blocks"
+    binary, work = sys.argv[1], Path(sys.argv[2])
+    dump, again, slashing = work / "blocks", work / "blocks-again", work / "slashing"
     if not (dump / "config.yaml").exists():
         write_dump(dump)
-    runs = {}
-    for verify in ["evidence", "all"]:
-        runs[verify] = run = measure([binary, "audit", str(dump), f"--verify={verify}", "--format=json"], 3)
+    if not (slashing / "keys.csv").exists():
+        write_slashing(slashing)
+    # Each copy of a block is verified again, with keys that are decompressed by then.
+    for copy in range(COPIES):
+        (again / str(copy)).mkdir(parents=True, exist_ok=True)
+        for block in dump.glob("block-*"):
+            shutil.copy(block, again / str(copy))
+
+    def audit(verify: str, *inputs: Path) -> float:
+        run = measure([binary, "audit", *map(str, inputs), f"--verify={verify}", "--format=json"], 1)
         report = json.loads(run.output)
         if not report["complete"] or report["finalized"][-1]["height"] != EPOCHS - 2:
             sys.exit(f"wrong answer: {report['notes']}")
-        print(f"--verify {verify}: {run}")
-    aggregates = 8 * SLOTS * EPOCHS
-    rate = aggregates / (runs["all"].seconds - runs["evidence"].seconds)
-    print(f"{aggregates} aggregates, {rate:.0f} verified a second, counting the decompression of every key")
+        print(f"{' and '.join(path.name for path in inputs)}, --verify {verify}: {run}", flush=True)
+        return run.seconds
+
+    first, repeated = (audit("all", *paths) - audit("evidence", *paths) for paths in [[dump], [dump, again]])
+    steady = (repeated - first) / COPIES
+    print(f"{8 * SLOTS * EPOCHS / steady:.0f} aggregates a second, after {first - steady:.1f} s for the keys")
+
+    run = measure([binary, "audit", str(slashing), "--network=mainnet", "--format=json"], 1)
+    if [offender["signatures"] for offender in json.loads(run.output)["offenders"]] != ["valid"] * OFFENDERS:
+        sys.exit("wrong answer for the mass slashing")
+    print(f"{2 * OFFENDERS} single attestations that are all evidence: {run}")
 
 
 if __name__ == "__main__":
