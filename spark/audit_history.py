@@ -7,15 +7,17 @@ The inputs, DIR and the binary must have the same paths on every worker. The dri
 
 import argparse
 import hashlib
+import json
 import os
 import re
 import shutil
 import subprocess
 import sys
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pyarrow
 import pyarrow.parquet
@@ -23,7 +25,14 @@ from pyspark import SparkConf, SparkContext, TaskContext
 
 NO_END = 2**64 - 1
 MOST_RANGES = 100_000
+FILES_IN_A_SCAN, BYTES_IN_A_SCAN = 500, 1 << 30
+# An attestation's committee follows from the blocks of up to this many epochs before.
+ANCESTRY = 2
 SUMMARY_NAME = re.compile(r"(\d+)-(\d+)-[0-9a-f]{16}\.summary")
+
+
+# Runs commands, and gives what each printed.
+Runner = Callable[[list[list[str]]], list[str]]
 
 
 @dataclass(frozen=True)
@@ -91,10 +100,34 @@ def make_task(heights: range, files: set[Path], options: argparse.Namespace) -> 
     return Task(heights, summary, command + flags + [name for name, _, _ in made_from])
 
 
-def plan(options: argparse.Namespace) -> tuple[list[Task], list[Path]]:
+def scan(paths: list[Path], options: argparse.Namespace, run: Runner) -> dict[Path, Any]:
+    """Has the workers read each file once, to tell what it holds. Their answers are kept for later runs."""
+    store, flags = options.summaries / ".heights.json", shared_flags(options)
+    known = json.loads(store.read_text()) if store.exists() else {}
+    keys = {path: repr((str(path), path.stat().st_size, path.stat().st_mtime_ns, flags)) for path in paths}
+    shares: list[list[Path]] = []
+    size = 0
+    for path in (path for path in paths if keys[path] not in known):
+        if not shares or len(shares[-1]) == FILES_IN_A_SCAN or size > BYTES_IN_A_SCAN:
+            shares.append([])
+            size = 0
+        shares[-1].append(path)
+        size += path.stat().st_size
+    if shares:
+        print(f"Finding the heights in {sum(map(len, shares))} files.", file=sys.stderr, flush=True)
+        for answer in run([[options.binary, "heights", *flags, *map(str, share)] for share in shares]):
+            known |= {keys[Path(file["file"])]: file for file in json.loads(answer)}
+        options.summaries.mkdir(parents=True, exist_ok=True)
+        store.with_suffix(".partial").write_text(json.dumps(known))
+        store.with_suffix(".partial").replace(store)
+    # A second name for a file has no answer of its own.
+    return {path: known[keys[path]] for path in paths if keys[path] in known}
+
+
+def plan(options: argparse.Namespace, run: Runner) -> tuple[list[Task], list[Path]]:
     """The tasks, and the tables without votes, which only the audit needs."""
     spans: dict[Path, list[range]] = {}
-    tables, unknown = [], set()
+    tables, unknown = [], []
     for path in sorted({file for given in options.inputs for file in files_under(given)}):
         if options.summaries in path.parents:
             continue
@@ -103,34 +136,38 @@ def plan(options: argparse.Namespace) -> tuple[list[Task], list[Path]]:
         except (OSError, pyarrow.ArrowException) as error:
             sys.exit(f"error: {path}: {error}")
         if heights is None:
-            unknown.add(path)
+            unknown.append(path)
         elif heights:
             spans[path] = heights
         else:
             tables.append(path)
-    known = [span for heights in spans.values() for span in heights]
-    if options.heights:
-        whole = options.heights
-    elif known:
-        whole = range(0, NO_END if unknown else max(span.stop for span in known))
-    else:
-        sys.exit("error: no input is a Parquet table of votes with statistics; name the heights with --heights")
-    if unknown:
-        print(f"Every task reads the {len(unknown)} files whose metadata gives no heights.", file=sys.stderr)
-        spans |= {path: [whole] if options.heights else [] for path in unknown}
+    scanned, everywhere = scan(unknown, options, run), set()
+    slots = next(filter(None, (file["slots_per_epoch"] for file in scanned.values())), 32)
+    for path, file in scanned.items():
+        spans[path] = [range(first, last + 1) for first, last in file["heights"]]
+        spans[path] += [range(first // slots, last // slots + ANCESTRY + 1) for first, last in file["slots"]]
+        if file["is_context"] or not spans[path]:
+            everywhere.add(path)
     # Attestations may need the tables' committees and keys.
-    everywhere = unknown | set(tables) if unknown else set()
+    everywhere |= set(tables) if scanned else set()
+    whole = options.heights or range(max((span.stop for own in spans.values() for span in own), default=0))
     ranges = cut(spans, whole, options.range_size)
     return [make_task(heights, files | everywhere, options) for heights, files in ranges], tables
 
 
-def summarize(command: list[str]) -> None:
+def execute(command: list[str]) -> str:
     """Runs on a worker. The binary renames a whole file into place, so Spark may run this again."""
     context = TaskContext.get()
     threads = max(1, int(context.cpus())) if context else 1
     done = subprocess.run([*command, f"--threads={threads}"], capture_output=True, text=True)
     if done.returncode:
-        raise RuntimeError(f"summarize {command[2]} exited with {done.returncode}: {done.stderr.strip()}")
+        raise RuntimeError(f"{' '.join(command[1:3])} exited with {done.returncode}: {done.stderr.strip()}")
+    return done.stdout
+
+
+def on_cluster(commands: list[list[str]]) -> list[str]:
+    with SparkContext(conf=SparkConf().setAppName("finality-audit")) as spark:
+        return spark.parallelize(commands, len(commands)).map(execute).collect()
 
 
 def set_aside(tasks: list[Task], folder: Path) -> None:
@@ -166,7 +203,7 @@ def parse(arguments: list[str]) -> argparse.Namespace:
     parser.add_argument("--summaries", type=absolute, required=True, metavar="DIR", help="where summaries are kept")
     parser.add_argument("--binary", default="finality-audit", help="default: finality-audit, from the driver's PATH")
     parser.add_argument("--range-size", type=int, default=225, metavar="N", help="heights in a task (default: 225)")
-    parser.add_argument("--heights", type=heights_range, metavar="A..B", help="default: all that the metadata shows")
+    parser.add_argument("--heights", type=heights_range, metavar="A..B", help="default: all that the inputs hold")
     parser.add_argument("--double-vote", metavar="RULE", help="for summarize and audit")
     parser.add_argument("--network", metavar="NAME", help="for summarize and audit")
     parser.add_argument("--skip-bad-rows", action="store_true", help="for summarize and audit")
@@ -183,15 +220,14 @@ def parse(arguments: list[str]) -> argparse.Namespace:
 
 def main() -> int:
     options = parse(sys.argv[1:])
-    tasks, tables = plan(options)
+    tasks, tables = plan(options, on_cluster)
     if not tasks:
         sys.exit("error: no input has votes for those heights")
     options.summaries.mkdir(parents=True, exist_ok=True)
     commands = [task.command for task in tasks if not task.summary.exists()]
     print(f"Summarizing {len(commands)} of {len(tasks)} ranges.", file=sys.stderr, flush=True)
     if commands:
-        with SparkContext(conf=SparkConf().setAppName("finality-audit")) as spark:
-            spark.parallelize(commands, len(commands)).foreach(summarize)
+        on_cluster(commands)
     set_aside(tasks, options.summaries)
     inputs = map(str, [options.summaries, *tables])
     return subprocess.run([options.binary, "audit", *inputs, *shared_flags(options), *options.audit_flags]).returncode

@@ -6,6 +6,7 @@ mod chains;
 mod churn;
 mod dump;
 mod fetch;
+mod heights;
 mod node;
 mod outcome;
 mod output;
@@ -55,6 +56,7 @@ enum Command {
     WhatIf(what_if::Arguments),
     Recover(recover::Arguments),
     Summarize(summarize::Arguments),
+    Heights(heights::Arguments),
     Verify(verify::Verify),
     Settlement(settlement::Settlement),
     Simulate(simulate::Arguments),
@@ -104,6 +106,7 @@ fn dispatch(cli: Cli) -> Result<Exit> {
         Command::WhatIf(arguments) => what_if::run(&arguments),
         Command::Recover(arguments) => recover::run(&arguments),
         Command::Summarize(arguments) => summarize::run(&arguments),
+        Command::Heights(arguments) => heights::run(&arguments),
         Command::Verify(command) => command.run(),
         Command::Settlement(command) => command.run(),
         Command::Simulate(arguments) => simulate::run(&arguments),

@@ -5,8 +5,10 @@ pub(crate) mod batch;
 mod builder;
 pub(crate) mod churn;
 mod export;
+mod heights;
 mod questions;
 
 pub(crate) use audited::{Audited, audit};
 pub use builder::Audit;
+pub(crate) use heights::heights;
 pub(crate) use questions::{recover, summarize, what_if};

@@ -2,6 +2,8 @@
 
 import json
 import os
+import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -96,7 +98,7 @@ def test_a_cluster_agrees_with_one_process_retries_a_task_and_skips_finished_ran
         report.unlink()
         calls = [line.split(" ") for line in log.read_text().splitlines() if " summarize " in line]
         executors.update(call[0] for call in calls)
-        return sorted((call[2], [Path(word).stem for word in call if word.endswith(".parquet")]) for call in calls)
+        return sorted((call[2], [Path(word).stem for word in call if re.search(r"/\d\.", word)]) for call in calls)
 
     executors = set()
     alone = audit(dump)
@@ -114,17 +116,33 @@ def test_a_cluster_agrees_with_one_process_retries_a_task_and_skips_finished_ran
     write_votes(dump / "5.parquet", honest([12], [8, 9]) + honest([13]))
     assert run() == [("--heights=12..14", ["4", "5"])]
 
+    keys = ["validator", "source", "source_height", "target", "target_height"]
+    (dump / "6.jsonl").write_text("".join(json.dumps(dict(zip(keys, row, strict=True))) + "\n" for row in honest([14])))
+    assert [call for call in run() if "6" in call[1]] == [("--heights=12..15", ["4", "5", "6"])]
+
 
 def planned(dump, *flags):
     arguments = [str(dump), f"--summaries={dump}/summaries", "--range-size=4", f"--binary={BINARY}", *flags]
-    return audit_history.plan(audit_history.parse(arguments))
+    return audit_history.plan(audit_history.parse(arguments), lambda commands: map(audit_history.execute, commands))
 
 
-def test_a_file_without_statistics_goes_to_every_task_and_no_height_is_left_out(dump):
+def test_a_file_without_statistics_is_scanned_once_and_goes_to_its_own_task(dump):
     write_votes(dump / "blind.parquet", [(0, "A1", 1, "A900", 900)], write_statistics=False)
     tasks, _ = planned(dump)
-    assert all(str(dump / "blind.parquet") in task.command for task in tasks)
-    assert (tasks[0].heights.start, tasks[-1].heights.stop) == (0, 2**64 - 1)
+    assert [task.heights for task in tasks if str(dump / "blind.parquet") in task.command] == [range(16, 901)]
+    options = audit_history.parse([str(dump), f"--summaries={dump}/summaries", "--range-size=4", f"--binary={BINARY}"])
+    assert audit_history.plan(options, run=None)[0] == tasks
+
+
+def test_blocks_go_to_the_tasks_of_their_epochs_and_states_to_all(tmp_path):
+    shutil.copytree(REPOSITORY / "tests/data/gloas", dump := tmp_path / "dump")
+    whole = audit(dump)
+    tasks, tables = planned(dump, "--range-size=1")
+    blocks = [sum("/blocks/" in word for word in task.command) for task in tasks]
+    assert min(blocks) < len(list((dump / "blocks").iterdir())) / 2
+    for task in tasks:
+        audit_history.execute(task.command)
+    assert findings(audit(dump / "summaries", *tables)) == findings(whole)
 
 
 def test_a_stretch_without_votes_is_no_gap(dump):
