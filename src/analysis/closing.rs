@@ -190,7 +190,10 @@ fn add_signing_root(aggregate: &mut Arc<Aggregate>, verifier: &dyn Verifier) {
 
 /// Sorts `aggregates`. Bitsets find who cast two different contents; only they are compared exactly.
 fn compare(aggregates: &mut [Arc<Aggregate>], rules: Rules) -> (Vec<LinkVotes>, Conflicts) {
-    aggregates.sort_by(|a, b| a.data.cmp(&b.data));
+    aggregates.sort_by(|a, b| match Arc::ptr_eq(&a.data, &b.data) {
+        true => std::cmp::Ordering::Equal,
+        false => a.data.cmp(&b.data),
+    });
     // Most heights have one link, and a chain may have a million heights.
     let (mut links, mut suspects, mut sets) = (Vec::with_capacity(1), Vec::new(), Vec::new());
     for link in aggregates.chunk_by(|a, b| a.data.same_link(&b.data)) {

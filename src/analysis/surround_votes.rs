@@ -64,7 +64,7 @@ fn sweep(ledger: &Ledger, voters: fn(&LinkVotes) -> &Voters) -> Result<Vec<Surro
     let mut swept: Vec<(LinkAt, Height)> = Vec::new();
     let mut highest: Paged<u32> = Paged::default();
     const CONVICTED: u32 = u32::MAX;
-    let mut found = Vec::new();
+    let (mut found, mut highest_source) = (Vec::new(), None);
     let suspects_in = |closed: &ClosedHeight| -> Result<Vec<_>> {
         let sets = closed.links.iter().map(|link| voters(link).get());
         sets.map(|set| Ok(set?.intersection(&suspects))).collect()
@@ -79,6 +79,9 @@ fn sweep(ledger: &Ledger, voters: fn(&LinkVotes) -> &Voters) -> Result<Vec<Surro
         let inner_of =
             |swept: &[_], number: u32| swept.get((number as usize).wrapping_sub(1)).copied();
         for (position, (link, present)) in closed.links.iter().zip(&present).enumerate() {
+            if Some(link.source.height) >= highest_source {
+                continue;
+            }
             for validator in present.iter() {
                 let inner: Option<(LinkAt, Height)> = inner_of(&swept, highest.get(validator));
                 if let Some((inner, _)) = inner.filter(|(_, source)| link.source.height < *source) {
@@ -93,14 +96,17 @@ fn sweep(ledger: &Ledger, voters: fn(&LinkVotes) -> &Voters) -> Result<Vec<Surro
         // Only now, because votes with one target height cannot surround each other.
         for (position, (link, present)) in closed.links.iter().zip(&present).enumerate() {
             swept.push((LinkAt { height, position }, link.source.height));
-            for validator in present.iter() {
+            let is_highest = Some(link.source.height) > highest_source;
+            highest_source = highest_source.max(Some(link.source.height));
+            present.iter().for_each(|validator| {
                 let number = highest.entry(validator);
-                let higher =
-                    inner_of(&swept, *number).is_none_or(|(_, source)| source < link.source.height);
-                if higher && *number != CONVICTED {
-                    *number = swept.len() as u32;
+                if is_highest
+                    || inner_of(&swept, *number)
+                        .is_none_or(|(_, source)| source < link.source.height)
+                {
+                    *number = (*number).max(swept.len() as u32);
                 }
-            }
+            });
         }
     }
     Ok(found)
@@ -148,6 +154,7 @@ pub(crate) fn cite(
     };
     let start = aggregates.partition_point(|aggregate| order(aggregate).is_lt());
     let mut best: HashMap<ValidatorId, Citation> = HashMap::default();
+    best.reserve(wanted.len());
     for aggregate in aggregates[start..]
         .iter()
         .take_while(|aggregate| order(aggregate).is_eq())

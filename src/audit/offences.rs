@@ -250,11 +250,7 @@ impl<'a> OffenceSearch<'a> {
         let cite: Cite = &|height, aggregates| {
             for (at, link, voters) in &wanted[&height] {
                 let citations = surround_votes::cite(link, voters, aggregates);
-                cited.lock().extend(
-                    citations
-                        .into_iter()
-                        .map(|(validator, citation)| ((*at, validator), citation)),
-                );
+                cited.lock().insert(*at, citations);
             }
         };
         let heights = wanted.keys().copied().collect();
@@ -263,7 +259,7 @@ impl<'a> OffenceSearch<'a> {
         let as_pair = |surround: &surround_votes::Surround| {
             let [outer, inner] = surround
                 .links
-                .map(|at| cited.remove(&(at, surround.validator)));
+                .map(|at| cited.get_mut(&at)?.remove(&surround.validator));
             Some(Pair {
                 validator: surround.validator,
                 votes: [outer?, inner?],

@@ -13,6 +13,7 @@ use crate::analysis::findings::Findings;
 use crate::analysis::hearsay;
 use crate::analysis::judge::Rules;
 use crate::base::error::Result;
+use crate::base::progress::Progress;
 use crate::base::source::Source;
 use crate::ethereum::signatures::Keys;
 use crate::input::{Dump, Files};
@@ -72,6 +73,7 @@ pub(super) fn find(dump: &Dump, summaries: &Summaries, settings: &Settings) -> R
         notes.extend(networks.iter().map(|found| FinalityNote::TwoNetworks {
             roots: found.roots.clone(),
         }));
+        let progress = Progress::new(dump.options.progress, "Weighing links", 0);
         let Weighed {
             tree,
             coverage,
@@ -85,7 +87,7 @@ pub(super) fn find(dump: &Dump, summaries: &Summaries, settings: &Settings) -> R
             &mut notes,
         )?;
         let doubted = doubted(dump, &ledger, finality.as_ref(), &notes)?;
-        drop(ledger);
+        drop((ledger, progress));
         if search.verify_hearsay(doubted)?
             || search.verify_through(finality.as_ref().and_then(Finality::top_of_forks))?
         {

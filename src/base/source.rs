@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use super::error::{Error, Result};
 use super::limits;
+use super::progress::Progress;
 
 /// One input file, which can be opened any number of times.
 #[derive(Clone, Debug)]
@@ -143,7 +144,13 @@ impl Source {
 
     /// The content, with any layers of gzip, zstd and framed snappy removed.
     pub(crate) fn open(&self) -> Result<Stream> {
-        Stream::decompressed(self.file()?, self.size).map_err(|error| self.failed(error))
+        self.open_counting(&Progress::new(false, "", 0))
+    }
+
+    /// Like [`Self::open`], and `progress` advances with the bytes of the file.
+    pub(crate) fn open_counting(&self, progress: &Progress) -> Result<Stream> {
+        let file = progress.counting(self.file()?);
+        Stream::decompressed(file, self.size).map_err(|error| self.failed(error))
     }
 
     pub(crate) fn failed(&self, error: io::Error) -> Error {
@@ -181,7 +188,7 @@ impl Stream {
         })
     }
 
-    fn decompressed(file: File, size: u64) -> io::Result<Self> {
+    fn decompressed(file: Box<dyn Read + Send>, size: u64) -> io::Result<Self> {
         let mut stream = Self::new(file)?;
         (stream.verbatim, stream.size) = (true, size);
         for _ in 0..=limits::COMPRESSION_LAYERS {

@@ -22,11 +22,10 @@ fn is_summary(head: &[u8]) -> bool {
 
 /// The file's votes are then in the spool, or else in the Parquet table that is returned.
 pub(super) fn read(source: &Source, context: &Context) -> Result<(Reading, Option<ParquetFile>)> {
-    let stream = source.open()?;
+    let stream = source.open_counting(&context.progress)?;
     let start = stream.head()[..stream.head().len().min(32)].to_vec();
     let (mut reading, table) = match start.starts_with(parquet::MAGIC) {
-        true => parquet::read(source, stream.compressed, context)
-            .inspect(|_| context.progress.advance(source.size))?,
+        true => parquet::read(source, stream.compressed, context)?,
         false => (read_stream(source, stream, context)?, None),
     };
     match &mut reading {
@@ -44,7 +43,7 @@ pub(super) fn read(source: &Source, context: &Context) -> Result<(Reading, Optio
 
 fn read_stream(source: &Source, stream: Stream, context: &Context) -> Result<Reading> {
     let head = stream.head();
-    let reading = if is_summary(head) && stream.compressed {
+    if is_summary(head) && stream.compressed {
         let cause = "a summary cannot be read from inside gzip or zstd; decompress the file first";
         Err(Error::input(&source.name, cause))
     } else if is_summary(head) {
@@ -64,7 +63,6 @@ fn read_stream(source: &Source, stream: Stream, context: &Context) -> Result<Rea
     } else if !text::is_text(head) {
         ssz::read(source, stream, context)
     } else {
-        let plain = !stream.compressed;
         let stream = text::decode(stream).map_err(|error| source.failed(error))?;
         let head = stream.head();
         if head.trim_ascii().is_empty() {
@@ -78,10 +76,7 @@ fn read_stream(source: &Source, stream: Stream, context: &Context) -> Result<Rea
         } else if config::starts(head) {
             config::read(source, stream)
         } else {
-            // Large tables show their progress as they go.
-            return delimited::read(source, stream, plain, context);
+            delimited::read(source, stream, context)
         }
-    };
-    context.progress.advance(source.size);
-    reading
+    }
 }

@@ -9,6 +9,7 @@ use super::stakes::{self, Dated, Keys, Lists, Seen, States};
 use super::stored::{Summaries, Summary};
 use super::{coverage, heights};
 use crate::base::error::Result;
+use crate::base::progress::Progress;
 use crate::base::source::Source;
 
 use crate::input::assemble::{self, FromStates};
@@ -19,6 +20,16 @@ use crate::model::{Notes, Registry, ValidatorId, Validators, VoterSet};
 
 /// Puts `files` together, with the summaries among them.
 pub(crate) fn assemble(mut files: Files, options: &Options) -> Result<(Dump, Summaries)> {
+    // States show their own progress.
+    let has_states = files
+        .readings
+        .iter()
+        .any(|(_, file)| matches!(file, Reading::Recognised(read) if !read.states.is_empty()));
+    let _progress = Progress::new(
+        options.progress && !has_states,
+        "Putting the files together",
+        0,
+    );
     let mut summaries = admit(&mut files)?;
     let mut dump = assemble::assemble(files, options, |dump, read| {
         add_states(&summaries, dump, read)

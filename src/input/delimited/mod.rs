@@ -14,17 +14,13 @@ use crate::base::source::{Source, Stream};
 use blocks::{Block, Blocks};
 use parser::{Ending, Parser};
 
-/// `plain` says that the stream's bytes are the file's, and so measure progress.
-pub(super) fn read(
-    source: &Source,
-    stream: Stream,
-    plain: bool,
-    context: &Context,
-) -> Result<Reading> {
+pub(super) fn read(source: &Source, stream: Stream, context: &Context) -> Result<Reading> {
     let header = match header::find(stream.head(), source, context.columns) {
         Ok(header) => header,
         Err(reason) => return Ok(Reading::Unrecognised(reason.to_string())),
     };
+    // Such a file is read at offsets, and not through the stream, which counts its own bytes.
+    let plain = stream.verbatim;
     let (skipped, line) = (header.length as u64, header.lines + 1);
     let blocks = Blocks::new(source, stream, header.delimiter, skipped, line)
         .map_err(|error| source.failed(error))?;
@@ -54,9 +50,7 @@ pub(super) fn read(
         }
     };
     let mut results: Vec<_> = (0..workers).into_par_iter().map(work).collect();
-    context
-        .progress
-        .advance(if plain { 0 } else { source.size });
+
     results.sort_by_key(|result| result.as_ref().err().map(|(line, _)| *line));
     let (mut records, mut ends) = (Records::default(), Parser::new(&header, source, context));
     for result in results {

@@ -274,12 +274,34 @@ impl<'a> RowBatch<'a> {
         cells
     }
 
+    /// The codes of a row but for the column at `except`, if they hold for the whole row group.
+    pub(super) fn key<'k>(
+        &self,
+        row: usize,
+        except: Option<usize>,
+        key: &'k mut Vec<u64>,
+    ) -> Option<&'k [u64]> {
+        key.clear();
+        for (_, column) in self
+            .columns()
+            .filter(|(position, _)| Some(*position) != except)
+        {
+            key.push(
+                *column
+                    .codes()
+                    .get(row)
+                    .filter(|code| column.book.lasts(**code))?,
+            );
+        }
+        Some(key)
+    }
+
     /// The runs of rows that are alike in every column but the one at `except`.
     pub(super) fn runs(&self, except: Option<usize>) -> Vec<Range<usize>> {
         let mut steps = vec![0; self.len - 1];
         for (_, column) in self
             .columns()
-            .filter(|(position, _)| Some(*position) != except)
+            .filter(|(position, column)| Some(*position) != except && !column.is_constant)
         {
             let codes = column.codes();
             match column.is_list() {
@@ -290,11 +312,16 @@ impl<'a> RowBatch<'a> {
                     .for_each(|(step, (a, b))| *step |= a ^ b),
             }
         }
-        let ends = steps
-            .iter()
-            .zip(1..)
-            .filter(|(step, _)| **step != 0)
-            .map(|(_, end)| end);
+        let pieces = steps.chunks(16).zip((1..).step_by(16));
+        let with_steps =
+            pieces.filter(|(steps, _)| steps.iter().fold(0, |any, step| any | step) != 0);
+        let ends = with_steps.flat_map(|(steps, first)| {
+            steps
+                .iter()
+                .zip(first..)
+                .filter(|(step, _)| **step != 0)
+                .map(|(_, end)| end)
+        });
         let mut start = 0;
         ends.chain([self.len])
             .map(|end| std::mem::replace(&mut start, end)..end)

@@ -81,6 +81,9 @@ impl Plan {
                     None,
                     |batch| reader.read(batch),
                 )?;
+                context
+                    .progress
+                    .advance(file.source.size / file.metadata.num_row_groups() as u64);
             }
             context.dated.lock().stretches.append(&mut reader.stretches);
             Ok([reader.firsts.finish(), reader.others.finish()])

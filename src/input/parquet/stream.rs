@@ -5,11 +5,12 @@ use std::ops::Range;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
+use foldhash::HashMap;
 use parking_lot::Mutex;
 use rayon::prelude::*;
 
 use super::column::ColumnCursor;
-use super::file::ParquetFile;
+use super::file::{ParquetFile, RowBatch};
 use super::room::Room;
 use crate::base::error::{Error, Place, Result};
 use crate::base::limits;
@@ -20,6 +21,8 @@ use std::sync::Arc;
 
 /// How many times the spool's budget the votes may take that wait for the rest of their height.
 const OPEN_BUDGETS: u64 = 3;
+/// Contents that one row group remembers by their codes.
+const KEYS_KEPT: usize = 1 << 15;
 
 /// The rows of one row group that one pass needs.
 struct Task<'a> {
@@ -227,42 +230,48 @@ impl Task<'_> {
             })
             .map(|(position, _)| position);
         let mut unfinished = self.heights.iter().peekable();
+        // Each content's height and number, by its dictionary indices, so that its texts are read once.
+        let mut known: HashMap<Vec<u64>, (Option<Height>, Option<usize>)> = HashMap::default();
+        let (mut key, mut voters) = (Vec::new(), Vec::new());
+        let read = |batch: &RowBatch| {
+            let (column, mut cells) = (voters_at.and_then(|at| batch.column(at)), Vec::new());
+            for run in batch.runs(voters_at) {
+                let key = batch.key(run.start, voters_at, &mut key);
+                let before = key.and_then(|key| known.get(key).copied());
+                let (height, mut content) = before
+                    .unwrap_or_else(|| (file.height_of(batch.cells(run.start, &mut cells)), None));
+                let mut row = run.start;
+                let is_wanted = height.is_some_and(|height| wants_all || wanted.contains(&height));
+                while is_wanted && row < run.end {
+                    table.votes.resume(content);
+                    let column = column.filter(|_| table.votes.can_repeat());
+                    let place = batch.place(row);
+                    let repeats = column.map_or(0, |column| {
+                        repeat(&mut table, column, row..run.end, place, &mut voters)
+                    });
+                    if repeats == 0 {
+                        table.votes.resume(None);
+                        table.read(batch.cells(row, &mut cells), place)?;
+                        content = table.votes.last_content();
+                    }
+                    row += repeats.max(1);
+                }
+                if let Some(key) =
+                    key.filter(|_| before != Some((height, content)) && known.len() < KEYS_KEPT)
+                {
+                    known.insert(key.into(), (height, content));
+                }
+                let ended = unfinished.next_if(|(end, _)| *end == batch.first + run.end);
+                after(&mut table, ended.map(|(_, height)| *height))?;
+            }
+            self.room.take(std::mem::take(&mut table.votes.parsed))
+        };
         file.read_batches(
             self.group,
             self.rows.clone(),
             context.validators,
             None,
-            |batch| {
-                let (mut cells, mut voters) = (Vec::new(), Vec::new());
-                for run in batch.runs(voters_at) {
-                    let height = file.height_of(batch.cells(run.start, &mut cells));
-                    if height.is_some_and(|height| wants_all || wanted.contains(&height)) {
-                        table.read(&cells, batch.place(run.start))?;
-                        let mut row = run.start + 1;
-                        while row < run.end {
-                            let column = voters_at
-                                .and_then(|position| batch.column(position))
-                                .filter(|_| table.votes.can_repeat());
-                            let repeats = column.map_or(0, |column| {
-                                repeat(
-                                    &mut table,
-                                    column,
-                                    row..run.end,
-                                    batch.place(row),
-                                    &mut voters,
-                                )
-                            });
-                            if repeats == 0 {
-                                table.read(batch.cells(row, &mut cells), batch.place(row))?;
-                            }
-                            row += repeats.max(1);
-                        }
-                    }
-                    let ended = unfinished.next_if(|(end, _)| *end == batch.first + run.end);
-                    after(&mut table, ended.map(|(_, height)| *height))?;
-                }
-                self.room.take(std::mem::take(&mut table.votes.parsed))
-            },
+            read,
         )?;
         Ok(table.finish())
     }
@@ -279,7 +288,7 @@ fn repeat(
     voters: &mut Vec<ValidatorId>,
 ) -> usize {
     if column.is_list() {
-        let Cell::List(members) = column.cell(rows.start) else {
+        let Cell::List(members @ [_, ..]) = column.cell(rows.start) else {
             return 0;
         };
         table.votes.repeat(members, place);
@@ -287,10 +296,14 @@ fn repeat(
     }
     voters.clear();
     let codes = &column.codes()[rows];
-    let indices = codes
-        .iter()
-        .take_while(|code| ValidatorId::dense(**code).is_some())
-        .count();
+    if ValidatorId::dense(codes[0]).is_none() {
+        return 0;
+    }
+    let is_index = |code: &u64| ValidatorId::dense(*code).is_some();
+    let indices = match is_index(&codes.iter().fold(0, |any, code| any | code)) {
+        true => codes.len(),
+        false => codes.iter().take_while(|code| is_index(code)).count(),
+    };
     voters.extend(
         codes[..indices]
             .iter()

@@ -320,6 +320,12 @@ impl Codebook {
         LISTED + self.values.len() as u64 - 1
     }
 
+    /// Whether the code means the same in every batch.
+    #[inline]
+    pub(super) fn lasts(&self, code: u64) -> bool {
+        code < LISTED + self.lasting as u64 || code == u64::MAX
+    }
+
     #[inline]
     pub(super) fn cell(&self, code: u64) -> Cell<'_> {
         match code {

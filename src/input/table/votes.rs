@@ -34,6 +34,8 @@ pub(in crate::input) struct VoteRows {
     last_key: Vec<u8>,
     /// The aggregate of the last row, if more rows may join it.
     last: Option<usize>,
+    /// How many contents were forgotten, so that no two ever have one number.
+    forgotten: usize,
 }
 
 impl VoteRows {
@@ -113,6 +115,17 @@ impl VoteRows {
         self.last.is_some()
     }
 
+    /// A number for the last row's content, if it [can be repeated](Self::can_repeat).
+    pub(in crate::input) fn last_content(&self) -> Option<usize> {
+        Some(self.last? + self.forgotten)
+    }
+
+    /// Goes on as if the last row had had this content, unless it is forgotten.
+    pub(in crate::input) fn resume(&mut self, content: Option<usize>) {
+        self.last = content.and_then(|number| number.checked_sub(self.forgotten));
+        self.key.clear();
+    }
+
     /// Adds voters with the last row's content, from consecutive rows that start at `place`.
     pub(in crate::input) fn repeat(&mut self, voters: &[ValidatorId], place: Place) {
         if let Some(number) = self.last {
@@ -139,6 +152,7 @@ impl VoteRows {
             taken.push(aggregate);
         }
         if self.aggregates.len() > CONTENTS_KEPT {
+            self.forgotten += self.aggregates.len();
             self.aggregates.clear();
             self.known.clear();
         }

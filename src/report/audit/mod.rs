@@ -37,6 +37,7 @@ pub struct Report {
     pub(crate) forks: Vec<Fork>,
     pub(crate) stalls: Vec<Stall>,
     pub(crate) liveness: Vec<Liveness>,
+    #[serde(serialize_with = "crate::render::json::long_list")]
     pub(crate) offenders: Vec<Offender>,
     pub(crate) proposers: Vec<Proposer>,
     pub(crate) undecided: Vec<Undecided>,
