@@ -67,8 +67,8 @@ pub(crate) const FETCHED_EPOCHS: u64 = 1 << 16;
 pub(crate) const BLOCKS_TO_A_SPLIT: usize = 8192;
 
 #[derive(Clone, Copy, Debug, thiserror::Error)]
-#[error("more than {NAMED_VALIDATORS} named validators, which is the limit")]
-pub(crate) struct TooManyNames;
+#[error("more than {0} named validators, which is the limit for input of this size")]
+pub(crate) struct TooManyNames(pub u32);
 
 /// Rows that any table may put in memory. A larger file may have one more for each of its bytes.
 const FREE_ROWS: u64 = 1 << 22;
@@ -90,7 +90,7 @@ pub(crate) fn votes_held(file_size: u64) -> u64 {
 /// What a file has too many of, and how many it may have.
 #[derive(Clone, Copy, Debug, thiserror::Error)]
 #[error(
-    "it has more than {1} {0}, which is the limit for a file of its size; if it is sound, split it, or save it uncompressed"
+    "its {0} pass the limit for a file of its size, which is {1}; if it is sound, split it, or save it uncompressed"
 )]
 pub(crate) struct TooDense(pub &'static str, pub u64);
 

@@ -24,7 +24,8 @@ use crate::render::Render;
   Beacon API  blocks, headers, attestations, slashings, committees, validators, states, spec,
               genesis, finality checkpoints, fork choice and event-stream logs
   Ethereum    blocks, states and slashings in SSZ or snappy; .era files; config.yaml;
-              EIP-3076 slashing-protection exports; Xatu's tables
+              tables of Xatu, chaind, beaconcha.in, Dora, era-parser and ethereum2-etl
+  signers     EIP-3076 exports; Lighthouse's and Nimbus's SQLite files; Teku's YAML records
   summaries   files written by `summarize`
   protocols   logs of one Streamlet, Jolteon, Toychain or proof-of-stake Nakamoto run;
               tables of id,parent; Bitcoin headers

@@ -94,8 +94,15 @@ impl<'a> Keys<'a> {
         if signers.iter().any(|id| self.validators.is_disputed(*id)) {
             return Err(Check::Unprovable);
         }
-        if signers.iter().any(|id| self.validators.key(*id).is_none()) {
-            return Err(if Some(epoch) <= self.whole_until {
+        let keyless = signers
+            .iter()
+            .filter(|id| self.validators.key(**id).is_none())
+            .count();
+        if keyless > 0 {
+            // Without a state, a list that lacks most signers is only the registry's first keys.
+            let is_prefix =
+                self.whole_until == Some(Height(u64::MAX)) && 2 * keyless > signers.len();
+            return Err(if Some(epoch) <= self.whole_until && !is_prefix {
                 Check::Unprovable
             } else {
                 Check::Unchecked

@@ -24,8 +24,8 @@ pub(crate) struct Files<'a> {
 impl<'a> Files<'a> {
     /// Reads all but the votes of Parquet files, which stay there until they are visited.
     pub(crate) fn read(sources: &'a [Source], options: &Options) -> Result<Self> {
-        let (validators, mut votes) = (Validators::default(), Votes::default());
         let size = sources.iter().map(|source| source.size).sum();
+        let (validators, mut votes) = (Validators::for_files(size), Votes::default());
         let context = Context {
             progress: Progress::new(options.progress, "Reading", size),
             columns: &options.columns,

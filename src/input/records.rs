@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use super::baseline::Baseline;
 pub(crate) use super::dated::DatedRow;
 use super::dated::DatedRows;
-use super::dialect::Mapping;
+use super::dialect::{Mapping, Table};
 use super::signers::history::{KeyHistory, Signings};
 use super::spool::{RawVotes, Singles, Spool};
 use crate::base::error::{Error, Place, Result};
@@ -157,7 +157,7 @@ pub(crate) struct Records {
     /// The names from `--column` that a header had.
     pub(crate) mapped: BTreeSet<String>,
     /// It is of a kind that says something by what it lacks: stakes, a tree or an export.
-    pub(crate) needs_rows: bool,
+    pub(crate) needs_rows: Option<Table>,
 
     /// Assumptions, each noted once however many files share it.
     pub(crate) notes: BTreeSet<InputNote>,
@@ -234,9 +234,6 @@ impl Records {
         let (votes, signers) = std::mem::take(&mut self.signings).finish(file);
         self.aggregates.extend(votes);
         self.signers = signers;
-        if self.needs_rows && self.counts.values().all(|count| *count == 0) {
-            self.notes.insert(InputNote::NoRows { file: file.clone() });
-        }
         let checkpoints = self
             .checkpoints
             .iter()
@@ -319,7 +316,7 @@ impl Records {
         join(&mut self.signers, other.signers);
         self.dialects.extend(other.dialects);
         self.mapped.extend(other.mapped);
-        self.needs_rows |= other.needs_rows;
+        self.needs_rows = self.needs_rows.or(other.needs_rows);
         self.notes.extend(other.notes);
         self.ethereum |= other.ethereum;
     }

@@ -90,6 +90,8 @@ struct Names {
 #[derive(Debug, Default)]
 pub(crate) struct Validators {
     names: RwLock<Names>,
+    /// A lower limit than the usual one on how many may have names.
+    most_names: Option<u64>,
     keys: Vec<(ValidatorId, PublicKey)>,
     /// A position in `keys`, from 1.
     key_of: Paged<u32>,
@@ -100,6 +102,14 @@ pub(crate) struct Validators {
 }
 
 impl Validators {
+    /// For files of `size` bytes in all. In Parquet, a few bytes can count through billions.
+    pub(crate) fn for_files(size: u64) -> Self {
+        Self {
+            most_names: (size > 0).then(|| limits::rows_held(size)),
+            ..Self::default()
+        }
+    }
+
     /// The id of `name`, if it has one.
     pub(crate) fn find(&self, name: &ValidatorName) -> Option<ValidatorId> {
         let direct = match name {
@@ -120,8 +130,8 @@ impl Validators {
         }
         let mut names = self.names.write();
         let count = names.by_id.len() as u32;
-        if count >= limits::NAMED_VALIDATORS {
-            return Err(TooManyNames);
+        if count >= limits::NAMED_VALIDATORS || Some(count.into()) == self.most_names {
+            return Err(TooManyNames(count));
         }
         let fresh = ValidatorId(ValidatorId::FIRST_NAMED + count);
         let id = *names.ids.entry(name.clone()).or_insert(fresh);

@@ -8,6 +8,7 @@ import subprocess
 import sys
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet
 import pytest
@@ -242,7 +243,7 @@ def random_votes(rng):
             left = left[size:]
     guilty = rng.choice(everyone)
     rows.insert(rng.randrange(len(rows)), included([guilty], 0, 1, 99))
-    return rows, str(guilty), epochs * len(everyone) + 1
+    return rows, str(guilty), epochs * len(everyone)
 
 
 @pytest.mark.parametrize("seed", range(120))
@@ -299,3 +300,24 @@ def test_a_list_of_slashings_in_a_block_is_a_lack(tmp_path):
     blocks = pa.Table.from_pylist([{**block, "attester_slashings": nested} for block in BLOCKS])
     pa.parquet.write_table(blocks, tmp_path / "blocks")
     assert {"code": "columns-unread", "lack": True} in audit(tmp_path)["note_codes"]
+
+
+DENSE = {
+    "votes for one height": {"validator": 7, "source": 1, "source_height": 1, "target": 2, "target_height": 2},
+    "target heights": {"validator": 7, "source": 1, "source_height": 1, "target": 2, "target_height": None},
+    "different votes": {"validator": 7, "source": 1, "source_height": 1, "target": None, "target_height": 2},
+    "rows": {"root": None, "parent": 1, "slot": None},
+}
+
+
+@pytest.mark.parametrize("what", DENSE)
+def test_a_tiny_file_of_very_many_rows_is_refused_by_its_limit(what, tmp_path):
+    """A column of `None` counts upwards."""
+    size, groups = (1 << 20, 40) if what.startswith("votes") else (1 << 21, 1)
+    columns = {name: pa.repeat(1 if value is None else value, size) for name, value in DENSE[what].items()}
+    table = pa.table(
+        {name: pc.cumulative_sum(ones) if DENSE[what][name] is None else ones for name, ones in columns.items()}
+    )
+    options = {"use_dictionary": False, "column_encoding": "DELTA_BINARY_PACKED", "write_statistics": False}
+    pa.parquet.write_table(pa.concat_tables([table] * groups), tmp_path / "dense", compression="zstd", **options)
+    assert f"its {what} pass the limit" in refusal(tmp_path)

@@ -6,6 +6,7 @@ pub(super) mod names;
 mod stakes;
 mod states;
 
+use super::dialect::Table;
 use super::dump::{Dump, Options};
 use super::files::Files;
 use super::records::{Reading, Records};
@@ -117,9 +118,14 @@ fn gather(
     let has_given = given.is_some();
     let (mut files, mut records) = (Vec::new(), given.unwrap_or_default());
     let (mut unrecognised, mut not_found) = (Vec::new(), Vec::new());
+    let (mut empty, mut filled) = (Vec::new(), std::collections::BTreeSet::new());
     for (source, reading) in readings {
         match reading {
             Reading::Recognised(read) => {
+                match read.counts.values().all(|count| *count == 0) {
+                    true => empty.extend(read.needs_rows.map(|table| (table, source.name.clone()))),
+                    false => filled.extend(read.needs_rows),
+                }
                 files.push(InputFile {
                     file: source.name.clone(),
                     records: read.counts.clone(),
@@ -155,6 +161,12 @@ fn gather(
         return Err(Error::usage(format!(
             "nothing in the input was recognised: {seen}; `finality-audit audit --help` lists the formats"
         )));
+    }
+    // A table may have an empty part, but each export stands for a signer of its own.
+    for (table, file) in empty {
+        if table == Table::SignedVotes || !filled.contains(&table) {
+            notes.add(InputNote::NoRows { file });
+        }
     }
     for file in unrecognised {
         notes.add(InputNote::FileUnrecognised { file });

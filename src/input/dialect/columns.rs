@@ -4,7 +4,7 @@ use Column::*;
 
 /// A header that fits several kinds is the first of them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(in crate::input) enum Table {
+pub(crate) enum Table {
     /// Two signed aggregates a row.
     AttesterSlashings,
     /// Two signed headers a row.

@@ -1,6 +1,8 @@
 //! One file's table: its dialect, and the places of its columns.
 
 use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 
 use super::columns::Column::{self, *};
 use super::columns::{Table, normalise, usual_names};
@@ -30,8 +32,9 @@ pub(in crate::input) struct Layout {
     pub unread: Vec<usize>,
     /// The names from `--column` that it has.
     pub mapped: Vec<String>,
-    /// How many rows, or distinct votes, a file of its size may put in memory.
+    /// How many rows a file of its size may put in memory, and how many all its readers have.
     pub room: u64,
+    pub held: Arc<AtomicU64>,
 }
 
 /// The columns that Spark and Hive move into the names of the folders just above a file.
@@ -83,6 +86,7 @@ impl Layout {
                 unread: Vec::new(),
                 mapped: Vec::from_iter(header.mapped.iter().map(|(own, _)| own.name.clone())),
                 room: limits::rows_held(source.size),
+                held: Arc::default(),
             })
         };
         let fit = |dialect: &'static Dialect| {

@@ -6,7 +6,8 @@ mod layout;
 mod mapping;
 mod producers;
 
-pub(super) use columns::{Column, Table, normalise};
+pub(crate) use columns::Table;
+pub(super) use columns::{Column, normalise};
 pub(super) use header::Misfit;
 pub(super) use layout::Layout;
 pub(crate) use mapping::Mapping;

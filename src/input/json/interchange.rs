@@ -9,6 +9,7 @@ use crate::base::documents::Lines;
 use crate::base::hex;
 use crate::base::json::{Fault, Json, Object};
 use crate::ethereum::network::Network;
+use crate::input::dialect::Table;
 use crate::model::note::Omitted;
 use crate::model::{Grade, Hash, Height, Origin, ValidatorId, ValidatorName};
 
@@ -40,7 +41,7 @@ pub(super) fn read_answer(
     lines: &Lines,
 ) -> Result<(), Fault> {
     found.records.dialects.insert("key manager's export");
-    found.records.needs_rows = true;
+    found.records.needs_rows = Some(Table::SignedVotes);
     let value = answer.need("slashing_protection")?;
     let (text, line) = (value.text(), lines.of(value.address()));
     if text.is_empty() {
@@ -69,7 +70,7 @@ fn read_export(found: &mut Found, export: &Object, locate: Locate) -> Result<(),
             .records
             .add_network(found.file, Network::with_genesis_root(root.hex_array()?));
     }
-    found.records.needs_rows = true;
+    found.records.needs_rows = Some(Table::SignedVotes);
     found.records.count("slashing-protection record", 0);
     for entry in export.need("data")?.items()? {
         let read = read_key(found, entry, locate);

@@ -13,7 +13,7 @@ use crate::input::records::{Context, Reading, Records};
 
 /// A file that starts with this many values of no known kind is given up on.
 const PATIENCE: usize = 100;
-/// The event topics that carry evidence. Any other event is passed over.
+/// The event topics that carry evidence. Any other is passed over, unless it looks like a vote.
 const EVIDENCE_TOPICS: [&str; 4] = [
     "attestation",
     "single_attestation",
@@ -87,8 +87,12 @@ impl<'a> Walk<'a> {
     pub(super) fn read_piece(&mut self, piece: Piece, lines: &Lines) -> Result<()> {
         match piece {
             Piece::Value {
-                topic: Some(topic), ..
-            } if !EVIDENCE_TOPICS.contains(&topic) => self.recognised = true,
+                topic: Some(topic),
+                value,
+                ..
+            } if !EVIDENCE_TOPICS.contains(&topic) && !kinds::holds_records(topic, value, true) => {
+                self.recognised = true
+            }
             Piece::Value { value, .. } => {
                 let read =
                     |records: &Records| records.counts.get("attestation").copied().unwrap_or(0);

@@ -13,6 +13,7 @@ use crate::base::error::{Error, Place, Result};
 use crate::base::hex;
 use crate::base::source::{Source, Stream};
 use crate::ethereum::network::Network;
+use crate::input::dialect::Table;
 use crate::input::records::{Context, Reading, Records};
 use crate::model::{Grade, Hash, Height, Origin, ValidatorId, ValidatorName};
 
@@ -73,7 +74,7 @@ pub(in crate::input) fn read(
         context,
         records: Records {
             ethereum: true,
-            needs_rows: true,
+            needs_rows: Some(Table::SignedVotes),
             ..Records::default()
         },
     };

@@ -7,6 +7,7 @@ mod validators;
 mod votes;
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::dialect::normalise;
 pub(super) use super::dialect::{Column, Layout, Table};
@@ -35,8 +36,9 @@ pub(super) struct TableReader<'a> {
     pub votes: VoteRows,
     validators: ValidatorRows,
     rows: u64,
-    /// Rows in memory, where each takes some. A committee's members count too.
+    /// The memory that its rows take, in rows of stakes, and how much of that the layout knows of.
     held: u64,
+    reported: u64,
     /// The rows from here on look cut short.
     pub is_cut: bool,
     network_name: Vec<u8>,
@@ -54,6 +56,7 @@ impl<'a> TableReader<'a> {
             validators,
             rows: 0,
             held: 0,
+            reported: 0,
             is_cut: false,
             network_name,
         }
@@ -77,8 +80,13 @@ impl<'a> TableReader<'a> {
 
     /// Refuses a table that is so much larger than its file that it could exhaust memory.
     #[inline]
-    pub(super) fn check_room(&self) -> Result<()> {
-        self.check_rows(self.held + self.validators.held())
+    pub(super) fn check_room(&mut self) -> Result<()> {
+        let more = (self.held + 2 * self.validators.held()).saturating_sub(self.reported);
+        if more < 4096 {
+            return Ok(());
+        }
+        self.reported += more;
+        self.check_rows(self.layout.held.fetch_add(more, Relaxed) + more)
     }
 
     #[inline]
@@ -189,7 +197,10 @@ impl<'a> TableReader<'a> {
                 self.records.omitted.add(Omitted::Unread, origin(), detail);
             }
         }
-        self.held += u64::from(self.holds_rows());
+        self.held += match self.layout.table {
+            Table::Blocks | Table::Checkpoints => 4,
+            _ => self.holds_rows().into(),
+        };
         self.rows += 1;
         Ok(())
     }
@@ -258,8 +269,11 @@ impl<'a> TableReader<'a> {
             || has(Column::Network)
             || layout.second_half.is_some()
             || stake.as_deref() == Some("effectivebalance");
-        records.needs_rows |= (Table::SignedVotes..=Table::Validators).contains(&layout.table)
-            && layout.table != Table::SignedBlocks;
+        if (Table::Changes..=Table::Validators).contains(&layout.table)
+            || layout.table == Table::SignedVotes
+        {
+            records.needs_rows = Some(layout.table);
+        }
         if stake.as_deref() == Some("balance") {
             records.notes.insert(InputNote::BalanceAsStake);
         }

@@ -2,8 +2,9 @@
 
 use serde_json::json;
 
-use super::{key, named, signature};
+use super::{MAINNET, key, named, signature};
 use crate::common::*;
+use crate::signer::Vote;
 
 fn audit_of(file: impl AsRef<[u8]>) -> serde_json::Value {
     Folder::new().with("a", file).audit(&[])
@@ -148,5 +149,41 @@ fn keys_that_nothing_joins_to_indices_are_a_lack() {
     assert_eq!(
         (accused(&report, "double"), lacks(&report)),
         (vec!["7"], vec![])
+    );
+}
+
+#[test]
+fn an_empty_part_of_a_table_is_no_lack() {
+    let folder = Folder::new()
+        .with("part-0", stakes(&[]))
+        .with("part-1", stakes(&[1]));
+    assert_eq!(
+        lacks(&folder.with("votes", votes(&["0: G>A1"])).audit(&[])),
+        [""; 0]
+    );
+}
+
+#[test]
+fn a_vote_under_an_unknown_topic_is_read() {
+    let event = |head| {
+        format!(
+            "event: gossip\ndata: {}\n\n",
+            Vote::new(7, 5, head).signed(MAINNET, 0)
+        )
+    };
+    assert_eq!(accused(&audit_of(event(1) + &event(2)), "double"), ["7"]);
+}
+
+#[test]
+fn the_first_keys_are_not_taken_for_the_whole_registry() {
+    let pair = [1, 2].map(|head| Vote::new(7, 5, head).signed(MAINNET, 0));
+    let folder = Folder::new().with("a", json!(pair).to_string());
+    let folder = folder.with(
+        "keys",
+        format!("validator,pubkey\n0,{}\n", crate::signer::key(0)),
+    );
+    assert_eq!(
+        accused(&folder.audit(&["--network=mainnet"]), "double"),
+        ["7"]
     );
 }

@@ -148,14 +148,16 @@ pub fn write(world: &World, names: &[String], random: &mut Random) -> Folder {
                 "validator,stake,activation,exit\n{}",
                 String::from_iter(validators)
             ),
-        )
-        .with(
+        );
+    if !world.changes.is_empty() {
+        folder = folder.with(
             "changes",
             format!(
                 "root,height,validator,stake\n{}",
                 String::from_iter(changes)
             ),
         );
+    }
 
     let mut votes: Vec<_> = world
         .votes
