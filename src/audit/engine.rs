@@ -11,7 +11,7 @@ use crate::analysis::judge::Rules;
 use crate::base::error::Result;
 use crate::input::{Batch, VoteSource};
 use crate::model::note::Omitted;
-use crate::model::{Check, Height, Ledger, Verifier, VoterSet};
+use crate::model::{Check, ClosedHeight, Height, Ledger, Verifier, VoterSet};
 
 /// Is shown each height as it is closed, while its votes are still at hand.
 pub(crate) type Inspect<'a> = &'a (dyn Fn(Height, &Closed) + Sync);
@@ -43,15 +43,18 @@ pub(crate) struct Engine<'a> {
     /// The heights at which hearsay counts only once it is verified.
     pub doubted: BTreeSet<Height>,
     ledger: Mutex<Ledger>,
+    /// Heights at which every signature was valid, so that a second pass need not try a million again.
+    all_valid: Mutex<BTreeSet<Height>>,
 }
 
 impl<'a> Engine<'a> {
     pub(crate) fn new(rules: Rules<'a>) -> Self {
-        let (doubted, ledger) = Default::default();
+        let (doubted, ledger, all_valid) = Default::default();
         Self {
             rules,
             doubted,
             ledger,
+            all_valid,
         }
     }
 
@@ -81,20 +84,37 @@ impl<'a> Engine<'a> {
 
     pub(crate) fn close_one(&self, mut batch: Batch, pass: Pass) -> Result<()> {
         let height = batch.height;
-        let (scrutiny, verifier) = match Some(height) <= pass.verify_through {
-            true => (Scrutiny::All, self.rules.verifier),
-            false => (Scrutiny::Voters(pass.suspects), None),
-        };
-        match self
+        let verify_all = Some(height) <= pass.verify_through;
+        let prover = self
             .rules
             .verifier
-            .filter(|_| self.doubted.contains(&height))
-        {
-            Some(prover) => sift(&mut batch, pass.suspects, verifier, prover)?,
-            None => batch.open_singles(pass.suspects, verifier)?,
-        }
+            .filter(|_| self.doubted.contains(&height));
+        let all_valid = self.all_valid.lock().contains(&height);
+        let unshown = prover.map(|_| unshown_singles(&batch)).unwrap_or_default();
+        let is_tried = |id| !all_valid && (verify_all || unshown.contains(id));
+        let untried = if all_valid {
+            Check::Valid
+        } else {
+            Check::Unchecked
+        };
+        batch.open_singles(pass.suspects, self.rules.verifier, is_tried, untried)?;
+        prover.inspect(|prover| sift(&mut batch, *prover));
+        let scrutiny = if verify_all {
+            Scrutiny::All
+        } else {
+            Scrutiny::Voters(pass.suspects)
+        };
         let aggregates = batch.aggregates.into_iter().map(Arc::new).collect();
         let mut closed = closing::close(aggregates, batch.omitted, self.rules, scrutiny);
+        let ClosedHeight {
+            valid,
+            unchecked,
+            omitted,
+            ..
+        } = &closed.height;
+        if *valid > 0 && *unchecked == 0 && omitted.is_empty() {
+            self.all_valid.lock().insert(height);
+        }
         (pass.inspect)(height, &closed);
         // Freed before the lock is taken.
         closed.aggregates = Vec::new();
@@ -103,33 +123,34 @@ impl<'a> Engine<'a> {
     }
 }
 
-/// Opens the singles as [`Batch::open_singles`] does, and takes out the hearsay that does not verify.
-fn sift(
-    batch: &mut Batch,
-    suspects: &VoterSet,
-    verifier: Option<&dyn Verifier>,
-    prover: &dyn Verifier,
-) -> Result<()> {
+/// Those whose vote only a single attestation shows.
+fn unshown_singles(batch: &Batch) -> VoterSet {
     let mut proof = Proof::default();
     proof.trust(&batch.aggregates);
     let singles = batch.singles.iter().map(|singles| singles.votes());
-    let unshown = singles
+    singles
         .filter(|votes| hearsay::is_whole(&votes.data))
-        .flat_map(|votes| proof.unshown(votes));
-    let wanted = VoterSet::from_iter(unshown.chain(suspects.iter()));
-    batch.open_singles(&wanted, verifier)?;
-    for vote in proof.sift(&mut batch.aggregates, prover) {
+        .flat_map(|votes| proof.unshown(votes))
+        .collect()
+}
+
+/// Takes out the hearsay that does not verify.
+fn sift(batch: &mut Batch, prover: &dyn Verifier) {
+    for vote in Proof::default().sift(&mut batch.aggregates, prover) {
         let origin = vote.origin(0);
-        match (vote.check(), origin.is_streamed()) {
+        let reason = match (vote.check(), origin.is_streamed()) {
             // Closing tells of it, or has no key by which to doubt it.
-            (Check::Invalid, _) | (Check::Unchecked, false) => batch.aggregates.push(vote),
-            (Check::Unchecked, true) | (_, false) => {
-                batch
-                    .omitted
-                    .add(Omitted::Unverifiable, origin, String::new())
+            (Check::Invalid, _) | (Check::Unchecked, false) => {
+                batch.aggregates.push(vote);
+                continue;
             }
-            (_, true) => batch.omitted.add(Omitted::Junk, origin, String::new()),
-        }
+            (Check::Unchecked, true) | (_, false) => Omitted::Unverifiable,
+            (_, true) => Omitted::Junk,
+        };
+        (0..vote.signatures()).for_each(|_| {
+            batch
+                .omitted
+                .add(reason.clone(), origin.clone(), String::new())
+        });
     }
-    Ok(())
 }

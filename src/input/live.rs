@@ -13,7 +13,7 @@ use super::{assemble, recognise};
 use crate::base::error::Result;
 use crate::base::source::Source;
 use crate::ethereum::signatures::Keys;
-use crate::model::{Aggregate, Height, Omissions, ValidatorId, Verifier};
+use crate::model::{Aggregate, Check, Height, Omissions, ValidatorId, Verifier};
 
 /// The votes of one file for one target height.
 #[derive(Default)]
@@ -98,7 +98,7 @@ impl Dump {
             attestations,
         } = spool.read(height)?;
         for singles in singles {
-            aggregates.extend(singles.open(|_| true, None)?);
+            aggregates.extend(singles.open(|_| true, None, |_| false, Check::Unchecked)?);
         }
         aggregates.retain(|vote| vote.voters.iter().all(is_index));
         let (mut left, mut junk) = (Vec::from_iter(&attestations), 0);

@@ -6,7 +6,9 @@ use foldhash::HashMap;
 
 use super::spool::Singles;
 use crate::base::error::Result;
-use crate::model::{Aggregate, Height, Omissions, ValidatorId, Verifier, VoteData, VoterSet};
+use crate::model::{
+    Aggregate, Check, Height, Omissions, ValidatorId, Verifier, VoteData, VoterSet,
+};
 
 /// Takes the votes of one height, on any thread.
 pub(crate) type TakeBatch<'a> = &'a (dyn Fn(Batch) -> Result<()> + Sync);
@@ -56,11 +58,13 @@ impl Batch {
     }
 
     /// Makes aggregates of the singles. Whoever is among `suspects`, or cast two contents, gets its
-    /// own signature and place back. A `verifier` is given every signature.
+    /// own signature and place back. For the rest, see [`Singles::open`].
     pub(crate) fn open_singles(
         &mut self,
         suspects: &VoterSet,
         verifier: Option<&dyn Verifier>,
+        is_tried: impl Fn(ValidatorId) -> bool,
+        untried: Check,
     ) -> Result<()> {
         if self.singles.is_empty() {
             return Ok(());
@@ -75,8 +79,12 @@ impl Batch {
         let twice = VoterSet::gather(&Vec::from_iter(by_content.into_values())).1;
         let wanted = VoterSet::union(&[&twice, suspects]);
         for singles in std::mem::take(&mut self.singles) {
-            self.aggregates
-                .extend(singles.open(|id| wanted.contains(id), verifier)?);
+            self.aggregates.extend(singles.open(
+                |id| wanted.contains(id),
+                verifier,
+                &is_tried,
+                untried,
+            )?);
         }
         Ok(())
     }

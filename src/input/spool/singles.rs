@@ -78,15 +78,18 @@ impl Singles {
     }
 
     /// Gives the votes of `wanted` voters one by one, with their signatures and lines. The others
-    /// stay together, with an empty signature; with a `verifier`, in one aggregate for each verdict.
+    /// stay together, with an empty signature: one aggregate for each verdict that `verifier` gives
+    /// to those that are tried, and one with the verdict `untried`.
     pub(crate) fn open(
         self,
         wanted: impl Fn(ValidatorId) -> bool,
         verifier: Option<&dyn Verifier>,
+        is_tried: impl Fn(ValidatorId) -> bool,
+        untried: Check,
     ) -> Result<Vec<Aggregate>> {
         let Self { mut votes, details } = self;
         let mut rest = std::mem::take(&mut votes.voters);
-        let is_needed = |id: ValidatorId| verifier.is_some() || wanted(id);
+        let is_needed = |id: ValidatorId| wanted(id) || (verifier.is_some() && is_tried(id));
         let needed = rest.iter().enumerate().filter(|(_, id)| is_needed(**id));
         let needed: Vec<_> = needed.map(|(position, id)| (position, *id)).collect();
         let mut opened = Vec::new();
@@ -106,7 +109,9 @@ impl Singles {
             rest.retain(|id| !is_needed(*id));
         }
         if let Some(verifier) = verifier {
-            verifier.verify(&Vec::from_iter(&opened));
+            verifier.verify(&Vec::from_iter(
+                opened.iter().filter(|one| is_tried(one.voters[0])),
+            ));
             let mut joined: BTreeMap<_, Vec<_>> = BTreeMap::new();
             let is_done =
                 |one: &mut Aggregate| one.check() != Check::Invalid && !wanted(one.voters[0]);
@@ -119,7 +124,7 @@ impl Singles {
                     .map(|(verdict, voters)| with(&votes, voters, Some(verdict))),
             );
         }
-        opened.extend((!rest.is_empty()).then(|| with(&votes, rest, Some(Check::Unchecked))));
+        opened.extend((!rest.is_empty()).then(|| with(&votes, rest, Some(untried))));
         Ok(opened)
     }
 }

@@ -39,3 +39,21 @@ fn a_batch_with_forgeries_keeps_exactly_the_sound_votes() {
         );
     }
 }
+
+#[test]
+fn a_height_that_is_read_again_for_a_surround_keeps_its_verdicts() {
+    let honest = (2..=3).flat_map(|target| (0..10).map(move |id| single(id, target, 7, id)));
+    let wide = signer::Vote {
+        source: 0,
+        ..signer::Vote::new(3, 4, 7)
+    };
+    let dump = Folder::new()
+        .with("keys", signer::keys())
+        .with("events", String::from_iter(honest))
+        .with("wide", wide.signed(MAINNET, 0).to_string());
+    let report = dump.audit(&["--network=mainnet", "--verify=all"]);
+    assert_eq!(accused(&report, "surround"), ["3"]);
+    assert_mentions(&notes(&report), &["all 21 signed aggregates"]);
+    let report = dump.audit(&["--network=mainnet"]);
+    assert_mentions(&notes(&report), &["(2 of 21 aggregates)"]);
+}
