@@ -11,7 +11,8 @@ use super::outcome::Exit;
 use super::tell;
 use crate::base::error::{Error, Result};
 use crate::base::escape;
-use crate::node::watch::{Alarm, Request, watch};
+use crate::input::key_list::KeyList;
+use crate::node::watch::{Alarm, Request, Trouble, watch};
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Lines {
@@ -19,6 +20,16 @@ enum Lines {
     /// JSON Lines
     #[value(alias = "jsonl")]
     Json,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Condition {
+    /// An offence, in this run or an earlier one; without --only, a fork too
+    Slashable,
+    /// Conflicting finalized checkpoints
+    Fork,
+    /// More than 4 epochs without finality
+    Stall,
 }
 
 /// Record a node's event stream as a dump, and print each new offence, fork, stall and finalization
@@ -44,6 +55,12 @@ pub(super) struct Arguments {
     /// Stop after this long
     #[arg(long, value_name = "SECONDS")]
     duration: Option<u64>,
+    /// Raise only the offences of these keys or indices: one on each line, a table, or a key manager's answer
+    #[arg(long, value_name = "FILE")]
+    only: Option<PathBuf>,
+    /// Stop, and exit with 1, at the first of these findings
+    #[arg(long, value_delimiter = ',', value_name = "FINDINGS")]
+    fail_on: Vec<Condition>,
     /// Serve Prometheus metrics here, as in 127.0.0.1:9464
     #[arg(long, value_name = "ADDRESS")]
     metrics: Option<String>,
@@ -52,7 +69,14 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
+    let trouble = |condition: &Condition| match condition {
+        Condition::Slashable => Trouble::Slashable,
+        Condition::Fork => Trouble::Fork,
+        Condition::Stall => Trouble::Stall,
+    };
     let request = Request {
+        only: arguments.only.as_deref().map(KeyList::read).transpose()?,
+        fail_on: arguments.fail_on.iter().map(trouble).collect(),
         out: arguments.out.clone(),
         history: arguments.history as usize,
         duration: arguments.duration.map(Duration::from_secs),
@@ -69,5 +93,6 @@ pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
             Err(error) => Err(Error::io("standard output", error)),
         }
     };
-    watch(arguments.nodes.nodes()?, &request, &mut print, tell).map(|()| Exit::Done)
+    let has_failed = watch(arguments.nodes.nodes()?, &request, &mut print, tell)?;
+    Ok(if has_failed { Exit::Failed } else { Exit::Done })
 }

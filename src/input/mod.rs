@@ -12,6 +12,7 @@ mod error;
 mod files;
 mod hex_ssz;
 mod json;
+pub(crate) mod key_list;
 mod live;
 mod parquet;
 pub(crate) mod plain;

@@ -14,13 +14,16 @@ use crate::input;
 use crate::model::Height;
 use crate::node::client::{BlockRef, Id, Node, answers};
 
+/// By the names of their files.
+type Answers = [(&'static str, Vec<u8>); 2];
+
 #[derive(Clone)]
 pub(super) struct Contact {
     pub network: Network,
     pub preset: Preset,
     pub head: BlockRef,
     pub is_syncing: bool,
-    answers: [(&'static str, Vec<u8>); 2],
+    answers: Answers,
 }
 
 impl Contact {
@@ -63,7 +66,18 @@ impl Contact {
         Ok(contacts)
     }
 
-    pub(super) fn with(node: &Node, tell: Tell) -> Result<Self> {
+    /// Asks again for the network, since a node that was restarted may have been upgraded.
+    pub(super) fn renewed(&self, node: &Node) -> Result<Self> {
+        let (network, preset, answers) = Self::identify(node, |_| {})?;
+        Ok(Self {
+            network,
+            preset,
+            answers,
+            ..*self
+        })
+    }
+
+    fn identify(node: &Node, tell: Tell) -> Result<(Network, Preset, Answers)> {
         let (spec, (genesis, root)) = (node.spec()?, node.genesis()?);
         let clues = [
             (format!("{node}, spec"), network_of(&spec, node)?),
@@ -91,6 +105,11 @@ impl Contact {
                 "note: this version does not know the fork `{name}`, so from epoch {epoch} on it saves JSON blocks and lists, not states."
             ));
         }
+        Ok((network, preset, [("spec", spec), ("genesis", genesis)]))
+    }
+
+    fn with(node: &Node, tell: Tell) -> Result<Self> {
+        let (network, preset, answers) = Self::identify(node, tell)?;
         let status = node.syncing().unwrap_or_default();
         if status.is_syncing {
             let behind = words::count(status.distance, "slot");
@@ -114,7 +133,7 @@ impl Contact {
             preset,
             head,
             is_syncing: status.is_syncing,
-            answers: [("spec", spec), ("genesis", genesis)],
+            answers,
         })
     }
 

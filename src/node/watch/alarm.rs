@@ -9,9 +9,11 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use super::gauges::Gauges;
+use super::own::Own;
 use super::stalls;
 use crate::base::error::{Error, Result};
-use crate::model::{Check, Checkpoint, Stake, ValidatorName};
+use crate::model::{Check, Checkpoint, Stake, ValidatorName, Validators};
+use crate::node::Tell;
 use crate::report::prose::contrast;
 use crate::report::{CitedVote, Finalized, Fork, Proposer, Report, Stall};
 
@@ -27,6 +29,14 @@ pub(crate) struct Alarm<'a> {
     #[serde(flatten)]
     finding: Finding<'a>,
     pub text: String,
+}
+
+/// What can end a watch with a failure.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Trouble {
+    Slashable,
+    Fork,
+    Stall,
 }
 
 #[derive(Serialize)]
@@ -65,12 +75,20 @@ pub(super) struct Alarms<'a> {
     gauges: Arc<Gauges>,
     path: PathBuf,
     log: File,
+    pub own: Own,
+    /// What was raised in this run. An offence of an earlier run counts too, since it still stands.
+    pub troubles: Vec<Trouble>,
     pub is_read: bool,
 }
 
 impl<'a> Alarms<'a> {
     /// `path` holds a line for each alarm of earlier runs.
-    pub(super) fn new(path: PathBuf, gauges: Arc<Gauges>, raise: Raise<'a>) -> Result<Self> {
+    pub(super) fn new(
+        path: PathBuf,
+        gauges: Arc<Gauges>,
+        own: Own,
+        raise: Raise<'a>,
+    ) -> Result<Self> {
         let earlier = fs::read_to_string(&path).unwrap_or_default();
         // A line that a crash cut short could pass for another validator's.
         let whole = &earlier[..earlier.rfind('\n').map_or(0, |end| end + 1)];
@@ -83,6 +101,8 @@ impl<'a> Alarms<'a> {
             gauges,
             log: log.map_err(|error| Error::io(path.display(), error))?,
             path,
+            own,
+            troubles: Vec::new(),
             is_read: true,
         };
         whole.lines().for_each(|key| alarms.remember(key.into()));
@@ -103,6 +123,26 @@ impl<'a> Alarms<'a> {
         self.raised.insert(key);
     }
 
+    /// Returns whether there are new validators to look out for.
+    pub(super) fn resolve(&mut self, validators: &Validators, tell: Tell) -> bool {
+        let has_grown = self.own.resolve(validators, tell);
+        let is_own_offence = |key: &&String| match Vec::from_iter(key.split(' '))[..] {
+            [DOUBLE | SURROUND | "proposal", index, ..] => {
+                index.parse().is_ok_and(|index| self.own.has(index))
+            }
+            _ => false,
+        };
+        if !self.troubles.contains(&Trouble::Slashable)
+            && let Some(key) = self.raised.iter().filter(is_own_offence).min()
+        {
+            tell(&format!(
+                "note: an earlier run raised an offence ({key}), which `audit` shows in full."
+            ));
+            self.troubles.push(Trouble::Slashable);
+        }
+        has_grown
+    }
+
     pub(super) fn has_raised(&self, key: &str) -> bool {
         self.raised.contains(key)
     }
@@ -118,6 +158,23 @@ impl<'a> Alarms<'a> {
         if (self.has_raised(&key) && !matches!(finding, Finding::Stall(_))) || !self.is_read {
             return Ok(());
         }
+        let is_own = |name: &ValidatorName| {
+            self.own.is_everyone()
+                || matches!(name, ValidatorName::Index(index) if self.own.has(*index))
+        };
+        let troubles: &[_] = match finding {
+            Finding::Offence { validator, .. }
+            | Finding::DoubleProposal(Proposer { validator, .. }) => match is_own(validator) {
+                true => &[Trouble::Slashable],
+                false => return Ok(()),
+            },
+            Finding::Fork(_) if self.own.is_everyone() => &[Trouble::Fork, Trouble::Slashable],
+            Finding::Fork(_) => &[Trouble::Fork],
+            Finding::Stall(_) => &[Trouble::Stall],
+            Finding::Finalized(_) => &[],
+        };
+        self.troubles.retain(|known| !troubles.contains(known));
+        self.troubles.extend(troubles);
         self.is_read = (self.raise)(&Alarm {
             finding,
             text: text(),

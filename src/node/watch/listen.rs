@@ -45,8 +45,7 @@ impl Listener<'_> {
         let (node, position) = (&nodes[self.position], self.position);
         let (mut outage, mut pause, mut was_reached) = (None, FIRST_PAUSE, false);
         while !interrupt::is_requested() {
-            // A node that was restarted may have been upgraded, or moved to another network.
-            let contact = Contact::with(node, |_| {});
+            let contact = self.first.renewed(node);
             if let Ok(contact) = &contact {
                 contact.check(
                     node,

@@ -15,6 +15,7 @@ mod journal;
 mod listen;
 mod metrics;
 mod monitor;
+mod own;
 mod pulse;
 mod stalls;
 
@@ -25,7 +26,7 @@ use std::sync::mpsc::{self, Sender};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-pub(crate) use alarm::Alarm;
+pub(crate) use alarm::{Alarm, Trouble};
 
 use super::Tell;
 use super::archive::Archive;
@@ -34,6 +35,7 @@ use super::contact::Contact;
 use super::store::{self, Shelf, Store};
 use crate::base::error::{Error, Result};
 use crate::base::interrupt;
+use crate::input::key_list::KeyList;
 use crate::node::client::Node;
 use alarm::{Alarms, Raise};
 use clock::{TICK, now, stamp};
@@ -43,6 +45,7 @@ use jobs::Lane;
 use journal::{Journal, QUEUED_EVENTS};
 use listen::Listener;
 use monitor::Monitor;
+use own::Own;
 
 /// How long the start waits for a second node, once one has answered.
 const SLOW_NODE: Duration = Duration::from_secs(2);
@@ -56,10 +59,20 @@ pub(crate) struct Request {
     pub duration: Option<Duration>,
     /// Where to serve them.
     pub metrics: Option<String>,
+    pub only: Option<KeyList>,
+    pub fail_on: Vec<Trouble>,
 }
 
-/// Runs until an interrupt. Threads that wait on a node are left behind.
-pub(crate) fn watch(nodes: Vec<Node>, request: &Request, raise: Raise, tell: Tell) -> Result<()> {
+/// Runs until an interrupt, or until `fail_on` is met, and returns whether it was. Threads
+/// that wait on a node are left behind.
+pub(crate) fn watch(nodes: Vec<Node>, request: &Request, raise: Raise, tell: Tell) -> Result<bool> {
+    let own = Own::new(request.only.clone())?;
+    let has_failed = |monitor: &Monitor| {
+        request
+            .fail_on
+            .iter()
+            .any(|trouble| monitor.alarms.troubles.contains(trouble))
+    };
     let metrics = request
         .metrics
         .as_deref()
@@ -73,7 +86,12 @@ pub(crate) fn watch(nodes: Vec<Node>, request: &Request, raise: Raise, tell: Tel
     let (node, contact) = reached.ok_or_else(|| Error::usage("name a node with --node"))?;
     let store = Arc::new(contact.open_store(node, &request.out)?);
     let gauges = Arc::new(Gauges::new(nodes.len()));
-    let alarms = Alarms::new(store.path(Shelf::Memory, "raised"), gauges.clone(), raise)?;
+    let alarms = Alarms::new(
+        store.path(Shelf::Memory, "raised"),
+        gauges.clone(),
+        own,
+        raise,
+    )?;
     let mut monitor = Monitor::new(store.clone(), request.history, alarms, tell)?;
     note_restart(&store, tell)?;
     let archive = Archive::new(store.clone(), Chain::new(contact.preset));
@@ -113,6 +131,7 @@ pub(crate) fn watch(nodes: Vec<Node>, request: &Request, raise: Raise, tell: Tel
         *gauges.analysing.lock() = None;
         gauges.junk.fetch_add(monitor.take_junk(), SeqCst);
         if !goes_on
+            || has_failed(&monitor)
             || request
                 .duration
                 .is_some_and(|limit| started.elapsed() >= limit)
@@ -144,7 +163,11 @@ pub(crate) fn watch(nodes: Vec<Node>, request: &Request, raise: Raise, tell: Tel
         follower.archive.note_optimistic(node, tell)?;
     }
     monitor.take_in(follower.archive.take_written(), true)?;
-    failed.try_recv().map_or_else(|_| monitor.finish(), Err)
+    let has_failed = has_failed(&monitor);
+    failed
+        .try_recv()
+        .map_or_else(|_| monitor.finish(), Err)
+        .map(|()| has_failed)
 }
 
 /// The threads that record. The first error of any of them ends the watch.

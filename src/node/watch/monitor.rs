@@ -42,11 +42,12 @@ pub(super) struct Monitor<'a> {
     /// Rival proposals that were verified, by their alarm's key and the number of rivals.
     examined: BTreeSet<(String, usize)>,
     has_new_proposals: bool,
+    has_new_keys: bool,
     /// When finality may next be checked, and whether anything has changed since it was.
     finality_due: (Instant, bool),
     /// The links that hearsay carries: when each is to be verified, or `None` once it has been.
     carried: BTreeMap<[Checkpoint; 2], Option<Instant>>,
-    alarms: Alarms<'a>,
+    pub alarms: Alarms<'a>,
     /// Set once the nodes turn out to serve no keys. Until then, no one is accused without them.
     pub is_keyless: Arc<AtomicBool>,
     tell: Tell,
@@ -73,6 +74,7 @@ impl<'a> Monitor<'a> {
             examined: BTreeSet::new(),
             carried: BTreeMap::new(),
             has_new_proposals: false,
+            has_new_keys: true,
             finality_due: (Instant::now(), false),
         })
     }
@@ -82,6 +84,11 @@ impl<'a> Monitor<'a> {
         self.sort(files)?;
         if self.dump.keys_as_of.is_none() && !self.is_keyless.load(SeqCst) {
             return Ok(true);
+        }
+        if std::mem::take(&mut self.has_new_keys)
+            && self.alarms.resolve(&self.dump.validators, self.tell)
+        {
+            self.stale.extend(self.heights.files.keys());
         }
         loop {
             while !self.stale.is_empty() || self.has_new_proposals {
@@ -136,6 +143,7 @@ impl<'a> Monitor<'a> {
         self.forget();
         if !basis.is_empty() {
             self.reload(basis.clone())?;
+            self.has_new_keys = true;
             self.stale.extend(self.heights.reconsider()?);
         }
         if !basis.is_empty() || !files.is_empty() {
@@ -190,9 +198,10 @@ impl<'a> Monitor<'a> {
     fn find_offences(&mut self) -> Result<()> {
         let (mut suspects, mut heights) = (Vec::new(), BTreeSet::new());
         let mut suspect = |kind, validator: ValidatorId, at: &[Height]| {
-            if !self
-                .alarms
-                .has_raised(&alarm::offence_key(kind, validator.0))
+            if self.alarms.own.has(validator.0.into())
+                && !self
+                    .alarms
+                    .has_raised(&alarm::offence_key(kind, validator.0))
             {
                 suspects.push(validator);
                 heights.extend(at);

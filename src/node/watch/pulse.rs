@@ -28,7 +28,7 @@ pub(super) fn poll(follower: &Follower, position: usize) -> Result<()> {
             gauges.see_head(head.slot);
             if follower.has_saved(head.root) {
                 gauges.saved.fetch_max(head.slot, SeqCst);
-            } else if last.is_some_and(|last| last != head) {
+            } else if last != Some(head) {
                 follower
                     .jobs
                     .add(position, Want::Block(head.slot, head.root));

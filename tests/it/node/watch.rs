@@ -189,6 +189,33 @@ fn gossip_accuses_only_with_valid_signatures() {
 }
 
 #[test]
+fn only_an_offence_of_ones_own_keys_ends_the_watch() {
+    let (chain, server, dump) = quiet();
+    let key = |validator| const_hex::encode_prefixed(secret_key(validator).sk_to_pk().compress());
+    let list = Folder::new().with("keys", format!("{}\n9\n{}\n", key(5), key(5000)));
+    let flags = ["--only", &list.join("keys"), "--fail-on", "slashable"];
+    let mut first = Watcher::start(&[&server], &dump, &flags);
+    first.wait_to_say("no index is known for 1 key of --only");
+    for (validator, mark) in [(1, 1), (1, 2), (5, 1), (5, 2)] {
+        server.emit("single_attestation", &vote(&chain, validator, (3, 4), mark));
+    }
+    assert_eq!(
+        (first.exit_code(), first.offences()),
+        (Some(1), vec!["double 5".into()])
+    );
+
+    let mut again = Watcher::start(&[&server], &dump, &flags);
+    assert_eq!(again.exit_code(), Some(1));
+    assert_mentions(
+        &again.said(),
+        &["an earlier run raised an offence (double 5)"],
+    );
+    let everyone = Watcher::start(&[&server], &dump, &[]);
+    everyone.wait_for("offence", 1);
+    assert_eq!(everyone.offences(), ["double 1"]);
+}
+
+#[test]
 fn after_a_kill_earlier_votes_still_count_and_alarms_do_not_repeat() {
     let (chain, server, dump) = quiet();
     let first = Watcher::start(&[&server], &dump, &[]);

@@ -68,6 +68,12 @@ impl Watcher {
         names
     }
 
+    #[track_caller]
+    pub fn exit_code(&mut self) -> Option<i32> {
+        wait_for("the exit", || self.child.try_wait().unwrap().is_some());
+        self.child.wait().unwrap().code()
+    }
+
     #[cfg(unix)]
     pub fn stop(&mut self) {
         assert!(
