@@ -49,7 +49,6 @@ mod library;
 mod model;
 mod node;
 mod protocols;
-#[allow(dead_code)]
 mod render;
 mod report;
 mod simulate;

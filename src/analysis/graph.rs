@@ -56,12 +56,17 @@ impl Graph {
         self.stands(id) && !self.tree.children(id).any(|child| self.stands(child))
     }
 
-    /// The highest first, and by root within a height.
+    /// The highest first, and by root within a height. Invalid ones come last.
     pub(crate) fn leaves(&self) -> Vec<CheckpointId> {
         let mut leaves = self
             .tree
             .sorted(self.tree.ids().filter(|id| self.is_leaf(*id)));
-        leaves.sort_by_key(|id| std::cmp::Reverse(self.tree.height(*id)));
+        leaves.sort_by_key(|id| {
+            (
+                self.tree.is_invalid(*id),
+                std::cmp::Reverse(self.tree.height(*id)),
+            )
+        });
         leaves
     }
 

@@ -8,6 +8,7 @@ pub(crate) mod churn;
 pub(crate) mod closing;
 pub(crate) mod double_proposals;
 mod double_votes;
+pub(crate) mod explain;
 pub(crate) mod finality;
 mod finalization;
 pub(crate) mod findings;

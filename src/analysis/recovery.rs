@@ -86,7 +86,17 @@ pub(crate) fn heads(finality: &Finality) -> Vec<CheckpointId> {
             tree.height(leaf.head),
         ))
     });
-    leaves.iter().map(|leaf| leaf.head).collect()
+    // Where every leaf is invalid, a new branch has to start just before one.
+    let (invalid, mut heads): (Vec<_>, Vec<_>) = leaves
+        .iter()
+        .map(|leaf| leaf.head)
+        .partition(|id| tree.is_invalid(*id));
+    if heads.is_empty() {
+        let valid = tree.nearest(|id| !tree.is_invalid(id));
+        heads.extend(invalid.iter().filter_map(|id| valid[id.index()]));
+        heads.dedup();
+    }
+    heads
 }
 
 /// `None` if `head` has no justified ancestor, or no heights left above it.

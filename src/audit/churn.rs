@@ -14,7 +14,7 @@ use crate::ethereum::churn::{ActiveSet, Limits, MAX_EFFECTIVE_BALANCE, Rules};
 use crate::ethereum::fork::Fork;
 use crate::ethereum::network::Network;
 use crate::model::note::ChurnNote;
-use crate::model::{Checkpoint, Height, Notes, RecordedAs, Stake, Stakes};
+use crate::model::{Height, Notes, Pointer, RecordedAs, Stake, Stakes};
 
 /// How far to draw curves that never reach zero.
 const FLAT_EPOCHS: u64 = 100;
@@ -94,7 +94,7 @@ pub(crate) fn given_set(total: Stake, validators: Option<u64>) -> Result<ActiveS
 
 pub(crate) fn observe(
     audited: &AuditedDump,
-    references: &[Checkpoint],
+    references: &[Pointer],
     notes: &mut Notes,
 ) -> Result<Observation> {
     let latest = audited.latest_set()?;

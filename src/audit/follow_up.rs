@@ -18,8 +18,8 @@ use crate::ethereum::signatures::Keys;
 
 use crate::model::note::FinalityNote;
 use crate::model::{
-    Checkpoint, CheckpointId, Citation, Dating, Height, Note, RegistryEntry, Stake, StakeBook,
-    Stakes, Tree, ValidatorId, Verifier, VoterSet,
+    Checkpoint, CheckpointId, Citation, Dating, Height, Note, Pointer, RegistryEntry, Stake,
+    StakeBook, Stakes, Tree, ValidatorId, Verifier, VoterSet,
 };
 
 /// The validator set at the end of a dump.
@@ -58,12 +58,34 @@ impl AuditedDump {
             .ok_or_else(|| self.lacks("what is justified"))
     }
 
+    /// The same, with or without an anchor.
+    pub(crate) fn weighed(&self) -> Result<(&Finality, &StakeBook)> {
+        let weighed = self
+            .findings
+            .finality
+            .as_ref()
+            .zip(self.dump.stakes.as_ref());
+        weighed.ok_or_else(|| self.lacks("who should have voted, and for what"))
+    }
+
     /// The checkpoint that `flag` names.
-    pub(crate) fn locate(&self, flag: &str, checkpoint: &Checkpoint) -> Result<CheckpointId> {
+    pub(crate) fn locate(&self, flag: &str, checkpoint: &Pointer) -> Result<CheckpointId> {
         let Some(Finality { graph, .. }) = &self.findings.finality else {
             return Err(self.lacks(&format!("the stakes at {flag} {checkpoint}")));
         };
-        graph.tree.find(checkpoint).ok_or_else(|| {
+        let tree = &graph.tree;
+        let among = |ids: &mut dyn Iterator<Item = CheckpointId>| {
+            checkpoint.among(flag, ids.map(|id| tree.checkpoint(id)))
+        };
+        // A late block leaves a second target at its epoch, which is not what a height alone means.
+        let found = match (
+            checkpoint.whole(),
+            among(&mut tree.ids().filter(|id| graph.stands(*id)))?,
+        ) {
+            (None, None) => among(&mut tree.ids())?.cloned(),
+            (whole, standing) => whole.or(standing.cloned()),
+        };
+        found.and_then(|at| tree.find(&at)).ok_or_else(|| {
             let leaves = graph
                 .leaves()
                 .into_iter()

@@ -55,7 +55,8 @@ pub(super) fn estimate(
             let leak = Leak::new(&online, &offline);
             (
                 leak.scaled,
-                leak.finality_epoch(clock, &rules)
+                leak.course(clock, &rules)
+                    .end
                     .map(|end| end.above(first_missed)),
             )
         };

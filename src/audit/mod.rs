@@ -2,10 +2,12 @@
 
 pub(crate) mod churn;
 mod engine;
+pub(crate) mod explain;
 mod follow_up;
 pub(crate) mod leaks;
 pub(crate) mod live;
 mod offences;
+mod pointers;
 pub(crate) mod recover;
 mod remarks;
 mod run;

@@ -7,7 +7,7 @@ use crate::analysis::recovery::{self, Attempt, Lock};
 use crate::base::error::{Error, Result};
 use crate::base::limits;
 use crate::model::note::PlanNote;
-use crate::model::{Answer, Checkpoint, Citation, Height, Notes, Spans, ValidatorId};
+use crate::model::{Answer, Citation, Height, Notes, Pointer, Spans, ValidatorId};
 
 pub(crate) struct Plan {
     pub attempt: Attempt,
@@ -17,7 +17,7 @@ pub(crate) struct Plan {
     pub notes: Notes,
 }
 
-pub(crate) fn plan(audited: &AuditedDump, head: Option<&Checkpoint>) -> Result<Plan> {
+pub(crate) fn plan(audited: &AuditedDump, head: Option<&Pointer>) -> Result<Plan> {
     let mut notes = Notes::default();
     let attempt = choose(audited, head, &mut notes)?;
     let locking = attempt
@@ -67,12 +67,20 @@ fn works(audited: &AuditedDump, attempt: &Attempt, notes: &mut Notes) -> Answer 
 }
 
 /// The first head that has a plan, or else the first head.
-fn choose(audited: &AuditedDump, named: Option<&Checkpoint>, notes: &mut Notes) -> Result<Attempt> {
+fn choose(audited: &AuditedDump, named: Option<&Pointer>, notes: &mut Notes) -> Result<Attempt> {
     let (finality, book) = audited.finality()?;
     let heads = match named {
         Some(head) => vec![audited.locate("--head", head)?],
         None => recovery::heads(finality),
     };
+    if heads
+        .first()
+        .is_none_or(|head| finality.graph.tree.is_invalid(*head))
+    {
+        return Err(Error::usage(
+            "no plan may build on an invalid branch; name a valid --head",
+        ));
+    }
     let name = |id: &_| finality.graph.tree.checkpoint(*id);
     let tried = heads.iter().take(limits::LEAVES_STUDIED);
     let mut attempts =

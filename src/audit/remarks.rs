@@ -4,7 +4,8 @@ use super::settings::Settings;
 use crate::analysis::findings::Findings;
 use crate::input::Dump;
 use crate::model::note::EvidenceNote;
-use crate::model::{Check, ClosedHeight, DoubleVoteRule, Ledger, Notes, Omissions, Root};
+use crate::model::note::ExplainNote;
+use crate::model::{Check, ClosedHeight, DoubleVoteRule, Ledger, Notes, Omissions, Root, Tree};
 
 pub(super) fn on_votes(
     ledger: &Ledger,
@@ -92,5 +93,19 @@ pub(super) fn on_evidence(findings: &mut Findings, settings: &Settings) {
     }
     if let Some(finality) = finality {
         notes.extend(&finality.notes);
+    }
+}
+
+pub(super) fn on_invalid(tree: &Tree, notes: &mut Notes) {
+    let is_first = |id: &_| {
+        tree.is_invalid(*id)
+            && !tree
+                .parent(*id)
+                .is_some_and(|parent| tree.is_invalid(parent))
+    };
+    let firsts = tree.sorted(tree.ids().filter(is_first));
+    if !firsts.is_empty() {
+        let firsts = Vec::from_iter(firsts.into_iter().map(|id| tree.checkpoint(id).clone()));
+        notes.add(ExplainNote::BranchInvalid { firsts });
     }
 }

@@ -3,9 +3,9 @@
 use std::collections::BTreeSet;
 
 use super::offences::OffenceSearch;
-use super::remarks;
 use super::settings::Settings;
 use super::weigh::{Weighed, weigh};
+use super::{pointers, remarks};
 use crate::analysis::chain;
 use crate::analysis::double_proposals::{self, DoubleProposals};
 use crate::analysis::finality::Finality;
@@ -33,7 +33,8 @@ impl AuditedDump {
     }
 
     pub(crate) fn examine(files: Files, settings: &Settings) -> Result<Self> {
-        let (dump, summaries) = summary::assemble(files, &settings.input)?;
+        let (mut dump, summaries) = summary::assemble(files, &settings.input)?;
+        pointers::mark_invalid(&mut dump, &settings.invalid)?;
         let mut findings = find(&dump, &summaries, settings)?;
         if let Some((finality, book)) = findings.finality.as_ref().zip(dump.stakes.as_ref()) {
             findings.chain =
@@ -82,7 +83,7 @@ pub(super) fn find(dump: &Dump, summaries: &Summaries, settings: &Settings) -> R
             dump,
             summaries,
             &ledger,
-            &settings.anchors,
+            &pointers::anchors(dump, &ledger, &settings.anchors)?,
             &slashable,
             &mut notes,
         )?;
@@ -93,6 +94,7 @@ pub(super) fn find(dump: &Dump, summaries: &Summaries, settings: &Settings) -> R
         {
             continue;
         }
+        remarks::on_invalid(&tree, &mut notes);
         let (ledger, signed_pairs) = search.finish(&mut notes);
         let (mut all_notes, unread) = dump.remarks(&ledger)?;
         omitted.merge(unread);

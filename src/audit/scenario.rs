@@ -175,16 +175,27 @@ pub(crate) fn replay<'a>(audited: &'a AuditedDump, request: &Request) -> Result<
 }
 
 impl Resolver<'_> {
+    /// Of any kind.
+    fn labelled(&self, name: &str) -> Option<VoterSet> {
+        let kinds = || self.audited.dump.validators.labels().values();
+        let has =
+            |id: &ValidatorId| kinds().any(|kind| kind.get(*id).is_some_and(|own| **own == *name));
+        Some(VoterSet::from_iter(self.listed.iter().filter(has))).filter(|set| !set.is_empty())
+    }
+
     /// No one for a share.
     fn named(&self, flag: &str, selection: &Selection) -> Result<VoterSet> {
         match selection {
             Selection::Share(_) => Ok(VoterSet::default()),
-            Selection::Label(label) => self.labels.get(label.as_str()).cloned().ok_or_else(|| {
-                let known = match self.labels.is_empty() {
-                    true => {
+            Selection::Label(label) => self.labelled(label).ok_or_else(|| {
+                let kinds = self.audited.dump.validators.labels().values();
+                let all = kinds
+                    .flat_map(|kind| (1..kind.groups()).filter_map(|number| kind.name(number)));
+                let known = match words::some_of(std::collections::BTreeSet::from_iter(all), 10) {
+                    none if none.is_empty() => {
                         "the dump has no labels; a table of validator,label would give them".into()
                     }
-                    false => format!("the labels are {}", words::some_of(self.labels.keys(), 10)),
+                    some => format!("the labels are {some}"),
                 };
                 Error::usage(format!(
                     "{flag}: no validator has the label `{label}`; {known}"

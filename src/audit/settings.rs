@@ -1,12 +1,14 @@
 //! The options of an audit.
 
 use crate::input;
-use crate::model::{Checkpoint, DoubleVoteRule, Height};
+use crate::model::{DoubleVoteRule, Height, Pointer};
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Settings {
     pub input: input::Options,
-    pub anchors: Vec<Checkpoint>,
+    pub anchors: Vec<Pointer>,
+    /// Blocks that, with all that follows them, are never chosen as a head.
+    pub invalid: Vec<Pointer>,
     pub double_vote: DoubleVoteRule,
     /// Verify every signature, and not only those that would accuse someone or show a fork.
     pub verify_all: bool,

@@ -41,6 +41,7 @@ pub(crate) fn summarize(
     settings: &Settings,
 ) -> Result<(Packed, Contents)> {
     let mut draft = Draft::read(sources, &settings.input, range)?;
+    super::pointers::mark_invalid(&mut draft.dump, &settings.invalid)?;
     let dump = &draft.dump;
     let keys = Keys::new(&dump.validators, &dump.network, dump.keys_as_of);
     let networks = Networks::of(&dump.skeleton);

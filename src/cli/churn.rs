@@ -12,7 +12,7 @@ use crate::audit::churn::Question;
 use crate::base::error::Result;
 use crate::ethereum::fork::Fork;
 use crate::library::churn::{Basis, churn};
-use crate::model::{Checkpoint, Height, Stake};
+use crate::model::{Height, Pointer, Stake};
 use crate::render::Render;
 use crate::report::churn::Forecast;
 
@@ -55,7 +55,7 @@ pub(super) struct Arguments {
     activation_per_epoch: Vec<Stake>,
     /// Give the dump's bound from this checkpoint (repeatable) [default: where the branches part]
     #[arg(long, value_name = "ROOT:HEIGHT", conflicts_with = "total_stake")]
-    reference: Vec<Checkpoint>,
+    reference: Vec<Pointer>,
     /// Write a simulated dump in which this churn finalizes a fork, to a new or empty folder
     #[arg(long, value_name = "DIR")]
     witness: Option<PathBuf>,

@@ -6,7 +6,7 @@ use crate::audit::Settings;
 use crate::base::error::Result;
 use crate::ethereum::network::Network;
 use crate::input;
-use crate::model::{Checkpoint, DoubleVoteRule};
+use crate::model::{DoubleVoteRule, Pointer};
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
 enum DoubleVote {
@@ -27,9 +27,12 @@ enum Verify {
 #[derive(Args, Debug)]
 #[command(next_help_heading = "Reading and judging a dump")]
 pub(super) struct DumpOptions {
-    /// Take this checkpoint as justified, in place of height 0 (repeatable)
+    /// Take this checkpoint as justified, in place of height 0; a root's prefix or an epoch will do (repeatable)
     #[arg(long, value_name = "ROOT:HEIGHT")]
-    anchor: Vec<Checkpoint>,
+    anchor: Vec<Pointer>,
+    /// Take this block and all that follows it as invalid, and never as the head (repeatable)
+    #[arg(long, value_name = "ROOT")]
+    invalid: Vec<Pointer>,
     /// When two votes for one target height differ
     #[arg(long, value_enum, default_value_t = DoubleVote::AnyDifference, value_name = "RULE")]
     double_vote: DoubleVote,
@@ -62,6 +65,7 @@ impl DumpOptions {
                 progress: true,
             },
             anchors: self.anchor.clone(),
+            invalid: self.invalid.clone(),
             double_vote: match self.double_vote {
                 DoubleVote::AnyDifference => DoubleVoteRule::AnyDifference,
                 DoubleVote::DifferentTarget => DoubleVoteRule::DifferentTarget,

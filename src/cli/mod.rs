@@ -5,6 +5,7 @@ mod batch;
 mod chains;
 mod churn;
 mod dump;
+mod explain;
 mod fetch;
 mod heights;
 mod node;
@@ -49,6 +50,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Audit(audit::Arguments),
+    Explain(explain::Arguments),
     Fetch(fetch::Arguments),
     Watch(watch::Arguments),
     Batch(batch::Arguments),
@@ -99,6 +101,7 @@ fn dispatch(cli: Cli) -> Result<Exit> {
         .map_err(|error| Error::usage(format!("cannot start the worker threads: {error}")))?;
     match cli.command {
         Command::Audit(arguments) => audit::run(&arguments),
+        Command::Explain(arguments) => explain::run(&arguments),
         Command::Fetch(arguments) => fetch::run(&arguments),
         Command::Watch(arguments) => watch::run(&arguments),
         Command::Batch(arguments) => batch::run(&arguments),

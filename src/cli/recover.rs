@@ -9,7 +9,7 @@ use super::outcome::Exit;
 use super::output::Output;
 use crate::base::error::Result;
 use crate::library;
-use crate::model::Checkpoint;
+use crate::model::Pointer;
 use crate::render::Render;
 use crate::report::recovery::Recovery;
 
@@ -26,7 +26,7 @@ pub(super) struct Arguments {
     inputs: Vec<PathBuf>,
     /// The checkpoint to build on [default: the best leaf that has a plan]
     #[arg(long, value_name = "ROOT:HEIGHT")]
-    head: Option<Checkpoint>,
+    head: Option<Pointer>,
     /// Write the plan's tables to this new or empty folder
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,

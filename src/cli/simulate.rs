@@ -17,6 +17,8 @@ enum Name {
     Healthy,
     /// Over a third goes offline, and comes back
     Stall,
+    /// One client goes offline and another votes elsewhere, and it goes on
+    OngoingStall,
     /// A third votes on two branches at once
     DoubleFork,
     /// A third finalizes one branch and then moves to another
@@ -73,6 +75,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
     let scenario = match arguments.scenario {
         Name::Healthy => Scenario::Healthy,
         Name::Stall => Scenario::Stall,
+        Name::OngoingStall => Scenario::OngoingStall,
         Name::DoubleFork => Scenario::DoubleFork,
         Name::SurroundFork => Scenario::SurroundFork,
         Name::ChurnEscape => Scenario::ChurnEscape,

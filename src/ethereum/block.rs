@@ -98,6 +98,8 @@ pub(crate) struct Body {
     pub network: Option<Network>,
     /// It is said to be of a later fork, which may hash it otherwise.
     pub of_unknown_fork: bool,
+    /// It has no room for another attestation.
+    pub is_full: bool,
 }
 
 impl Body {
@@ -107,6 +109,11 @@ impl Body {
             return Ok(Self::default());
         };
         let payload = View::new("body", &first.body, bytes).get("execution_payload")?;
+        let attestations = View::new("body", &first.body, bytes)
+            .field("attestations")?
+            .items()?
+            .len();
+        let is_full = attestations >= first.fork.max_attestations();
         let timestamp = payload
             .map(|payload| payload.u64("timestamp"))
             .transpose()?;
@@ -138,6 +145,7 @@ impl Body {
                 roots,
                 network,
                 of_unknown_fork: false,
+                is_full,
             }),
         }
     }

@@ -245,7 +245,8 @@ impl Shapes {
 
     fn body(&self) -> Shape {
         let fork = self.fork;
-        let (max_slashings, max_attestations) = if fork >= Electra { (1, 8) } else { (2, 128) };
+        let (max_slashings, max_attestations) =
+            (if fork >= Electra { 1 } else { 2 }, fork.max_attestations());
         let proposer_slashing =
             container! { signed_header_1: signed(header()), signed_header_2: signed(header()) };
         let exit = container! { epoch: U64, validator_index: U64 };

@@ -27,6 +27,10 @@ const FORKS: [(Fork, &str, &str); 8] = [
 ];
 
 impl Fork {
+    pub(crate) fn max_attestations(self) -> usize {
+        if self >= Self::Electra { 8 } else { 128 }
+    }
+
     pub(crate) const NEWEST: Self = FORKS[FORKS.len() - 1].0;
 
     /// Oldest first.

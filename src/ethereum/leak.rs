@@ -43,6 +43,17 @@ pub(crate) struct Clock {
     pub now: Height,
 }
 
+/// What comes of a leak, from the clock's `now` on.
+#[derive(Default)]
+pub(crate) struct Course {
+    /// The first epoch to start with a newly finalized checkpoint. `None` if no one votes.
+    pub end: Option<Height>,
+    /// The share of the stake that is online, at each epoch.
+    pub shares: Vec<f64>,
+    /// Of the balances of those who are offline.
+    pub lost_millionths: u128,
+}
+
 impl Leak {
     pub(crate) fn new(online: &[u64], offline: &[u64]) -> Self {
         let sum = |stakes: &[u64]| stakes.iter().copied().map(Stake::from).sum::<Stake>();
@@ -73,8 +84,7 @@ impl Leak {
         }
     }
 
-    /// The first epoch to start with a newly finalized checkpoint. `None` if no one votes.
-    pub(crate) fn finality_epoch(mut self, clock: Clock, rules: &Rules) -> Option<Height> {
+    pub(crate) fn course(mut self, clock: Clock, rules: &Rules) -> Course {
         let config = &rules.parameters;
         // Each epoch's end settles the one before, and leaks if that is too far past finality.
         let penalties_from = clock.first_missed.plus(1);
@@ -82,6 +92,12 @@ impl Leak {
             .finalized
             .plus(MIN_EPOCHS_TO_INACTIVITY_PENALTY + 2)
             .max(penalties_from);
+        let held: u128 = self
+            .offline
+            .iter()
+            .map(|cohort| cohort.active * cohort.balance)
+            .sum();
+        let (mut shares, mut lost) = (Vec::new(), 0);
         let mut queue = ExitQueue::default();
         for epoch in (0..limits::LEAK_EPOCHS).map(|steps| clock.now.plus(steps)) {
             while let Some((_, cohort)) = queue.exits.pop_front_if(|(at, _)| *at <= epoch) {
@@ -92,9 +108,15 @@ impl Leak {
                 .iter()
                 .map(|cohort| cohort.active * cohort.effective);
             let total = self.online + Stake(offline.sum());
+            shares.push(self.online.0 as f64 / total.0.max(1) as f64);
             if self.online.is_supermajority_of(total) {
                 // This epoch's end justifies it, and the next one's finalizes it.
-                return Some(epoch.plus(2));
+                let (end, lost_millionths) = (Some(epoch.plus(2)), 1_000_000 * lost / held.max(1));
+                return Course {
+                    end,
+                    shares,
+                    lost_millionths,
+                };
             }
             if self.online == Stake::ZERO {
                 break;
@@ -106,11 +128,13 @@ impl Leak {
             let churn = rules.exit_churn(total).max(1);
             for (number, cohort) in self.offline.iter_mut().enumerate() {
                 if epoch >= penalties_from {
+                    let before = cohort.balance;
                     cohort.penalize(
                         per_increment,
                         score,
                         config.inactivity_penalty_quotient_bellatrix,
                     );
+                    lost += cohort.active * (before - cohort.balance);
                 }
                 if cohort.effective <= config.ejection_balance && !cohort.ejected {
                     cohort.ejected = true;
@@ -122,7 +146,7 @@ impl Leak {
                 }
             }
         }
-        None
+        Course::default()
     }
 }
 

@@ -193,6 +193,16 @@ impl<'a> State<'a> {
         }))
     }
 
+    /// In the order of [`Self::validators`].
+    pub(crate) fn withdrawal_credentials(&self) -> Result<impl Iterator<Item = Hash>, SszError> {
+        let list = self.view.field("validators")?;
+        // They follow the key in every fork.
+        let at = size_of::<PublicKey>();
+        Ok(list
+            .chunks()?
+            .map(move |bytes| std::array::from_fn(|offset| bytes[at + offset])))
+    }
+
     pub(crate) fn recorded(&self) -> Result<[(Checkpoint, RecordedAs); 3], SszError> {
         let read = |name| checkpoint_from_ssz(self.view.field(name)?);
         Ok([

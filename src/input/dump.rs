@@ -61,6 +61,10 @@ impl Dump {
         self.stakes.as_ref().map(|book| &book.registry)
     }
 
+    pub(crate) fn height_noun(&self) -> &'static str {
+        if self.ethereum { "epoch" } else { "height" }
+    }
+
     pub(crate) fn epoch_of(&self, slot: u64) -> Height {
         let slots = self.network.slots_per_epoch();
         Height(slot / slots.unwrap_or(DEFAULT_SLOTS_PER_EPOCH))

@@ -44,6 +44,10 @@ pub(crate) enum CellError {
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum RecordError {
+    #[error(
+        "the row has a validator and numbers, but no label; if one is its stake, pass --column stake=NAME"
+    )]
+    NoLabel,
     /// With the column's name as the file has it.
     #[error("{0} {1}")]
     Cell(String, CellError),

@@ -22,7 +22,7 @@ use crate::ethereum::state::Prefix;
 use crate::model::note::InputNote;
 use crate::model::note::Omitted;
 use crate::model::{
-    Aggregate, Block, Change, Checkpoint, Grade, Hash, Height, Omissions, Origin, Proposal,
+    Aggregate, Block, Change, Checkpoint, Grade, Hash, Height, Label, Omissions, Origin, Proposal,
     PublicKey, Recorded, RegistryEntry, Root, Spans, ValidatorId, Validators,
 };
 
@@ -138,7 +138,11 @@ pub(crate) struct Records {
     pub(crate) stakes: Vec<StakeList>,
     pub changes: Vec<(Origin, Change)>,
     pub(crate) keys: Vec<(Origin, ValidatorId, PublicKey)>,
-    pub(crate) labels: Vec<(ValidatorId, Arc<str>)>,
+    pub(crate) labels: Vec<(Label, Vec<ValidatorId>)>,
+    pub(crate) withdrawals: Vec<(ValidatorId, [u8; 20])>,
+    /// Blocks that a node rejected, and blocks with no room for another attestation.
+    pub(crate) invalid: Vec<Root>,
+    pub(crate) full: Vec<Root>,
     /// Slot, index and members.
     pub(crate) committees: Vec<(Origin, u64, u64, Vec<ValidatorId>)>,
     pub(crate) states: Vec<PendingState>,
@@ -304,6 +308,9 @@ impl Records {
         join(&mut self.changes, other.changes);
         join(&mut self.keys, other.keys);
         join(&mut self.labels, other.labels);
+        join(&mut self.withdrawals, other.withdrawals);
+        join(&mut self.invalid, other.invalid);
+        join(&mut self.full, other.full);
         join(&mut self.committees, other.committees);
         join(&mut self.states, other.states);
         join(&mut self.branch_validators, other.branch_validators);

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use serde::Serialize;
 
 use super::export::export;
-use crate::audit::{AuditedDump, Settings};
+use crate::audit::{AuditedDump, Settings, explain};
 use crate::base::error::{Error, Result};
 
 use crate::base::source;
@@ -44,6 +44,7 @@ pub(crate) fn audit(
             };
             let audited = AuditedDump::of(&sources, &settings)?;
             let mut report = Report::of(&audited)?;
+            report.diagnosis = explain::of_stall(&audited)?.map(Box::new);
             if let Some(folder) = slashings {
                 report.notes.extend(export(&audited, folder, inputs)?);
             }

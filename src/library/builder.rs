@@ -72,7 +72,7 @@ impl Audit {
 
     /// Takes a checkpoint as justified, as `--anchor` does.
     pub fn anchor(mut self, anchor: Checkpoint) -> Self {
-        self.settings.anchors.push(anchor);
+        self.settings.anchors.push(anchor.into());
         self
     }
 

@@ -8,7 +8,7 @@ use crate::base::error::{Error, Result};
 use crate::base::output::{create_empty_folder, keep_outside};
 use crate::base::source;
 use crate::ethereum::network::Network;
-use crate::model::{Checkpoint, Notes, Stake};
+use crate::model::{Notes, Pointer, Stake};
 use crate::report::churn::{Forecast, Observed, Witnessed};
 use crate::simulate::witness::Witness;
 
@@ -23,7 +23,7 @@ pub(crate) enum Basis<'a> {
     Dump {
         inputs: &'a [PathBuf],
         settings: &'a Settings,
-        references: &'a [Checkpoint],
+        references: &'a [Pointer],
     },
 }
 

@@ -9,7 +9,7 @@ use crate::base::error::Result;
 use crate::base::output::{keep_outside, protect_inputs, write_file};
 use crate::base::source;
 use crate::input::Dump;
-use crate::model::{Checkpoint, Dating, HeightRange, ValidatorName};
+use crate::model::{Dating, HeightRange, Pointer, ValidatorName};
 use crate::report::recovery::Recovery;
 use crate::report::summary::Summarized;
 use crate::report::what_if::Comparison;
@@ -44,7 +44,7 @@ pub(crate) fn summarize(
 pub(crate) fn recover(
     inputs: &[PathBuf],
     settings: &Settings,
-    head: Option<&Checkpoint>,
+    head: Option<&Pointer>,
     out: Option<&Path>,
 ) -> Result<Recovery> {
     out.iter()

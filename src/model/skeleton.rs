@@ -21,6 +21,10 @@ pub(crate) struct Skeleton {
     pub blocks: HashMap<Root, Block>,
     /// Each with the root of its parent.
     pub checkpoints: BTreeMap<Checkpoint, (Option<Root>, Origin)>,
+    /// Marked so by a node or the user. What follows one is invalid too.
+    pub invalid: BTreeSet<Root>,
+    /// Blocks with no room for another attestation.
+    pub full: BTreeSet<Root>,
     /// The blocks that were read whole, by slot. The root of some could not be computed.
     pub bodies: BTreeSet<(u64, Option<Root>)>,
 }
@@ -203,6 +207,9 @@ impl Skeleton {
         tree.genesis = genesis(&tree, mentions);
         self.join_rows(&mut tree, &mut starts)?;
         tree.renumber();
+        if !self.invalid.is_empty() {
+            tree.mark_invalid(&self.invalid_roots());
+        }
 
         starts.sort();
         let first = starts.first().map(|start| start.missing.clone());
@@ -354,6 +361,21 @@ impl Skeleton {
         // Where a row gives the parent that the blocks lack, the row's word stands for that run.
         starts.retain(|start| !bridged.contains(&(&start.origin, start.missing.clone())));
         Ok(())
+    }
+
+    fn invalid_roots(&self) -> BTreeSet<Root> {
+        let (mut roots, mut blocks) = (self.invalid.clone(), Vec::from_iter(&self.blocks));
+        blocks.sort_unstable_by_key(|(_, block)| block.slot);
+        for (root, block) in blocks {
+            if block
+                .parent
+                .as_ref()
+                .is_some_and(|parent| roots.contains(parent))
+            {
+                roots.insert(root.clone());
+            }
+        }
+        roots
     }
 
     /// Where the run of blocks that leads to `root` starts, and the parent that it lacks.

@@ -21,6 +21,7 @@ struct Node {
     checkpoint: Checkpoint,
     /// Blocks or a table show it, and not only votes.
     firm: bool,
+    invalid: bool,
     /// The parent that a table names, whether or not it is known.
     named_parent: Option<Root>,
 }
@@ -63,6 +64,7 @@ impl Tree {
             CheckpointId(graph.add_node(Node {
                 checkpoint,
                 firm,
+                invalid: false,
                 named_parent: None,
             }))
         });
@@ -182,6 +184,18 @@ impl Tree {
 
     pub(crate) fn height(&self, id: CheckpointId) -> Height {
         self.checkpoint(id).height
+    }
+
+    /// Marks the checkpoints of these roots, and their descendants.
+    pub(super) fn mark_invalid(&mut self, roots: &std::collections::BTreeSet<Root>) {
+        let marked = self.nearest(|id| roots.contains(&self.checkpoint(id).root));
+        for id in self.ids() {
+            self.graph[id.0].invalid = marked[id.index()].is_some();
+        }
+    }
+
+    pub(crate) fn is_invalid(&self, id: CheckpointId) -> bool {
+        self.graph[id.0].invalid
     }
 
     pub(crate) fn is_firm(&self, id: CheckpointId) -> bool {

@@ -7,6 +7,7 @@ use foldhash::HashMap;
 use parking_lot::RwLock;
 use serde::{Serialize, Serializer};
 
+use super::labels::{Label, Labels};
 use super::{Paged, hex_array};
 use crate::base::limits::{self, TooManyNames};
 
@@ -97,7 +98,7 @@ pub(crate) struct Validators {
     key_of: Paged<u32>,
     /// Built when a key is first looked up: most dumps name validators by index only.
     by_key: OnceLock<HashMap<PublicKey, ValidatorId>>,
-    labels: HashMap<ValidatorId, Arc<str>>,
+    labels: Labels,
     disputed: foldhash::HashSet<ValidatorId>,
 }
 
@@ -207,15 +208,43 @@ impl Validators {
         self.keys.iter().map(|(id, _)| *id)
     }
 
-    /// Of two labels the first in the alphabet stays, so that the order of files does not matter.
-    pub(crate) fn set_label(&mut self, id: ValidatorId, label: Arc<str>) {
-        let kept = self.labels.entry(id).or_insert_with(|| label.clone());
-        if label < *kept {
-            *kept = label;
+    pub(crate) fn set_label(
+        &mut self,
+        label: Label,
+        holders: impl IntoIterator<Item = ValidatorId>,
+    ) {
+        self.labels
+            .entry(label.kind)
+            .or_default()
+            .set(label.name, holders);
+    }
+
+    pub(crate) fn set_withdrawals(&mut self, mut addresses: Vec<(ValidatorId, [u8; 20])>) {
+        addresses.sort_unstable_by_key(|(_, address)| *address);
+        let kind = Arc::<str>::from(Label::WITHDRAWAL);
+        for same in addresses.chunk_by(|a, b| a.1 == b.1) {
+            let (kind, name) = (kind.clone(), const_hex::encode_prefixed(same[0].1).into());
+            self.set_label(Label { kind, name }, same.iter().map(|(id, _)| *id));
         }
     }
 
+    pub(crate) fn labels(&self) -> &Labels {
+        &self.labels
+    }
+
+    /// For results that show one: of a usual kind, or if the dump has none, of the user's first.
     pub(crate) fn label(&self, id: ValidatorId) -> Option<&Arc<str>> {
-        self.labels.get(&id)
+        let usual = Label::USUAL_KINDS
+            .iter()
+            .filter_map(|kind| self.labels.get(*kind));
+        let others = self
+            .labels
+            .iter()
+            .filter(|(kind, _)| ***kind != *Label::WITHDRAWAL);
+        let has_usual = usual.clone().next().is_some();
+        let others = others
+            .map(|(_, grouping)| grouping)
+            .take(usize::from(!has_usual));
+        usual.chain(others).find_map(|grouping| grouping.get(id))
     }
 }

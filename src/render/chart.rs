@@ -39,7 +39,7 @@ pub(crate) enum Colour {
     Good,
     Warning,
     Bad,
-    Muted,
+    Faint,
     /// An outline: less than was needed.
     Hollow,
     /// One of several that are neither good nor bad.

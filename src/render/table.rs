@@ -43,11 +43,6 @@ impl Cell {
     pub(crate) fn marked_if(self, marked: bool) -> Self {
         Self { marked, ..self }
     }
-
-    /// A yes is marked.
-    pub(crate) fn yes_or_no(answer: bool) -> Self {
-        Self::from(if answer { "yes" } else { "no" }).marked_if(answer)
-    }
 }
 
 /// Where a document is read. A terminal gets about a screen, and no drawings.
@@ -108,14 +103,6 @@ impl Table {
     pub(crate) fn in_terminal(self, in_terminal: usize) -> Self {
         Self {
             in_terminal,
-            ..self
-        }
-    }
-
-    /// A long table is so anyway.
-    pub(crate) fn searchable(self) -> Self {
-        Self {
-            searchable: true,
             ..self
         }
     }

@@ -13,7 +13,7 @@ use crate::base::words::grouped;
 const WIDTH: usize = 100;
 const MARGIN: usize = 11;
 /// A longer cell pushes its own row out, and not its whole column.
-const WIDEST: usize = 48;
+const WIDEST: usize = 64;
 
 pub(super) fn write(document: &Document, out: &mut dyn Write, colour: bool) -> io::Result<()> {
     let style = |style: Style| if colour { style.bold() } else { Style::new() };

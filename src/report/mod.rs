@@ -3,6 +3,7 @@
 mod audit;
 pub(crate) mod batch;
 pub(crate) mod churn;
+pub(crate) mod explain;
 pub(crate) mod recovery;
 pub(crate) mod summary;
 pub(crate) mod what_if;

@@ -40,13 +40,20 @@ pub(super) fn height_noun(ethereum: bool) -> &'static str {
 
 /// `1,000 epochs (4.4 days)`.
 pub(super) fn duration(epochs: u64, epoch_seconds: f64) -> String {
+    format!(
+        "{} ({})",
+        count(epochs, "epoch"),
+        span(epochs, epoch_seconds)
+    )
+}
+
+pub(super) fn span(epochs: u64, epoch_seconds: f64) -> String {
     let minutes = epochs as f64 * epoch_seconds / 60.0;
-    let time = match minutes {
+    match minutes {
         ..120.0 => format!("{minutes:.0} minutes"),
         ..2880.0 => format!("{:.1} hours", minutes / 60.0),
         _ => format!("{:.1} days", minutes / 1440.0),
-    };
-    format!("{} ({time})", count(epochs, "epoch"))
+    }
 }
 
 /// What is missing keeps its whole root, to be fetched by; other notes need not.

@@ -1,5 +1,6 @@
 //! Seeded scenarios that write dumps.
 
+mod outage;
 pub(crate) mod tables;
 pub(crate) mod witness;
 
@@ -22,6 +23,7 @@ const MAX_VOTES: u64 = 100_000_000;
 pub(crate) enum Scenario {
     Healthy,
     Stall,
+    OngoingStall,
     DoubleFork,
     SurroundFork,
     ChurnEscape,
@@ -55,7 +57,7 @@ pub(crate) fn simulate(
         Scenario::Healthy => 1,
         Scenario::DoubleFork | Scenario::ChurnEscape | Scenario::LeakFork => 2,
         Scenario::SurroundFork => 4,
-        Scenario::Stall => 6,
+        Scenario::Stall | Scenario::OngoingStall => 6,
     };
     if validators < MIN_VALIDATORS || epochs < min_epochs {
         return Err(Error::usage(format!(
@@ -67,9 +69,13 @@ pub(crate) fn simulate(
             "--validators times --epochs is above the limit of {MAX_VOTES}"
         )));
     }
+    let mut random = ChaCha8Rng::seed_from_u64(seed);
+    if scenario == Scenario::OngoingStall {
+        return Ok(outage::tables(validators, epochs, &LABELS, &mut random));
+    }
     let mut run = Run {
         tables: Tables::default(),
-        random: ChaCha8Rng::seed_from_u64(seed),
+        random,
         order: (0..validators).collect(),
         epochs,
     };
@@ -112,7 +118,7 @@ pub(crate) fn simulate(
         ]
     };
     match scenario {
-        Scenario::Healthy => {}
+        Scenario::Healthy | Scenario::OngoingStall => {}
         Scenario::Stall => run.stall(&mut trunk),
         Scenario::DoubleFork => run.double_fork(branches(), 0),
         Scenario::ChurnEscape => run.double_fork(branches(), run.order.len().div_ceil(6)),

@@ -20,6 +20,8 @@ pub(crate) struct Tables<V = u64> {
     /// Each with its parent's root.
     pub checkpoints: Vec<(Checkpoint, Option<Root>)>,
     pub validators: Vec<ValidatorRow<V>>,
+    /// With these, the network is like Ethereum: stakes are Gwei, and labels are operators.
+    pub clients: Vec<(V, &'static str)>,
     pub changes: Vec<(Checkpoint, V, u64)>,
     /// Source, target and voters.
     pub votes: Vec<(Checkpoint, Checkpoint, Vec<V>)>,
@@ -30,6 +32,7 @@ impl<V> Default for Tables<V> {
         Self {
             checkpoints: Vec::new(),
             validators: Vec::new(),
+            clients: Vec::new(),
             changes: Vec::new(),
             votes: Vec::new(),
         }
@@ -80,8 +83,18 @@ impl<V: Display> Tables<V> {
         });
         write_table(
             &folder.join("validators.csv"),
-            ["validator", "stake", "label"],
+            match self.clients.is_empty() {
+                true => ["validator", "stake", "label"],
+                false => ["validator", "effective_balance", "operator"],
+            },
             validators,
+        )?;
+        let clients = (self.clients.iter())
+            .map(|(validator, client)| [validator.to_string(), client.to_string()]);
+        write_table(
+            &folder.join("clients.csv"),
+            ["validator", "client"],
+            clients,
         )?;
         let changes = self.changes.iter().map(|(at, validator, stake)| {
             [

@@ -17,6 +17,8 @@ pub(super) struct Chain {
     recorded: Vec<Recorded>,
     changes: Vec<(Origin, Change)>,
     bodies: Added<Vec<(u64, Option<Root>)>>,
+    invalid: Added<Vec<Root>>,
+    full: Added<Vec<Root>>,
 }
 
 fields!(Chain {
@@ -25,7 +27,9 @@ fields!(Chain {
     proposals,
     recorded,
     changes,
-    bodies
+    bodies,
+    invalid,
+    full
 });
 
 impl Chain {
@@ -89,7 +93,13 @@ impl Chain {
             .bodies
             .iter()
             .filter(|(slot, _)| slots.contains(slot));
+        let full = blocks
+            .iter()
+            .map(|(root, _)| root)
+            .filter(|root| dump.skeleton.full.contains(*root));
         Self {
+            invalid: Added(dump.skeleton.invalid.iter().cloned().collect()),
+            full: Added(full.cloned().collect()),
             bodies: Added(bodies.cloned().collect()),
             checkpoints: checkpoints.collect(),
             blocks,
@@ -112,6 +122,7 @@ impl Chain {
         records.checkpoints = self.checkpoints;
         records.blocks = self.blocks;
         records.bodies = self.bodies.0;
+        (records.invalid, records.full) = (self.invalid.0, self.full.0);
         records.proposals = self.proposals;
         records.recorded = self.recorded;
         records.changes = self.changes;

@@ -59,7 +59,6 @@ impl Draft {
         for (source, reading) in &files.readings {
             if let Reading::Recognised(records) = reading {
                 tables.lists.stakes.extend_from_slice(&records.stakes);
-                tables.lists.labels.extend_from_slice(&records.labels);
                 tables.changes.extend_from_slice(&records.changes);
                 members.extend(records.committees.iter().map(|(.., ids)| &ids[..]));
                 originals.push(original(source, records.voted_heights()));
@@ -155,7 +154,10 @@ impl Draft {
             pack(&about, numbering)?,
             pack(&everyone, numbering)?,
             pack(&chain, numbering)?,
-            pack(&tables.lists.settled(numbering), numbering)?,
+            pack(
+                &tables.lists.settled(&dump.validators, numbering),
+                numbering,
+            )?,
             pack(&Dated::of(tables.dated, reach, numbering), numbering)?,
             pack(&Keys::of(&dump.validators, numbering), numbering)?,
             pack(&States::of(dump.stakes.as_ref(), reach), numbering)?,

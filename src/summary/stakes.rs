@@ -3,26 +3,31 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use foldhash::HashMap;
-
-use super::codec::{Decoded, Decoder, Encoder, Numbering, Wire, ensure, fields};
+use super::codec::{Added, Decoded, Decoder, Encoder, Numbering, Wire, ensure, fields};
 use super::values::LAST_LINE;
 use crate::input::Records;
 use crate::input::dated::{DatedRow, DatedRows};
 use crate::input::records::StakeList;
 use crate::model::{
-    Checkpoint, Dating, HeightRange, PublicKey, Registry, RegistryEntry, Revision, StakeBook,
-    ValidatorId, Validators, VoterSet,
+    Checkpoint, Dating, HeightRange, Label, Labels, PublicKey, Registry, RegistryEntry, Revision,
+    StakeBook, ValidatorId, Validators, VoterSet,
 };
 
 /// What holds at every height.
 #[derive(Default)]
 pub(super) struct Lists {
     pub stakes: Vec<StakeList>,
-    pub labels: Vec<(ValidatorId, Arc<str>)>,
+    /// Only the first version fills this.
+    plain_labels: Vec<(ValidatorId, Arc<str>)>,
+    labels: Added<Vec<(Label, Vec<ValidatorId>)>>,
 }
 
-fields!(Lists { stakes, labels });
+fields!(Lists {
+    stakes,
+    plain_labels,
+    labels
+});
+fields!(Label { kind, name });
 fields!(DatedRow {
     validator,
     record,
@@ -64,12 +69,12 @@ impl Wire for StakeList {
 #[derive(Default)]
 pub(super) struct Seen {
     rows: BTreeMap<(bool, bool), Registry>,
-    labels: HashMap<ValidatorId, Arc<str>>,
+    labels: Labels,
 }
 
 impl Lists {
     /// Joins the pieces in which threads read a file, and sorts.
-    pub(super) fn settled(mut self, numbering: &Numbering) -> Self {
+    pub(super) fn settled(mut self, validators: &Validators, numbering: &Numbering) -> Self {
         let key = |list: &StakeList| (list.origin.clone(), list.from_node, list.has_terms);
         self.stakes.sort_by_key(key);
         self.stakes.dedup_by(|next, kept| {
@@ -83,14 +88,37 @@ impl Lists {
             list.rows
                 .sort_by_key(|(id, _, line)| (*line, numbering.number(*id)));
         }
-        self.labels
-            .sort_by_cached_key(|(id, label)| (numbering.number(*id), label.clone()));
-        self.labels.dedup();
+        for (kind, grouping) in validators.labels() {
+            let mut holders: BTreeMap<_, Vec<_>> = BTreeMap::new();
+            for (id, name) in grouping.iter() {
+                holders
+                    .entry(name)
+                    .or_default()
+                    .push(ValidatorId(id as u32));
+            }
+            for (name, mut holders) in holders {
+                holders.sort_by_cached_key(|id| numbering.number(*id));
+                let (kind, name) = (kind.clone(), name.clone());
+                self.labels.0.push((Label { kind, name }, holders));
+            }
+        }
         self
     }
 
     /// Without `seen`, no other summary has other lists.
     pub(super) fn enter(mut self, records: &mut Records, seen: Option<&mut Seen>) {
+        let kind = Arc::<str>::from(Label::USUAL_KINDS[0]);
+        let plain = |(id, name)| {
+            (
+                Label {
+                    kind: kind.clone(),
+                    name,
+                },
+                vec![id],
+            )
+        };
+        let mut labels = self.labels.0;
+        labels.extend(self.plain_labels.into_iter().map(plain));
         if let Some(seen) = seen {
             for list in &mut self.stakes {
                 let known = seen.rows.entry((list.from_node, list.has_terms));
@@ -102,12 +130,16 @@ impl Lists {
                 });
                 list.rows.shrink_to_fit();
             }
-            self.labels.retain(|(id, label)| {
-                seen.labels.insert(*id, label.clone()).as_ref() != Some(label)
+            labels.retain_mut(|(label, holders)| {
+                let known = seen.labels.entry(label.kind.clone()).or_default();
+                holders.retain(|id| known.get(*id) != Some(&label.name));
+                holders.shrink_to_fit();
+                known.set(label.name.clone(), holders.iter().copied());
+                !holders.is_empty()
             });
-            self.labels.shrink_to_fit();
+            labels.shrink_to_fit();
         }
-        (records.stakes, records.labels) = (self.stakes, self.labels);
+        (records.stakes, records.labels) = (self.stakes, labels);
     }
 }
 

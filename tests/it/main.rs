@@ -11,6 +11,7 @@ mod damaged_files;
 mod dialects;
 #[cfg(unix)]
 mod docs;
+mod explain;
 mod forks;
 mod html;
 mod messy_files;

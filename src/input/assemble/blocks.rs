@@ -49,6 +49,8 @@ pub(in crate::input) fn place(dump: &mut Dump, records: &mut Records) -> Result<
             records
                 .bodies
                 .extend(block.body.as_ref().map(|_| (slot, root.clone())));
+            let is_full = block.body.as_ref().is_some_and(|body| body.is_full);
+            records.full.extend(root.clone().filter(|_| is_full));
             let shown = root.clone().or_else(|| {
                 header_root(
                     slot,
@@ -124,6 +126,8 @@ pub(in crate::input) fn place(dump: &mut Dump, records: &mut Records) -> Result<
     }
 
     dump.skeleton.bodies.extend(records.bodies.drain(..));
+    dump.skeleton.invalid.extend(records.invalid.drain(..));
+    dump.skeleton.full.extend(records.full.drain(..));
     records.blocks.sort_by(|a, b| a.1.origin.cmp(&b.1.origin));
     for (root, block) in records.blocks.drain(..) {
         dump.skeleton.add_block(root, block)?;

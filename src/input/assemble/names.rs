@@ -41,7 +41,8 @@ pub(super) fn settle(dump: &mut Dump, records: &mut Records, dated: &mut [DatedR
                     .map(|(_, change)| &mut change.validator),
             )
             .chain(records.signers.iter_mut().map(|key| &mut key.validator))
-            .chain(records.labels.iter_mut().map(|(id, _)| id))
+            .chain(records.labels.iter_mut().flat_map(|(_, holders)| holders))
+            .chain(records.withdrawals.iter_mut().map(|(id, _)| id))
             .chain(
                 records
                     .proposals
@@ -56,9 +57,10 @@ pub(super) fn settle(dump: &mut Dump, records: &mut Records, dated: &mut [DatedR
             );
         ids.for_each(|id| *id = aliases.get(id).copied().unwrap_or(*id));
     }
-    for (id, label) in records.labels.drain(..) {
-        validators.set_label(id, label);
+    for (label, holders) in records.labels.drain(..) {
+        validators.set_label(label, holders);
     }
+    validators.set_withdrawals(std::mem::take(&mut records.withdrawals));
     dump.votes.aliases = aliases;
     Ok(())
 }

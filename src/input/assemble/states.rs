@@ -16,8 +16,8 @@ use crate::input::dump::Dump;
 use crate::input::records::Records;
 use crate::model::note::InputNote;
 use crate::model::{
-    Block, Checkpoint, Hash, Height, Origin, Recorded, Registry, RegistryEntry, Revision, Root,
-    ValidatorId,
+    Block, Checkpoint, Hash, Height, Label, Origin, Recorded, Registry, RegistryEntry, Revision,
+    Root, ValidatorId,
 };
 
 pub(crate) struct FromStates {
@@ -92,7 +92,8 @@ pub(crate) fn read(
         validators: 0,
         latest_blocks: Vec::new(),
     };
-    for state in pending {
+    let last = pending.len();
+    for (state, number) in pending.into_iter().zip(1..) {
         state
             .prefix
             .preset(&reader.dump.network)
@@ -105,6 +106,16 @@ pub(crate) fn read(
         };
         let view = State::new(&bytes, preset).map_err(damaged)?;
         reader.add_validators(&view, &state.origin)?;
+        if number == last {
+            let all = view
+                .withdrawal_credentials()
+                .map_err(|cause| damaged(cause.into()))?;
+            let address =
+                |(index, credentials)| Some((ValidatorId(index), Label::address_in(&credentials)?));
+            records
+                .withdrawals
+                .extend((0..).zip(all).filter_map(address));
+        }
         let checkpoints = reader.add_history(&view, &state.origin).map_err(damaged)?;
         reader.remember(checkpoints, &state.origin);
         progress.advance(1);

@@ -58,7 +58,7 @@ impl Table {
             Self::Checkpoints => &[(&[Root, Height, Parent], &[])],
             Self::Validators => &[(&[Validator, Stake], &[Activation, Exit, Slashed, Status, Label, Epoch, Key])],
             Self::Committees => &[(&[Slot, CommitteeIndex, Validators], &[])],
-            Self::Names => &[(&[Validator, Label], &[Key]), (&[Validator, Key], &[])],
+            Self::Names => &[(&[Validator, Label], &[Key]), (&[Validator, Key], &[]), (&[Validator], &[]),],
         }
     }
 }

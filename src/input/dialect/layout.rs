@@ -11,9 +11,13 @@ use super::mapping::Mapping;
 use super::producers::Dialect;
 use crate::base::limits;
 use crate::base::source::Source;
+use crate::model::Label as Kind;
 
 /// Columns in which a row may hold a list of records.
 const NESTS: &str = "attestations attester_slashings proposer_slashings slashings votes";
+
+const WITHDRAWAL: &str =
+    "withdrawal withdrawal_address withdrawal_credentials f_withdrawal_credentials";
 
 #[derive(Clone, Debug)]
 pub(in crate::input) struct Layout {
@@ -30,6 +34,8 @@ pub(in crate::input) struct Layout {
     pub nests: Vec<usize>,
     /// Columns that are named as parts of a vote or a slashing, and are not read.
     pub unread: Vec<usize>,
+    /// The columns that may hold labels, each with their kind.
+    pub kinds: Vec<(usize, Arc<str>)>,
     /// The names from `--column` that it has.
     pub mapped: Vec<String>,
     /// How many rows a file of its size may put in memory, and how many all its readers have.
@@ -84,6 +90,7 @@ impl Layout {
                 second_half: None,
                 nests: Vec::new(),
                 unread: Vec::new(),
+                kinds: Vec::new(),
                 mapped: Vec::from_iter(header.mapped.iter().map(|(own, _)| own.name.clone())),
                 room: limits::rows_held(source.size),
                 held: Arc::default(),
@@ -94,7 +101,16 @@ impl Layout {
             if let Some(second) = dialect.prefixes.get(1) {
                 layout.second_half = Some(half(dialect, second)?.into());
             }
-            Some(layout)
+            if matches!(dialect.table, Table::Validators | Table::Names) {
+                layout.kinds = layout.find_kinds(&header);
+            }
+            // Any table with a validator would pass for one of labels, and its evidence be lost.
+            let is_labels = || {
+                layout.kinds.len() + 1 == names.len()
+                    && names.len() > 1
+                    && !header.is(layout.positions[Validator as usize].unwrap_or(0), "index")
+            };
+            (!layout.has_only_kinds() || is_labels()).then_some(layout)
         };
         let mut layout =
             (header.dialects().into_iter().find_map(fit)).ok_or_else(|| header.misfit())?;
@@ -103,6 +119,47 @@ impl Layout {
         }
         layout.survey(&header);
         Ok(layout)
+    }
+
+    /// In the user's own table, every column that means nothing else. In a tool's, only its label
+    /// and the withdrawal address.
+    fn find_kinds(&self, header: &Header) -> Vec<(usize, Arc<str>)> {
+        let kind = |position: usize| {
+            let name = self.header[position].trim().to_lowercase();
+            let usual = Kind::USUAL_KINDS
+                .into_iter()
+                .find(|kind| header.is(position, kind));
+            let is_known = |column: &Column| {
+                let tables = [self.table, Table::Votes, Table::Blocks];
+                tables
+                    .iter()
+                    .any(|table| header.is(position, usual_names(*column, *table)))
+            };
+            let is_taken = Column::ALL.iter().any(is_known)
+                || self.used().any(|used| used == position)
+                || header.looks_like_evidence(position)
+                || header.is(position, NESTS)
+                || header.is(
+                    position,
+                    "unnamed* vote* attest* signed* slashing* block* source* target*",
+                );
+            match usual {
+                _ if header.is_repeated(position) => None,
+                None if self.position(Label) == Some(position) => Some(Kind::USUAL_KINDS[0].into()),
+                _ if header.is(position, WITHDRAWAL) => Some(Kind::WITHDRAWAL.into()),
+                Some(usual) => Some(usual.into()),
+                None => (self.dialect.marks.is_empty() && !is_taken && !name.is_empty())
+                    .then(|| name.into()),
+            }
+        };
+        Vec::from_iter(
+            (0..self.header.len()).filter_map(|position| Some((position, kind(position)?))),
+        )
+    }
+
+    /// It names a validator, and has no column of a known name beside that.
+    pub(in crate::input) fn has_only_kinds(&self) -> bool {
+        self.table == Table::Names && self.position(Label).or(self.position(Key)).is_none()
     }
 
     /// Looks for evidence in the columns that are not read.

@@ -12,7 +12,7 @@ use crate::ethereum::network::Network;
 use crate::ethereum::state::{self, Prefix};
 use crate::input::config;
 use crate::input::records::{BeaconBlock, DatedRow, PendingState, StakeList};
-use crate::model::{Block, Height, Origin, Recorded, RecordedAs, RegistryEntry, Root};
+use crate::model::{Block, Height, Label, Origin, Recorded, RecordedAs, RegistryEntry, Root};
 
 pub(super) fn attestation(
     found: &mut Found,
@@ -200,6 +200,7 @@ pub(super) fn validator(
     // Caplin called it `public_key` until 2025.
     let key = fields.get("pubkey").or(fields.get("public_key"));
     let key = key.map(Json::hex_array).transpose()?;
+    (found.records.withdrawals).extend(address_of(&fields).map(|address| (validator, address)));
     let origin = found.origin(object.whole, lines);
     found
         .records
@@ -294,10 +295,14 @@ pub(super) fn fork_choice(
             parent,
             origin: found.origin(item, lines),
         };
-        found
-            .records
-            .blocks
-            .push((root_from_json(node.need("block_root")?)?, block));
+        let root = root_from_json(node.need("block_root")?)?;
+        if node
+            .get("validity")
+            .is_some_and(|said| said.text().eq_ignore_ascii_case("invalid"))
+        {
+            found.records.invalid.push(root.clone());
+        }
+        found.records.blocks.push((root, block));
         found.records.count("fork-choice node", 1);
     }
     Ok(())
@@ -336,4 +341,8 @@ pub(super) fn spec(
     found.records.add_network(found.file, network);
     found.records.count("config", 1);
     Ok(())
+}
+
+pub(super) fn address_of(validator: &Object) -> Option<[u8; 20]> {
+    Label::address_in(&validator.get("withdrawal_credentials")?.hex_array().ok()?)
 }

@@ -54,7 +54,10 @@ pub(super) fn read(
             let row = item.object()?;
             let fields = row.need("validator")?.object()?;
             let key = fields.need("pubkey")?.hex_array()?;
-            Ok((index(row.need("index")?)?, key, record_of(&fields)?))
+            let validator = index(row.need("index")?)?;
+            (found.records.withdrawals)
+                .extend(super::api::address_of(&fields).map(|address| (validator, address)));
+            Ok((validator, key, record_of(&fields)?))
         };
         let rows = items.into_iter().map(row).collect::<Result<Vec<_>, _>>()?;
         found.records.count("validator row", rows.len() as u64);

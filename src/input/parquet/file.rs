@@ -180,9 +180,21 @@ impl ParquetFile {
         let name = &self.source.name;
         // Each reader needs a file position of its own.
         let handle = Arc::new(CheckedFile(self.source.file()?));
+        let chunks = self.metadata.row_group(group).columns();
+        let is_text = |position: &usize| {
+            chunks
+                .get(*position)
+                .filter(|_| *position < self.layout.width)
+                .is_some_and(|chunk| {
+                    chunk.column_type() == parquet::basic::Type::BYTE_ARRAY
+                        && chunk.column_descr().max_rep_level() == 0
+                })
+        };
+        let labels = self.layout.kinds.iter().map(|(position, _)| *position);
         let mut positions: Vec<_> = self
             .layout
             .used()
+            .chain(labels.filter(is_text))
             .filter(|position| only.is_none_or(|only| only == *position))
             .collect();
         positions.sort_unstable();

@@ -20,10 +20,15 @@ impl<'a> Cell<'a> {
     /// A column of a row that has the file's own `cells`.
     #[inline]
     pub(in crate::input) fn of(column: Column, layout: &'a Layout, cells: &[Self]) -> Self {
-        match layout.position(column) {
-            None => Self::Missing,
-            Some(own) if own < layout.width => cells.get(own).copied().unwrap_or(Self::Missing),
-            Some(other) => Self::Text(&layout.partition[other - layout.width]),
+        (layout.position(column))
+            .map_or(Self::Missing, |position| Self::at(position, layout, cells))
+    }
+
+    #[inline]
+    pub(super) fn at(position: usize, layout: &'a Layout, cells: &[Self]) -> Self {
+        match position.checked_sub(layout.width) {
+            None => cells.get(position).copied().unwrap_or(Self::Missing),
+            Some(other) => Self::Text(&layout.partition[other]),
         }
     }
 

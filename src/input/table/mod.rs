@@ -3,6 +3,7 @@
 mod cell;
 mod content;
 mod evidence;
+mod labels;
 mod validators;
 mod votes;
 

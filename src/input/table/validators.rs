@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::cell::{Cell, Row};
+use super::labels::LabelRows;
 use crate::base::error::Place;
 use crate::input::dated::DatedRow;
 use crate::input::dialect::{Column, Layout, Roll, Table};
@@ -17,7 +18,7 @@ pub(super) struct ValidatorRows {
     dated: Vec<DatedRow>,
     /// Each validator's latest dated row, counted from 1, so that a repeat of it takes no room.
     latest: Paged<u32>,
-    last_label: Option<Arc<str>>,
+    labels: LabelRows,
 }
 
 impl ValidatorRows {
@@ -32,7 +33,7 @@ impl ValidatorRows {
         let key = row
             .optional(Column::Key, |cell| Ok(cell.bytes().ok()))?
             .flatten();
-        let label = row.optional(Column::Label, Cell::name)?;
+        self.labels.read(row, validator, records)?;
         if row.layout.table == Table::Validators {
             let record = record(row)?;
             match row.optional(Column::Epoch, Cell::whole)?.map(Height) {
@@ -56,16 +57,6 @@ impl ValidatorRows {
         records
             .keys
             .extend(key.map(|key| (Origin::new(file, place), validator, key)));
-        if let Some(label) = label {
-            let shared = self
-                .last_label
-                .take()
-                .filter(|last| **last == *label)
-                .unwrap_or_else(|| label.into());
-            records
-                .labels
-                .push((validator, self.last_label.insert(shared).clone()));
-        }
         Ok(())
     }
 
@@ -107,6 +98,7 @@ impl ValidatorRows {
         context: &Context,
         records: &mut Records,
     ) {
+        self.labels.finish(layout, records);
         if let Some(place) = self.last_place {
             let origin = Origin::new(
                 file,

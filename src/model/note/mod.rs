@@ -2,6 +2,7 @@
 
 mod churn;
 mod evidence;
+mod explain;
 mod export;
 mod finality;
 mod input;
@@ -17,6 +18,7 @@ use serde::ser::{Serialize, SerializeMap, Serializer};
 
 pub(crate) use churn::ChurnNote;
 pub(crate) use evidence::EvidenceNote;
+pub(crate) use explain::ExplainNote;
 pub(crate) use export::ExportNote;
 pub(crate) use finality::FinalityNote;
 pub(crate) use input::InputNote;
@@ -69,6 +71,7 @@ macro_rules! tables {
 tables! {
     Churn(ChurnNote),
     Evidence(EvidenceNote),
+    Explain(ExplainNote),
     Export(ExportNote),
     Finality(FinalityNote),
     Input(InputNote),

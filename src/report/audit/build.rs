@@ -63,6 +63,7 @@ pub(crate) fn of_findings(dump: &Dump, findings: &Findings) -> Report {
         undecided: undecided(findings, validators),
         links: Vec::new(),
         chain: Vec::new(),
+        diagnosis: None,
         votes: VotesRead {
             holes: Vec::from_iter(findings.coverage.voted.holes().iter().map(|(from, last)| {
                 Hole {

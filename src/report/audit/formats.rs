@@ -4,6 +4,7 @@ use std::io::{self, Write};
 
 use super::{Report, csv, dot, page, text};
 use crate::render::{Document, Format, Medium, Records, Render};
+use crate::report::explain::Story;
 use crate::report::wording::{remarks, with_notes};
 
 impl Render for Report {
@@ -17,10 +18,19 @@ impl Render for Report {
 
     fn document(&self, medium: Medium) -> Document {
         let document = Document::new(self.tone(), self.word(), self.finding());
+        let story = (self.diagnosis.as_deref()).map(|diagnosis| Story { diagnosis });
+        let more = "`finality-audit explain` on the same input tells more, and what would end it.";
         let document = match medium {
-            Medium::Terminal => document.sections(text::sections(self)),
+            Medium::Terminal => document
+                .lead(
+                    story
+                        .into_iter()
+                        .flat_map(|story| story.causes(3, medium).into_iter().chain([more.into()])),
+                )
+                .sections(text::sections(self)),
             Medium::Page => document
                 .facts(page::facts(self))
+                .sections(story.map(|story| story.section().aside([more.into()])))
                 .sections(page::sections(self)),
         };
         with_notes(document, &self.notes)

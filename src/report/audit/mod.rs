@@ -16,6 +16,7 @@ pub(crate) use build::of_findings;
 
 use crate::analysis::chain::Comparison;
 use crate::analysis::forks::Case;
+use crate::audit::explain::Diagnosis;
 use crate::model::Verdict;
 use crate::model::{
     Check, Checkpoint, Height, InputFile, Notes, Origin, Root, Stake, Status, ValidatorName,
@@ -46,6 +47,9 @@ pub struct Report {
     pub(crate) votes: VotesRead,
     pub(crate) network: Option<String>,
     pub(crate) inputs: Vec<InputFile>,
+    /// Why the branch that the votes favour is stalled, if it is.
+    #[serde(skip)]
+    pub(crate) diagnosis: Option<Box<Diagnosis>>,
     /// Parents before children.
     #[serde(skip)]
     pub(crate) tree: Vec<Node>,

@@ -113,6 +113,19 @@ impl Report {
         tone(self.status)
     }
 
+    /// The only fork, if its sides are hashes: then they are called A and B.
+    pub(crate) fn lettered_fork(&self) -> Option<&Fork> {
+        let is_hex = |fork: &&Fork| self.forks.len() == 1 && fork.left.root.hash().is_some();
+        self.forks.first().filter(is_hex)
+    }
+
+    /// Whether it can finalize again is no question for a chain that is plainly finalizing.
+    pub(crate) fn recovery_matters(&self) -> bool {
+        let is_plain = self.status == Status::Clean && self.stalls.is_empty();
+        !self.liveness.is_empty()
+            && (!is_plain || self.liveness.iter().any(|leaf| !leaf.can_recover))
+    }
+
     /// The verdict in one sentence.
     pub(crate) fn headline(&self) -> String {
         format!("{}: {}", self.word().to_uppercase(), self.finding())
@@ -129,6 +142,12 @@ impl Report {
         let held = self.finality_checked && self.is_complete();
         let (pairs, stall) = (count(self.undecided.len(), "pair"), self.ongoing_stall());
         let mut sentence = match (self.status, &self.forks[..]) {
+            (Status::Fork, [fork]) if self.lettered_fork().is_some() => format!(
+                "branches A and B finalized conflicting checkpoints, at {}s {} and {}, and {accused}",
+                self.height_noun(),
+                fork.left.height,
+                fork.right.height
+            ),
             (Status::Fork, [fork]) => format!(
                 "{} and {} conflict and are both finalized, and {accused}",
                 fork.left.short(),
@@ -298,8 +317,12 @@ impl Report {
         let split = fork.bound.as_ref().map_or_else(String::new, |bound| {
             format!(", on branches that part after {}", bound.reference.short())
         });
+        let [a, b] = match self.lettered_fork() {
+            Some(_) => [" (branch A)", " (branch B)"],
+            None => ["", ""],
+        };
         let mut story = vec![format!(
-            "{} and {} are both finalized{split}.",
+            "{}{a} and {}{b} are both finalized{split}.",
             fork.left.short(),
             fork.right.short()
         )];

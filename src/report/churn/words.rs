@@ -214,8 +214,12 @@ impl Forecast {
                 .iter()
                 .map(|policy| policy.decay.bound(*epoch));
             let cell = |bound: Stake| {
-                let share = format!("({})", percent(bound.0, self.total_stake.0));
-                format!("{} {share:>7}", self.amount(bound))
+                let share = percent(bound.0, self.total_stake.0);
+                match self.policies.len() {
+                    // More columns of amounts would not fit a screen.
+                    ..=2 => format!("{} {:>7}", self.amount(bound), format!("({share})")),
+                    _ => share,
+                }
             };
             [grouped(epoch)]
                 .into_iter()

@@ -357,23 +357,24 @@ impl Comparison {
         };
         let lines = [
             format!(
-                "By stake at {}, able alone to stall finality: {}; to finalize: {}.",
+                "What each could do, and not what it did; `explain` tells that. By stake at {}, able alone to stall finality: {}; to finalize: {}.",
                 self.head.short(),
                 able(|label| label.can_stall),
                 able(|label| label.can_finalize)
             ),
             format!(
-                "With the votes as cast, a link falls short without any one of: {}.",
+                "With the votes as cast, a link would fall short without any one of: {}.",
                 able(|label| label.links_lost > 0)
             ),
         ];
+        let could = |able: bool| Cell::from(if able { "could" } else { "could not" });
         let row = |label: &Label| {
             vec![
                 Cell::from(&label.label),
                 grouped(label.validators).into(),
                 percent(label.stake.0, label.total_stake.0).into(),
-                Cell::yes_or_no(label.can_stall),
-                Cell::yes_or_no(label.can_finalize),
+                could(label.can_stall),
+                could(label.can_finalize),
                 grouped(label.links_lost).into(),
             ]
         };
@@ -381,9 +382,9 @@ impl Comparison {
             "label",
             ">validators",
             ">stake",
-            "stalls",
-            "finalizes",
-            ">links lost",
+            "stall alone",
+            "finalize alone",
+            ">links that need it",
         ];
         Section::new("Labels")
             .text(lines)

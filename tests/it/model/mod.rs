@@ -1,5 +1,6 @@
 //! Holds the engine against a naive model, and checks the three theorems, on seeded worlds.
 
+mod explain;
 pub mod generate;
 mod losses;
 mod naive;

@@ -11,7 +11,7 @@ pub(in crate::report) fn facts(report: &Report) -> impl Iterator<Item = Fact> {
         Some(slashable(report)),
         culprits(report),
         longest_stall(report),
-        recovery(report),
+        recovery(report).filter(|_| report.recovery_matters()),
         Some(votes(report)),
     ];
     facts.into_iter().flatten()

@@ -121,7 +121,7 @@ pub(super) fn sections(report: &Report) -> Vec<Section> {
         Section::headed("undecided", "Undecided", unsettled)
             .figure_if(!undecided.is_empty(), &Unsettled { undecided }),
         Section::headed("recovery", "Recovery", "Can finality recover?")
-            .figure_if(!leaves.is_empty(), &Recovery { report, leaves }),
+            .figure_if(report.recovery_matters(), &Recovery { report, leaves }),
         Section::headed("chain", "What nodes recorded", "What nodes recorded")
             .figure_if(!chain.is_empty(), &Chain { report, chain }),
         Section::new("Inputs").figure(Figure::of(&Inputs { report, inputs })),
@@ -183,8 +183,4 @@ fn contents(input: &InputFile) -> String {
 
 fn finalized(report: &Report) -> String {
     text::latest(report, |node| node.finalized)
-}
-
-fn anchors(report: &Report) -> String {
-    some_of(report.anchors.iter().map(|anchor| anchor.short()), 8)
 }

@@ -2,7 +2,7 @@
 
 use super::branches::Branches;
 use crate::base::words::count;
-use crate::model::Height;
+use crate::model::{Checkpoint, Height};
 use crate::render::fit::{Percent, name};
 use crate::render::{Axis, Chart, Colour, Keep, Section, Series};
 use crate::report::audit::{Link, Report};
@@ -62,7 +62,7 @@ fn points<'a>(report: &'a Report, branches: &Branches) -> Option<Vec<Vec<Point<'
         (expected || link.is_some()).then_some(Point {
             height,
             link,
-            stalled: stalled[*at],
+            stalled: stalled[*at] && !link.is_some_and(|link| link.supermajority),
         })
     };
     let along = |branch: &Vec<usize>| branch.iter().filter_map(point).collect();
@@ -99,7 +99,13 @@ pub(super) fn section(report: &Report, branches: &Branches) -> Section {
 
 fn chart(report: &Report, branch: &[usize], points: &[Point], axis: Axis) -> Chart {
     let short = |at: usize| name(report.tree[at].checkpoint.short());
-    let mut title = format!("Branch to {}", short(branch[branch.len() - 1]));
+    let has = |side: &Checkpoint| branch.iter().any(|at| report.tree[*at].checkpoint == *side);
+    let letter = match report.lettered_fork() {
+        Some(fork) if has(&fork.left) => " A,",
+        Some(fork) if has(&fork.right) => " B,",
+        _ => "",
+    };
+    let mut title = format!("Branch{letter} to {}", short(branch[branch.len() - 1]));
     if let Some(parent) = report.tree[branch[0]].parent {
         title += &format!(", which parts after {}", short(parent));
     }
