@@ -102,7 +102,7 @@ impl<'a> Fields<'a> {
 
     /// `None` if the field is absent or null.
     pub(crate) fn optional(&self, field: &'static str) -> Parsed<Option<Value<'a>>> {
-        let found = self.pairs.iter().filter(|(key, _)| key.0 == field);
+        let found = self.pairs.iter().filter(|(key, _)| is_same(&key.0, field));
         let mut texts = found.map(|(_, value)| value.get());
         let text = texts.next();
         if texts.any(|other| Some(other) != text) {
@@ -191,6 +191,11 @@ impl<'a> Value<'a> {
         let text = item.get();
         Self { text, ..self }
     }
+}
+
+/// Keys are too short to be worth a call of `memcmp`.
+fn is_same(a: &str, b: &str) -> bool {
+    a.len() == b.len() && a.bytes().zip(b.bytes()).all(|(a, b)| a == b)
 }
 
 fn whole_number(text: &str) -> Option<u64> {

@@ -1,6 +1,6 @@
 //! What a block holds, and whether that is valid after its parent's chain.
 
-use foldhash::HashSet;
+use fixedbitset::FixedBitSet;
 
 use crate::model::Amount;
 use crate::protocols::format::{Block, Id};
@@ -21,7 +21,7 @@ pub(super) struct Body {
 #[derive(Clone, Default)]
 pub(super) struct Transactions {
     tip: Block,
-    included: HashSet<Name>,
+    included: FixedBitSet,
 }
 
 impl Transactions {
@@ -32,18 +32,18 @@ impl Transactions {
         bodies: &[Body],
         tip: Block,
         mut entered: impl FnMut(Name),
-    ) -> &HashSet<Name> {
+    ) -> &FixedBitSet {
         let common = tree.common(self.tip, tip);
         while self.tip != common {
             for tx in &bodies[self.tip.index()].txs {
-                self.included.remove(tx);
+                self.included.remove(tx.index());
             }
             self.tip = tree.parent(self.tip);
         }
         let mut block = tip;
         while block != common {
             for &tx in &bodies[block.index()].txs {
-                self.included.insert(tx);
+                self.included.grow_and_insert(tx.index());
                 entered(tx);
             }
             block = tree.parent(block);
@@ -67,5 +67,5 @@ pub(super) fn extends(
         cursor.of(tree, bodies, parent, drop),
         &bodies[block.index()],
     );
-    body.proof_ok && !body.txs.iter().any(|tx| included.contains(tx))
+    body.proof_ok && !body.txs.iter().any(|tx| included.contains(tx.index()))
 }

@@ -13,19 +13,33 @@ pub(super) struct Packets {
     peers: Vec<Vec<Node>>,
     /// For each node and each other, how many peers it met before that one. `STRANGER` if none.
     places: Vec<Vec<u16>>,
-    /// For each sender, and each of its messages, the number of its peers at each broadcast.
-    broadcasts: HashMap<(Node, Message), Broadcasts>,
-    /// Copies sent to one node alone, less those delivered.
-    balances: HashMap<(Node, Node, Message), i32>,
+    /// All about one message is kept together, so that a long trace stays as fast as a short one.
+    messages: HashMap<Message, Copies>,
+    /// The entries of all `balances`.
+    balanced: usize,
+}
+
+#[derive(Default)]
+struct Copies {
+    /// Each sender, its number of peers then, and how many times. Ascending.
+    broadcasts: Vec<(Node, u16, u32)>,
+    /// By sender and recipient: the copies sent to one node alone, less those delivered.
+    balances: HashMap<(Node, Node), i32>,
 }
 
 const STRANGER: u16 = u16::MAX;
 
-#[derive(Default)]
-struct Broadcasts {
-    /// The last number of peers, and how many broadcasts went to that many.
-    last: (u16, u32),
-    earlier: Vec<(u16, u32)>,
+impl Copies {
+    /// The copies that `from` broadcast to the peer that it met after `place` others.
+    fn broadcast(&self, from: Node, place: u16) -> i32 {
+        let first = self
+            .broadcasts
+            .partition_point(|sent| (sent.0, sent.1) <= (from, place));
+        let sent = self.broadcasts[first..]
+            .iter()
+            .take_while(|sent| sent.0 == from);
+        sent.map(|sent| sent.2 as i32).sum()
+    }
 }
 
 impl Packets {
@@ -34,8 +48,8 @@ impl Packets {
         let mut packets = Self {
             peers: vec![Vec::new(); size],
             places: vec![vec![STRANGER; size]; size],
-            broadcasts: HashMap::default(),
-            balances: HashMap::default(),
+            messages: HashMap::default(),
+            balanced: 0,
         };
         let all = Vec::from_iter(model.header.nodes());
         for &node in &all {
@@ -64,44 +78,46 @@ impl Packets {
         is_new
     }
 
+    /// The copies that were broadcast to `to`, and the balance to add to them.
+    fn copies(&mut self, from: Node, to: Node, message: Message) -> (i32, &mut i32) {
+        let copies = self.messages.entry(message).or_default();
+        let broadcast = copies.broadcast(from, self.places[from.index()][to.index()]);
+        let balance = copies.balances.entry((from, to)).or_insert_with(|| {
+            self.balanced += 1;
+            0
+        });
+        (broadcast, balance)
+    }
+
     pub(super) fn send(&mut self, from: Node, to: Node, message: Message) {
-        *self.balances.entry((from, to, message)).or_default() += 1;
+        *self.copies(from, to, message).1 += 1;
     }
 
     pub(super) fn broadcast(&mut self, from: Node, message: Message) {
         let peers = self.peers(from).len() as u16;
-        let sent = self.broadcasts.entry((from, message)).or_default();
-        if sent.last.0 != peers {
-            let last = std::mem::replace(&mut sent.last, (peers, 0));
-            sent.earlier.extend((last.1 > 0).then_some(last));
+        let all = &mut self.messages.entry(message).or_default().broadcasts;
+        match all.binary_search_by_key(&(from, peers), |sent| (sent.0, sent.1)) {
+            Ok(at) => all[at].2 += 1,
+            Err(at) => all.insert(at, (from, peers, 1)),
         }
-        sent.last.1 += 1;
-    }
-
-    fn broadcast_to(&self, from: Node, to: Node, message: Message) -> i32 {
-        let place = self.places[from.index()][to.index()];
-        let sent = self.broadcasts.get(&(from, message)).into_iter();
-        let sent = sent.flat_map(|sent| sent.earlier.iter().chain([&sent.last]));
-        sent.filter(|(peers, _)| place < *peers)
-            .map(|(_, times)| *times as i32)
-            .sum()
     }
 
     pub(super) fn is_in_flight(&self, from: Node, to: Node, message: Message) -> bool {
-        self.broadcast_to(from, to, message) + self.balances.get(&(from, to, message)).unwrap_or(&0)
-            > 0
+        self.messages.get(&message).is_some_and(|copies| {
+            let balance = copies.balances.get(&(from, to)).unwrap_or(&0);
+            copies.broadcast(from, self.places[from.index()][to.index()]) + balance > 0
+        })
     }
 
     /// Removes one copy. False if there is none.
     pub(super) fn take(&mut self, from: Node, to: Node, message: Message) -> bool {
-        let broadcast = self.broadcast_to(from, to, message);
-        let balance = self.balances.entry((from, to, message)).or_default();
+        let (broadcast, balance) = self.copies(from, to, message);
         let is_there = broadcast + *balance > 0;
         *balance -= i32::from(is_there);
         is_there
     }
 
     pub(super) fn len(&self) -> usize {
-        self.balances.len()
+        self.balanced
     }
 }

@@ -43,7 +43,7 @@ impl Local {
         let included =
             self.ledger_transactions
                 .of(&model.tree, &model.bodies, self.forest.ledger, entered);
-        self.unpruned.retain(|tx| included.contains(tx));
+        self.unpruned.retain(|tx| included.contains(tx.index()));
         self.unpruned.clone()
     }
 
