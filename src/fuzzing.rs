@@ -3,8 +3,6 @@
 use std::io;
 use std::path::PathBuf;
 
-use clap::ValueEnum;
-
 use crate::audit::slashings;
 use crate::audit::{AuditedDump, Settings};
 use crate::base::error::Result;
@@ -50,7 +48,7 @@ pub fn audit_dump(inputs: &[PathBuf]) -> Result<()> {
     let AuditedDump { dump, findings } = &audited;
     slashings::export(findings, &dump.validators, dump.registry());
     let report = Report::of(&audited)?;
-    render(Format::value_variants(), |format, out| {
+    render(<Report as crate::render::Render>::FORMATS, |format, out| {
         crate::render::write(&report, format, out, false)
     });
     Ok(())
@@ -63,7 +61,7 @@ pub fn audit_dump(inputs: &[PathBuf]) -> Result<()> {
 pub fn audit_logs(inputs: &[PathBuf]) -> Result<()> {
     if let Some(logs) = protocols::Selection::of(&source::list(inputs)?)? {
         let audit = protocols::audit(&logs, &Default::default())?;
-        render(Format::value_variants(), |format, out| {
+        render(<Report as crate::render::Render>::FORMATS, |format, out| {
             crate::render::write(&audit, format, out, false)
         });
     }

@@ -29,17 +29,35 @@
 //! assert_eq!(report.verdict(), Verdict::Fork);
 //! assert!(report.is_complete());
 //!
-//! let json = serde_json::to_value(&report)?;
-//! assert_eq!(json["forks"][0]["case"], "double");
+//! let fork = report.forks().next().unwrap();
+//! assert_eq!(fork.offence, Some(finality_audit::Offence::DoubleVote));
+//! assert_eq!(serde_json::to_value(&report)?["forks"][0]["case"], "double");
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+//!
+//! The other questions start from an [`Audit`] too, which says what to read.
+//!
+//! | Builder | Result | Question |
+//! |---|---|---|
+//! | [`Explain`] | [`Explanation`] | Why is finality stalled? |
+//! | [`WhatIf`] | [`Comparison`] | Would finality have held without these validators? |
+//! | [`Recover`] | [`Recovery`] | Which votes finalize again? |
+//! | [`Churn`] | [`Forecast`] | How much churn is safe? |
+//! | [`Batch`] | [`BatchReport`] | Which of these dumps are in trouble? |
+//! | [`ProtocolRun`] | [`ProtocolReport`], [`Verification`] | What do the logs or the trace of another protocol show? |
+//!
+//! The default features are `cli`, the binary, and `node`, its Beacon API client. The library needs
+//! neither: turn them off with `default-features = false`.
 
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
+// What only the command line calls is checked in the default build.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 mod analysis;
 mod audit;
 mod base;
+#[cfg(feature = "cli")]
 mod cli;
 mod ethereum;
 #[cfg(fuzzing)]
@@ -47,6 +65,7 @@ pub mod fuzzing;
 mod input;
 mod library;
 mod model;
+#[cfg(feature = "node")]
 mod node;
 mod protocols;
 mod render;
@@ -55,8 +74,14 @@ mod simulate;
 mod summary;
 
 pub use base::error::Error;
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::run as run_command_line;
-pub use library::Audit;
+pub use library::{
+    Audit, Batch, BatchReport, Breach, Cause, Churn, Comparison, Explain, Explanation, Forecast,
+    Fork, IllegalStep, Link, Liveness, Note, Offence, Policy, ProtocolReport, ProtocolRun, Recover,
+    Recovery, Stall, Turnout, Undecided, Verification, WhatIf,
+};
 pub use model::{Checkpoint, DoubleVoteRule, Status, Verdict};
+pub use protocols::Ties;
 pub use report::{Offender, Report};

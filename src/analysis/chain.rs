@@ -13,7 +13,7 @@ use crate::model::{
     StakeBook, Stakes, Voters,
 };
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, schemars::JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Agreement {
     /// The votes show what was recorded.
@@ -26,12 +26,18 @@ pub(crate) enum Agreement {
     Flagged,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, schemars::JsonSchema)]
 pub(crate) struct Comparison {
     pub checkpoint: Checkpoint,
+    /// The most that a state or node recorded of it. Null if nothing.
     pub recorded: Option<RecordedAs>,
+    /// The most that the votes show. Null if nothing.
     pub by_votes: Option<RecordedAs>,
+    /// `confirmed`: the votes show what was recorded. `explained`: they differ in an ordinary way.
+    /// `not_covered`: the dump cannot tell. `flagged`: the votes fall short by the chain's own rules,
+    /// which makes the report incomplete.
     pub agreement: Agreement,
+    /// Why, in a sentence.
     pub explanation: &'static str,
     #[serde(flatten)]
     pub origin: Option<Origin>,

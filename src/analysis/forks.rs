@@ -11,7 +11,7 @@ use crate::base::limits;
 use crate::model::note::FinalityNote;
 use crate::model::{CheckpointId, Cursor, Height, Notes, Stake, Stakes, Tree, VoterSet};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, schemars::JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Case {
     Double,

@@ -30,6 +30,8 @@ pub(crate) struct Question<'a> {
     /// Each is tried with each of `activations`. An empty list stands for the rules' own rate.
     pub exits: &'a [Stake],
     pub activations: &'a [Stake],
+    /// It adds to both. By default, the rules' own.
+    pub consolidation: Option<Stake>,
 }
 
 /// A curve for each policy.
@@ -47,7 +49,7 @@ pub(crate) struct Projection {
 }
 
 /// `is_within_weak_subjectivity_period`.
-#[derive(Serialize)]
+#[derive(Serialize, schemars::JsonSchema)]
 pub(crate) struct CheckpointAge {
     pub epoch: Height,
     /// The last epoch of its period.
@@ -192,9 +194,10 @@ impl Projection {
                 }
             });
         let limits = rules.limits(set);
+        let consolidation = question.consolidation.unwrap_or(limits.consolidation);
         let rates = |given: &[Stake], own: Stake| match given {
-            [] => vec![own + limits.consolidation],
-            given => given.to_vec(),
+            [] => vec![own + consolidation],
+            given => given.iter().map(|rate| *rate + consolidation).collect(),
         };
         let mut decays = Vec::new();
         for exit in rates(question.exits, limits.exit) {
@@ -251,12 +254,13 @@ fn remark(question: &Question, projection: &Projection, network: &Network, notes
         }
     }
     let defaults = [question.exits, question.activations].map(<[_]>::is_empty);
-    if defaults.contains(&true) && limits.consolidation > Stake::ZERO {
+    let consolidation = question.consolidation.unwrap_or(limits.consolidation);
+    if consolidation > Stake::ZERO {
         notes.add(ChurnNote::ConsolidationCounted {
-            rate: limits.consolidation.display(unit),
+            rate: consolidation.display(unit),
         });
     }
-    if defaults.contains(&false) {
+    if defaults.contains(&false) || question.consolidation.is_some() {
         notes.add(ChurnNote::PeriodOfRules {
             rules: rules.fork.title(),
         });

@@ -13,7 +13,7 @@ use crate::model::note::PlanNote;
 use crate::model::{Checkpoint, CheckpointId, Height, Notes, Stake, Stakes};
 
 /// Each number of epochs counts from `first_missed`, and is absent if that side has no stake.
-#[derive(Serialize)]
+#[derive(Serialize, schemars::JsonSchema)]
 pub(crate) struct Estimate {
     pub head: Checkpoint,
     pub first_missed: Height,

@@ -22,7 +22,7 @@ use crate::model::{
 use crate::summary::{Draft, Evidence, Facts, Kept, Link, Packed, Standing};
 
 /// What went into a summary.
-#[derive(Serialize)]
+#[derive(Serialize, schemars::JsonSchema)]
 pub(crate) struct Contents {
     pub heights: HeightRange,
     pub double_vote: DoubleVoteRule,

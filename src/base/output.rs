@@ -9,7 +9,8 @@ use parking_lot::Mutex;
 use super::error::{Error, Result};
 
 /// The forms that a result can take.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 pub(crate) enum Format {
     Text,
     Json,

@@ -10,11 +10,11 @@ use super::output::Output;
 use super::tell;
 use crate::base::error::Result;
 use crate::base::words;
-use crate::library::batch::{self, Reports};
+use crate::library::{self, Reports};
 use crate::render::{Format, Render};
 use crate::report::batch::Batch;
 
-/// Audit each subfolder or file of a folder as its own dump, and give a row for each
+/// Audit each subfolder or file of some folders as its own dump, and give a row for each
 #[derive(Args, Debug)]
 #[command(after_help = "Example:
   finality-audit batch runs/ --format json --fail-on fork
@@ -22,9 +22,9 @@ use crate::report::batch::Batch;
 
 --format json is JSON Lines. A broken dump gets a row with its error, and the exit code is 2.")]
 pub(super) struct Arguments {
-    /// A folder of dumps and protocol logs
-    #[arg(value_name = "DIR")]
-    folder: PathBuf,
+    /// Folders of dumps, and protocol logs
+    #[arg(required = true, value_name = "INPUT")]
+    inputs: Vec<PathBuf>,
     #[command(flatten)]
     output: Output,
     /// Keep each full report here, as NAME.json, or as NAME.html with --format html
@@ -37,17 +37,24 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
-    let Arguments { folder, output, .. } = arguments;
-    output.check(Batch::FORMATS, &[])?;
-    let (settings, dumps) = (arguments.dump.settings()?, batch::list(folder)?);
-    output.check(Batch::FORMATS, &dumps)?;
-    let reports = arguments.reports.as_deref().map(|folder| Reports {
+    let Arguments { inputs, output, .. } = arguments;
+    let reports = arguments.reports.clone().map(|folder| Reports {
         folder,
         as_pages: output.format == Format::Html,
-        index: output.file().map(PathBuf::as_path),
+        index: output.file().cloned(),
     });
-    let batch = batch::audit_each(folder, &dumps, &settings, reports)?;
+    let batch = library::Batch {
+        dumps: arguments.dump.audit(inputs)?,
+        reports,
+    };
+    let dumps = batch.list()?.into_iter().flatten().map(|dump| dump.path);
+    output.check(Batch::FORMATS, &Vec::from_iter(dumps))?;
+    let batch = batch.run()?.0;
     output.show(&batch)?;
+    batch
+        .1
+        .iter()
+        .for_each(|remark| tell(&format!("note: {remark}")));
     let broken = batch.0.iter().filter(|row| row.error.is_some());
     let broken = Vec::from_iter(broken.map(|row| &row.dump));
     if !broken.is_empty() {

@@ -51,6 +51,10 @@ pub(super) struct DumpOptions {
 }
 
 impl DumpOptions {
+    pub(super) fn audit(&self, inputs: &[std::path::PathBuf]) -> Result<crate::Audit> {
+        Ok(crate::Audit::of(inputs, self.settings()?))
+    }
+
     pub(super) fn settings(&self) -> Result<Settings> {
         let network = self
             .network

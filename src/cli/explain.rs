@@ -7,10 +7,10 @@ use clap::Args;
 use super::dump::DumpOptions;
 use super::outcome::Exit;
 use super::output::Output;
-use crate::analysis::explain::classes::Class;
+
 use crate::audit::explain::Question;
 use crate::base::error::Result;
-use crate::library;
+use crate::library::Explain;
 use crate::model::{HeightRange, Pointer};
 use crate::render::Render;
 use crate::report::explain::Explanation;
@@ -60,20 +60,12 @@ pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
         by: arguments.by.clone(),
         heights: arguments.heights,
     };
-    let lists = [
-        (&arguments.absent, &Class::ALL[3..]),
-        (&arguments.off_target, &Class::ALL[1..]),
-    ];
-    let lists = Vec::from_iter(
-        lists
-            .iter()
-            .filter_map(|(path, classes)| Some((path.as_deref()?, *classes))),
-    );
-    output.show(&library::explain(
-        inputs,
-        &arguments.dump.settings()?,
-        &question,
-        &lists,
-    )?)?;
+    let lists = [arguments.absent.clone(), arguments.off_target.clone()];
+    let explain = Explain {
+        dump: arguments.dump.audit(inputs)?,
+        question,
+        lists,
+    };
+    output.show(&explain.run()?.0)?;
     Ok(Exit::Done)
 }

@@ -11,6 +11,7 @@ use super::output::Output;
 use super::tell;
 use crate::base::error::{Error, Result};
 use crate::base::limits;
+use crate::library::Tabular;
 use crate::node::client::{Address, Mirror};
 use crate::node::fetch::receipt::Receipt;
 use crate::node::fetch::{Epochs, Request, fetch};
@@ -123,3 +124,6 @@ fn from_xatu(arguments: &Arguments, network: &str, days: xatu::Days) -> Result<E
         Err(Error::usage(format!("the dump is incomplete: {why}")))
     })
 }
+
+impl Tabular for Receipt<'_> {}
+impl Tabular for xatu::Receipt {}

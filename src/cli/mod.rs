@@ -12,6 +12,7 @@ mod node;
 mod outcome;
 mod output;
 mod recover;
+mod results;
 mod settlement;
 mod simulate;
 mod simulate_protocol;
@@ -24,7 +25,7 @@ mod what_if;
 use std::io::Write;
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::base::error::{Error, Result};
 use crate::base::escape;
@@ -68,11 +69,33 @@ enum Command {
     Completions {
         shell: clap_complete::Shell,
     },
+    /// Write a man page for each subcommand
+    #[command(after_help = "Example:
+  finality-audit man ~/.local/share/man/man1")]
+    Man {
+        #[arg(value_name = "DIR")]
+        folder: std::path::PathBuf,
+    },
+    /// Print the JSON Schema of a subcommand's result
+    #[command(
+        after_help = "Later versions may add keys to any object, so ignore those that you do not know.
+
+Example:
+  finality-audit schema audit"
+    )]
+    Schema {
+        #[arg(value_parser = clap::builder::PossibleValuesParser::new(results::ALL.iter().map(|printed| printed.name)))]
+        result: String,
+    },
 }
 
 /// Runs the `finality-audit` binary. Not part of the library's interface.
 pub fn run() -> ExitCode {
-    let cli = Cli::parse();
+    let matches = command().get_matches();
+    let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+    results::warning(&matches)
+        .iter()
+        .for_each(|warning| tell(warning));
     // Without the handler an interrupt still ends the process, and leaves only a hidden file.
     let _ = ctrlc::set_handler(|| {
         if !crate::base::interrupt::request() {
@@ -94,6 +117,10 @@ pub fn run() -> ExitCode {
     })
 }
 
+fn command() -> clap::Command {
+    results::offer_what_works(Cli::command())
+}
+
 fn dispatch(cli: Cli) -> Result<Exit> {
     rayon::ThreadPoolBuilder::new()
         .num_threads(cli.threads.map_or(0, usize::from))
@@ -113,9 +140,28 @@ fn dispatch(cli: Cli) -> Result<Exit> {
         Command::Verify(command) => command.run(),
         Command::Settlement(command) => command.run(),
         Command::Simulate(arguments) => simulate::run(&arguments),
+        Command::Man { folder } => {
+            crate::base::output::create_folder(&folder)?;
+            let mut command = command().disable_help_subcommand(true);
+            command.build();
+            for page in command.get_subcommands().chain([&command]) {
+                let page = clap_mangen::Man::new(page.clone());
+                crate::base::output::write_file(&folder.join(page.get_filename()), |out| {
+                    page.render(out)
+                })?;
+            }
+            Ok(Exit::Done)
+        }
+        Command::Schema { result } => {
+            let mut chosen = results::ALL.iter().filter(|printed| printed.name == result);
+            output::print(false, |out| {
+                chosen.try_for_each(|printed| writeln!(out, "{:#}", (printed.schema)()))
+            })
+            .map(|()| Exit::Done)
+        }
         Command::Completions { shell } => {
             let mut script = Vec::new();
-            clap_complete::generate(shell, &mut Cli::command(), "finality-audit", &mut script);
+            clap_complete::generate(shell, &mut command(), "finality-audit", &mut script);
             output::print(false, |out| out.write_all(&script)).map(|()| Exit::Done)
         }
     }

@@ -1,4 +1,4 @@
-//! `--format` and `-o`, shared by every subcommand that prints a result.
+//! `--format`, `-o` and `--tables`, shared by every subcommand that prints a result.
 
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -8,6 +8,7 @@ use clap::Args;
 
 use crate::base::error::{Error, Result};
 use crate::base::output::{self, Format};
+use crate::library::Tabular;
 use crate::render::{self, Render};
 
 #[derive(Args, Debug)]
@@ -18,6 +19,9 @@ pub(super) struct Output {
     /// Write the result here instead of to standard output
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
+    /// Also write each list of the result as a tidy CSV table in this folder
+    #[arg(long, value_name = "DIR")]
+    tables: Option<PathBuf>,
 }
 
 impl Output {
@@ -30,6 +34,9 @@ impl Output {
                 "this result has no {asked} form; --format takes {names}"
             )));
         }
+        self.tables
+            .iter()
+            .try_for_each(|folder| output::keep_outside(folder, inputs))?;
         self.file()
             .map_or(Ok(()), |path| output::protect_inputs(path, inputs))
     }
@@ -39,7 +46,10 @@ impl Output {
     }
 
     /// Writes the result, and to standard error what its format has no room for.
-    pub(super) fn show(&self, result: &impl Render) -> Result<()> {
+    pub(super) fn show(&self, result: &(impl Render + Tabular)) -> Result<()> {
+        self.tables
+            .iter()
+            .try_for_each(|folder| result.write_tables(folder))?;
         self.write(|out, colour| render::write(result, self.format, out, colour))?;
         if matches!(self.format, Format::Csv | Format::Dot) {
             result.remarks().iter().for_each(|line| super::tell(line));

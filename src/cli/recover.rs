@@ -8,7 +8,7 @@ use super::dump::DumpOptions;
 use super::outcome::Exit;
 use super::output::Output;
 use crate::base::error::Result;
-use crate::library;
+use crate::library::Recover;
 use crate::model::Pointer;
 use crate::render::Render;
 use crate::report::recovery::Recovery;
@@ -16,7 +16,7 @@ use crate::report::recovery::Recovery;
 /// Plan the votes that finalize again with no one slashed, or tell who is locked out
 #[derive(Args, Debug)]
 #[command(after_help = "Example:
-  finality-audit recover data/stall --out plan
+  finality-audit recover data/stall --plan plan
   finality-audit audit data/stall plan
 
 Exits with 1 if there is no plan.")]
@@ -28,8 +28,8 @@ pub(super) struct Arguments {
     #[arg(long, value_name = "ROOT:HEIGHT")]
     head: Option<Pointer>,
     /// Write the plan's tables to this new or empty folder
-    #[arg(long, value_name = "DIR")]
-    out: Option<PathBuf>,
+    #[arg(long, alias = "out", value_name = "DIR")]
+    plan: Option<PathBuf>,
     #[command(flatten)]
     output: Output,
     #[command(flatten)]
@@ -40,12 +40,18 @@ pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
     let Arguments {
         inputs,
         head,
-        out,
+        plan,
         output,
         dump,
     } = arguments;
     output.check(Recovery::FORMATS, inputs)?;
-    let recovery = library::recover(inputs, &dump.settings()?, head.as_ref(), out.as_deref())?;
+    let recovery = Recover {
+        dump: dump.audit(inputs)?,
+        head: head.clone(),
+        plan: plan.clone(),
+    }
+    .run()?
+    .0;
     output.show(&recovery)?;
     Ok(if recovery.can_recover {
         Exit::Done

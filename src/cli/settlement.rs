@@ -7,7 +7,7 @@ use super::output::Output;
 use super::values::share;
 use crate::base::error::{Error, Result};
 use crate::protocols::settlement::{Depths, Question, Resource};
-use crate::render::{self, Render};
+use crate::render::Render;
 
 /// Tell how deep a block of a longest-chain protocol must be, given the adversary's share
 #[derive(Args, Debug)]
@@ -49,8 +49,7 @@ impl Settlement {
             seed: self.seed,
         };
         let depths = question.depths(&self.adversary, &self.risk);
-        self.output
-            .write(|out, colour| render::write(&depths, self.output.format, out, colour))?;
+        self.output.show(&depths)?;
         Ok(Exit::Done)
     }
 }

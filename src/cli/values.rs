@@ -12,7 +12,7 @@ pub(super) enum ValueError {
     Number(#[from] DecimalError),
     #[error("it must be more than 0")]
     Zero,
-    #[error("commas part the rates of a sweep; write 1024, not 1,024")]
+    #[error("commas part the values of a sweep; write 1024, not 1,024")]
     GroupedRate,
     #[error("{0} is more than all the stake; a share is at most 100%")]
     AboveAll(String),
@@ -43,10 +43,24 @@ pub(super) fn positive(text: &str) -> Result<u64> {
     number.ok_or(ValueError::Zero)
 }
 
-/// In ETH.
-pub(super) fn total(text: &str) -> Result<Stake> {
-    let gwei = Some(number::decimal(&ungrouped(text), 9)?).filter(|gwei| *gwei > 0);
-    gwei.map(Stake::from).ok_or(ValueError::Zero)
+pub(super) type Totals = Vec<Stake>;
+
+/// In ETH: one number whose thousands are set apart, or else a list.
+pub(super) fn totals(text: &str) -> Result<Totals> {
+    let total = |text: &str| {
+        let gwei = Some(number::decimal(text.trim(), 9)?).filter(|gwei| *gwei > 0);
+        gwei.map(Stake::from).ok_or(ValueError::Zero)
+    };
+    let text = ungrouped(text);
+    // Part of a grouped number, as in 33,554,432.5 or in a list of such numbers.
+    if text
+        .split(',')
+        .skip(1)
+        .any(|part| part.split('.').next().is_some_and(|whole| whole.len() == 3))
+    {
+        return Err(ValueError::GroupedRate);
+    }
+    text.split(',').map(total).collect()
 }
 
 /// In ETH, as one of a list.

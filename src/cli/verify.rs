@@ -8,9 +8,9 @@ use super::chains::ChainOptions;
 use super::outcome::Exit;
 use super::output::Output;
 use crate::base::error::Result;
-use crate::base::source;
-use crate::protocols::{self, Verification};
-use crate::render::{self, Render};
+use crate::library::ProtocolRun;
+use crate::protocols::Verification;
+use crate::render::Render;
 
 /// Replay a Streamlet, Jolteon, Toychain or proof-of-stake trace, and name its first illegal step
 #[derive(Args, Debug)]
@@ -36,13 +36,13 @@ impl Verify {
     pub(super) fn run(self) -> Result<Exit> {
         let inputs = [self.trace];
         self.output.check(Verification::FORMATS, &inputs)?;
-        let result = protocols::verify(
-            &source::list(&inputs)?,
-            self.node.as_deref(),
-            &self.chains.options(),
-        )?;
-        self.output
-            .write(|out, colour| render::write(&result, self.output.format, out, colour))?;
+        let run = ProtocolRun {
+            inputs: inputs.into(),
+            options: self.chains.options(),
+            node: self.node,
+        };
+        let result = run.verify()?.0;
+        self.output.show(&result)?;
         Ok(if result.valid {
             Exit::Done
         } else {

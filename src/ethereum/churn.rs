@@ -28,7 +28,7 @@ pub(crate) struct ActiveSet {
 }
 
 /// Gwei in each epoch.
-#[derive(Clone, Copy, Debug, Serialize)]
+#[derive(Clone, Copy, Debug, Serialize, schemars::JsonSchema)]
 pub(crate) struct Limits {
     pub exit: Stake,
     pub activation: Stake,

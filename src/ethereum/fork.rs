@@ -2,7 +2,10 @@
 
 use serde::{Serialize, Serializer};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, clap::ValueEnum)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, clap::ValueEnum, schemars::JsonSchema,
+)]
+#[schemars(rename = "Rules", rename_all = "lowercase")]
 pub(crate) enum Fork {
     Phase0,
     Altair,

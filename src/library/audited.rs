@@ -16,7 +16,7 @@ use crate::render::{Document, Format, Medium, Records, Render};
 use crate::report::Report;
 use crate::report::batch::Outline;
 
-#[derive(Serialize)]
+#[derive(Serialize, schemars::JsonSchema)]
 #[serde(untagged)]
 pub(crate) enum Audited {
     Gasper(Box<Report>),
@@ -112,7 +112,8 @@ impl Audited {
             total_stake: found.total_stake,
             double_proposals: 0,
             stalls: 0,
-            in_gwei: false,
+            unit: "stake",
+            is_without_votes: false,
         }
     }
 }

@@ -105,18 +105,37 @@ impl Audit {
     /// # Errors
     /// If an input cannot be read, is malformed or contradicts another. An offence is no error.
     pub fn run(&self) -> Result<Report> {
-        let mut settings = self.settings.clone();
-        settings.input.network = self
-            .network
-            .as_deref()
-            .map(Network::from_flag)
-            .transpose()?;
-        let sources = source::list(&self.inputs)?;
-        let mut files = Files::read(&sources, &settings.input)?;
-        if !self.given.is_empty() || self.inputs.is_empty() {
-            files.give(self.records(&files.validators)?)?;
+        Report::of(&self.examine()?)
+    }
+
+    pub(crate) fn of(inputs: &[PathBuf], settings: Settings) -> Self {
+        Self {
+            inputs: inputs.to_vec(),
+            settings,
+            ..Self::default()
         }
-        Report::of(&AuditedDump::examine(files, &settings)?)
+    }
+
+    pub(super) fn inputs(&self) -> &[PathBuf] {
+        &self.inputs
+    }
+
+    pub(super) fn settings(&self) -> Result<Settings> {
+        let mut settings = self.settings.clone();
+        if let Some(name) = &self.network {
+            settings.input.network = Some(Network::from_flag(name)?);
+        }
+        Ok(settings)
+    }
+
+    pub(super) fn examine(&self) -> Result<AuditedDump> {
+        let (settings, sources) = (self.settings()?, source::list(&self.inputs)?);
+        if self.given.is_empty() && !self.inputs.is_empty() {
+            return AuditedDump::of(&sources, &settings);
+        }
+        let mut files = Files::read(&sources, &settings.input)?;
+        files.give(self.records(&files.validators)?)?;
+        AuditedDump::examine(files, &settings)
     }
 
     fn give(mut self, row: Given) -> Self {

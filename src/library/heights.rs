@@ -12,7 +12,7 @@ use crate::input::{Files, Options};
 use crate::model::{Height, Spans};
 
 /// A run is its first and its last number.
-#[derive(Default, Serialize)]
+#[derive(Default, Serialize, schemars::JsonSchema)]
 pub(crate) struct FileHeights {
     file: Arc<str>,
     /// The targets of its votes.

@@ -64,7 +64,19 @@ impl Serialize for Root {
 }
 
 /// On Ethereum, the epoch.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Hash,
+    Serialize,
+    schemars::JsonSchema,
+)]
 pub(crate) struct Height(pub u64);
 
 impl Height {
@@ -85,7 +97,7 @@ impl fmt::Display for Height {
 }
 
 /// A root and a height, written `ROOT:HEIGHT`. Checkpoints sort by height first.
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, schemars::JsonSchema)]
 pub struct Checkpoint {
     pub(crate) root: Root,
     pub(crate) height: Height,
@@ -158,7 +170,7 @@ pub(crate) struct Recorded {
     pub origin: Origin,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, schemars::JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum RecordedAs {
     Justified,

@@ -8,8 +8,9 @@ use serde::Serialize;
 use super::Root;
 
 /// One file that was read.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, schemars::JsonSchema)]
 pub(crate) struct InputFile {
+    /// Its path, `standard input`, or `memory` for rows given to the library.
     pub file: Arc<str>,
     /// How many of each thing it held, by a singular noun.
     pub records: BTreeMap<&'static str, u64>,

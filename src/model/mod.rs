@@ -16,6 +16,7 @@ mod paged;
 mod pointer;
 mod proposal;
 mod registry;
+mod schemas;
 mod skeleton;
 mod spans;
 mod stake;

@@ -8,7 +8,7 @@ use serde::Serialize;
 use crate::base::error::Place;
 
 /// Where something was read.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, schemars::JsonSchema)]
 pub(crate) struct Origin {
     pub file: Arc<str>,
     #[serde(flatten)]

@@ -9,7 +9,7 @@ use super::Height;
 use crate::base::words;
 
 /// `A..B`, which includes A and not B, and is not empty.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, schemars::JsonSchema)]
 pub(crate) struct HeightRange {
     pub start: Height,
     pub end: Height,

@@ -10,7 +10,7 @@ use super::proposal::Proposal;
 use super::{Checkpoint, Hash, Origin, Places, Root, ValidatorId};
 
 /// When two votes for one target height count as different.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, schemars::JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum DoubleVoteRule {
@@ -32,16 +32,22 @@ impl DoubleVoteRule {
 }
 
 /// What a vote says. The order puts votes for one link side by side.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, schemars::JsonSchema)]
 pub(crate) struct VoteData {
+    /// The checkpoint that it takes as justified.
     pub source: Checkpoint,
+    /// The checkpoint that it votes for.
     pub target: Checkpoint,
+    /// Its slot, if known.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub slot: Option<u64>,
+    /// The `index` that was signed, if known. Since Electra that is not the committee's.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub index: Option<u64>,
+    /// The block that it saw as the head, if known.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub head: Option<Root>,
+    /// The root that was signed, if known.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub signing_root: Option<Root>,
 }

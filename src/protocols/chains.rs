@@ -9,8 +9,10 @@ use super::format::{Block, Header, Node};
 use super::tree::Tree;
 use crate::base::words;
 
-/// A chain for each of some nodes. Only the tips are held: the chains are spelled out as they are written.
-#[derive(Debug)]
+/// A chain for each of some nodes.
+// Only the tips are held: the chains are spelled out as they are written.
+#[derive(Debug, schemars::JsonSchema)]
+#[schemars(with = "std::collections::BTreeMap<String, Vec<String>>")]
 pub(crate) struct Chains {
     tree: Arc<Tree>,
     tips: Vec<(Arc<str>, Block)>,
@@ -51,15 +53,15 @@ impl Chains {
     pub(crate) fn in_words(&self) -> impl Iterator<Item = String> {
         let groups = self.by_tip();
         groups.into_iter().map(|(tip, nodes)| {
-            let (tree, nodes) = (&self.tree, words::some_of(nodes, 8));
+            let (tree, nodes) = (&self.tree, words::some_of(nodes, 4));
             let length = tree.height(tip) + u64::from(self.with_genesis);
-            let last = (0..length.min(5))
+            let last = (0..length.min(3))
                 .rev()
                 .map(|back| tree.ancestor(tip, tree.height(tip) - back));
             let last = Vec::from_iter(last.map(|block| &**tree.name(block))).join(" → ");
             match length {
                 0 => format!("{nodes}: none"),
-                1..=5 => format!("{nodes}: {last}"),
+                1..=3 => format!("{nodes}: {last}"),
                 _ => format!("{nodes}: … → {last} ({} blocks)", words::grouped(length)),
             }
         })

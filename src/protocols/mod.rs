@@ -29,12 +29,13 @@ use std::path::Path;
 use crate::base::error::Result;
 use crate::base::output;
 
-pub(crate) use protocol::{Protocol, Ties};
+pub(crate) use protocol::Protocol;
+pub use protocol::Ties;
 
 pub(crate) use report::{Audit, Verification};
 pub(crate) use run::{Options, audit, verify};
 use simulation::{Settings, Stage};
-pub(crate) use sources::Selection;
+pub(crate) use sources::{Selection, logs_of_several_protocols};
 
 /// Writes `log.jsonl` and `trace.jsonl` into `folder`, which exists. False if the run left the
 /// formal model, so that the trace stops early.

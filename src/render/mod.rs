@@ -8,8 +8,10 @@ pub(crate) mod fit;
 mod html;
 pub(crate) mod json;
 mod plot;
+pub(crate) mod schema;
 mod table;
 mod text;
+pub(crate) mod tidy;
 
 use std::io::{self, Write};
 

@@ -7,21 +7,47 @@ use serde::{Serialize, Serializer};
 use super::Report;
 use super::wording::tone;
 use crate::base::error::Error;
-use crate::base::words::{count, grouped};
+use crate::base::words::{count, grouped, some_of};
 use crate::model::{Amount, Status, Verdict};
 use crate::render::{Cell, Document, Fact, Medium, Records, Render, Section, Table, optional};
 
 const PAGE_ROWS: usize = 10_000;
 
-#[derive(Serialize)]
-pub(crate) struct Batch(pub Vec<Row>);
+#[derive(Serialize, schemars::JsonSchema)]
+#[serde(transparent)]
+pub(crate) struct Batch(pub Vec<Row>, #[serde(skip)] pub Option<Remark>);
 
-#[derive(Serialize)]
+/// Some arguments look like one dump each.
+pub(crate) enum Remark {
+    /// Their files were still audited one by one.
+    Split(Vec<String>),
+    Joined(Vec<String>),
+}
+
+impl std::fmt::Display for Remark {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Split(folders) => write!(
+                f,
+                "{} looks like one dump, whose files say little one by one; use `audit` on it.",
+                some_of(folders, 3)
+            ),
+            Self::Joined(folders) => write!(
+                f,
+                "Each of these looks like one dump, and has one row: {}.",
+                some_of(folders, 3)
+            ),
+        }
+    }
+}
+
+#[derive(Serialize, schemars::JsonSchema)]
 pub(crate) struct Row {
     pub dump: String,
     #[serde(flatten)]
     pub outline: Option<Outline>,
     #[serde(skip_serializing_if = "Option::is_none", serialize_with = "message")]
+    #[schemars(with = "Option<String>")]
     pub error: Option<Error>,
     /// The address of its report, from the page.
     #[serde(skip)]
@@ -33,7 +59,7 @@ fn message<S: Serializer>(error: &Option<Error>, serializer: S) -> Result<S::Ok,
 }
 
 /// An audit of either kind in a few numbers.
-#[derive(Serialize)]
+#[derive(Serialize, schemars::JsonSchema)]
 pub(crate) struct Outline {
     pub verdict: Verdict,
     pub status: Status,
@@ -51,8 +77,10 @@ pub(crate) struct Outline {
     pub stalls: usize,
     pub undecided: usize,
     pub finality_checked: bool,
+    /// Of the stakes: `gwei`, or `stake` for an input's own numbers.
+    pub unit: &'static str,
     #[serde(skip)]
-    pub in_gwei: bool,
+    pub is_without_votes: bool,
 }
 
 impl Outline {
@@ -77,7 +105,8 @@ impl Outline {
             bound: weakest.and_then(|fork| Some(fork.bound.as_ref()?.stake.into())),
             double_proposals: report.proposers.len(),
             stalls: report.stalls.len(),
-            in_gwei: report.ethereum,
+            unit: if report.ethereum { "gwei" } else { "stake" },
+            is_without_votes: report.votes.count == 0,
         }
     }
 
@@ -118,6 +147,9 @@ fn records(rows: &[Row]) -> Records<'_> {
         "stalls",
         "error",
         "status",
+        "culprit_share",
+        "total_stake",
+        "unit",
     ];
     let cells = |row: &Row| {
         let found = row.outline.as_ref();
@@ -134,6 +166,9 @@ fn records(rows: &[Row]) -> Records<'_> {
             optional(found.map(|found| found.stalls)),
             optional(row.error.as_ref()),
             optional(found.map(|found| found.status.name())),
+            optional(found.and_then(|found| found.culprit_share)),
+            optional(found.and_then(|found| found.total_stake)),
+            optional(found.map(|found| found.unit)),
         ]
     };
     Records::new(header, rows.iter().map(cells))
@@ -197,6 +232,7 @@ fn document(rows: &[Row], medium: Medium) -> Document {
         ">forks",
         ">offenders",
         ">culprit stake",
+        ">share",
         ">bound",
     ];
     let table = Table::with_room(&header, listed.into_iter().map(cells), room);
@@ -231,7 +267,8 @@ fn cells(row: &Row) -> Vec<Cell> {
         return vec![name, Cell::from("error").marked_if(true), cause];
     };
     let or_dash = |text: Option<String>| Cell::from(text.unwrap_or("-".into()));
-    let amount = |stake: Option<Amount>| or_dash(stake.map(|stake| stake.display(found.in_gwei)));
+    let amount =
+        |stake: Option<Amount>| or_dash(stake.map(|stake| stake.display(found.unit == "gwei")));
     vec![
         name,
         Cell::from(found.status.name()).marked_if(found.status != Status::Clean),
@@ -241,6 +278,12 @@ fn cells(row: &Row) -> Vec<Cell> {
         grouped(found.forks).into(),
         grouped(found.offenders).into(),
         amount(found.culprit_stake),
+        or_dash(
+            found
+                .culprit_stake
+                .zip(found.total_stake)
+                .map(|(stake, total)| stake.percent_of(total)),
+        ),
         amount(found.bound),
     ]
 }

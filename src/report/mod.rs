@@ -6,8 +6,9 @@ pub(crate) mod churn;
 pub(crate) mod explain;
 pub(crate) mod recovery;
 pub(crate) mod summary;
+pub(crate) mod sweep;
 pub(crate) mod what_if;
 mod wording;
 
-pub(crate) use audit::{CitedVote, Finalized, Fork, Proposer, Stall, of_findings, prose};
+pub(crate) use audit::{CitedVote, Finalized, Fork, Link, Proposer, Stall, of_findings, prose};
 pub use audit::{Offender, Report};

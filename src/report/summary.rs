@@ -7,7 +7,7 @@ use crate::audit::Contents;
 use crate::base::words::count;
 use crate::render::{Document, Format, Medium, Render, Tone};
 
-#[derive(Serialize)]
+#[derive(Serialize, schemars::JsonSchema)]
 pub(crate) struct Summarized {
     pub file: String,
     #[serde(flatten)]

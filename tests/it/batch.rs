@@ -164,7 +164,7 @@ fn nonsense_is_named_and_no_dump_is_overwritten() {
     );
     for (arguments, cause) in [
         (&[site.path()][..], "no dumps here"),
-        (&[&log], "use `audit`"),
+        (&["data/healthy/votes.csv"], "use `audit`"),
         (&[path, "-o", &log], "overwrite"),
         (&[path, "--reports", path], "among the dumps"),
         (&[path, "--reports", &inside], "inside the input"),

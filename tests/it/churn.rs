@@ -248,7 +248,7 @@ fn nonsense_is_named() {
 #[test]
 fn extreme_rates_and_spans_stay_in_range() {
     let result = churn(
-        "--total-stake 18000000000 --exit-per-epoch 0.000000001,18000000000 --activation-per-epoch 0,18000000000 --epochs 18446744073709551615",
+        "--total-stake 18000000000 --exit-per-epoch 0.000000001,18000000000 --activation-per-epoch 0,18000000000 --consolidation-per-epoch 0 --epochs 18446744073709551615",
     );
     assert_eq!(
         result["policies"][0]["zero_epoch"],

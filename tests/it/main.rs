@@ -21,6 +21,7 @@ mod partial_dumps;
 mod protocols;
 mod recover;
 mod release;
+mod research;
 mod rules;
 mod shared_data;
 mod signatures;

@@ -1,10 +1,10 @@
-"""Holds docs/report.schema.json against the reports that the binary writes."""
+"""Holds the generated JSON Schemas against what the binary writes."""
 
 import json
 
 import pytest
-from jsonschema import Draft202012Validator, ValidationError
-from product import REPOSITORY, SHARED, audit
+from jsonschema import Draft202012Validator
+from product import REPOSITORY, SHARED, audit, run
 
 SCHEMA = json.loads((REPOSITORY / "docs/report.schema.json").read_text(encoding="utf-8"))
 
@@ -17,39 +17,58 @@ VOTES = "validator,source,source_height,target,target_height\n"
 KEY = "0x" + "ab" * 48
 
 
-def closed(schema):
-    """The schema, but refusing every key that it does not name."""
-    if isinstance(schema, list):
-        return [closed(part) for part in schema]
-    if not isinstance(schema, dict):
-        return schema
-    parts = {key: closed(part) for key, part in schema.items()}
-    return {**parts, "additionalProperties": False} if "properties" in schema else parts
-
-
 PUBLISHED = Draft202012Validator(SCHEMA)
-STRICT = Draft202012Validator(closed(SCHEMA))
 
 
 def checked(folder, files, *flags):
     for name, content in files.items():
         (folder / name).write_text(content)
     report = audit(folder, *flags)
-    STRICT.validate(report)
+    PUBLISHED.validate(report)
     return report
 
 
-def test_the_schema_is_valid_and_describes_every_key():
-    Draft202012Validator.check_schema(SCHEMA)
-    for owner in [SCHEMA, *SCHEMA["$defs"].values()]:
-        assert owner["description"]
-        for name, key in owner.get("properties", {}).items():
-            assert "description" in key or "$ref" in key, name
+def test_the_published_schema_is_the_generated_one():
+    assert json.loads(run("schema", "audit").stdout) == SCHEMA, (
+        "run: finality-audit schema audit > docs/report.schema.json"
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "command"),
+    [
+        ("audit-protocol", "audit data/protocols/jolteon/log-fork-double-vote.jsonl"),
+        ("audit-protocol", "audit data/protocols/pos-nsb/log-partition.jsonl"),
+        ("audit-protocol", "audit data/protocols/toychain/log-partition.jsonl"),
+        ("verify", "verify data/protocols/streamlet/trace-forgery.jsonl"),
+        ("verify", "verify data/protocols/toychain/trace-paper.jsonl"),
+        ("what-if", "what-if data/healthy --offline 40%"),
+        ("what-if-sweep", "what-if data/healthy --offline 10%,40%"),
+        ("churn", "churn data/churn-escape"),
+        ("churn-sweep", "churn --total-stake 9600,96000"),
+        ("explain", "explain data/ongoing-stall"),
+        ("recover", "recover data/stall"),
+        ("batch", "batch data"),
+        ("summarize", "summarize data/healthy --heights 0..5 -o OUT"),
+        ("settlement", "settlement --model work --adversary 0.1 --risk 0.01"),
+        ("settlement", "settlement --model stake --adversary 0.1,0.4 --risk 0.01"),
+    ],
+)
+def test_each_subcommand(name, command, tmp_path, monkeypatch):
+    monkeypatch.chdir(REPOSITORY)
+    schema = json.loads(run("schema", name).stdout)
+    Draft202012Validator.check_schema(schema)
+    printed = run(*command.replace("OUT", str(tmp_path / "out")).split(), "--format=json").stdout
+    results = printed.splitlines() if name == "batch" else [printed]
+    assert results
+    for result in results:
+        Draft202012Validator(schema).validate(json.loads(result))
+    assert not Draft202012Validator(schema).is_valid({})
 
 
 @pytest.mark.parametrize("dump", DUMPS, ids=lambda path: path.name)
 def test_each_sample(dump):
-    STRICT.validate(audit(dump))
+    PUBLISHED.validate(audit(dump))
 
 
 @pytest.mark.parametrize("pattern", SHARED_DUMPS)
@@ -57,7 +76,7 @@ def test_each_shared_dump(pattern):
     dumps = sorted(SHARED.glob(pattern))
     assert dumps
     for dump in dumps:
-        STRICT.validate(audit(dump))
+        PUBLISHED.validate(audit(dump))
 
 
 def test_no_votes(tmp_path):
@@ -96,14 +115,12 @@ def test_slashing_protection_records(tmp_path):
 
 
 @pytest.mark.parametrize("path", [(), ("votes",), ("forks", 0, "bound"), ("offenders", 0, "surround", 1, "source")])
-def test_a_new_key_fails_here_but_not_for_users(path):
+def test_a_new_key_is_allowed(path):
     report = within = audit(REPOSITORY / "data/surround-fork")
     for step in path:
         within = within[step]
     within["later"] = 1
     PUBLISHED.validate(report)
-    with pytest.raises(ValidationError):
-        STRICT.validate(report)
 
 
 def test_the_published_schema_refuses_a_wrong_type_and_a_missing_key():

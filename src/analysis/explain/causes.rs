@@ -11,7 +11,7 @@ use crate::model::{Height, Root, Stake};
 /// Sets of labels to offer.
 const REMEDIES: usize = 5;
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, schemars::JsonSchema)]
 pub(crate) struct HeightTurnout {
     pub height: Height,
     pub root: Root,
@@ -29,13 +29,13 @@ pub(crate) struct HeightTurnout {
     pub is_first: bool,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, schemars::JsonSchema)]
 pub(crate) struct Target {
     pub root: Root,
     pub stake: Stake,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, schemars::JsonSchema)]
 pub(crate) struct LabelTurnout {
     pub label: Option<Arc<str>>,
     #[serde(flatten)]
@@ -51,7 +51,7 @@ pub(crate) struct ShortRun {
     pub ongoing: bool,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, schemars::JsonSchema)]
 pub(crate) struct Cause {
     pub label: Option<Arc<str>>,
     /// The rise of its stake off target.

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use serde::ser::{Serialize, SerializeMap, Serializer};
+use serde::Serialize;
 
 use crate::analysis::graph::Graph;
 use crate::base::error::Result;
@@ -12,7 +12,8 @@ use crate::model::{
 };
 
 /// A validator is in the first that fits.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, schemars::JsonSchema)]
+#[serde(rename_all = "snake_case")]
 pub(crate) enum Class {
     /// It voted for the heaviest link into the branch's checkpoint.
     OnTarget,
@@ -34,14 +35,9 @@ impl Class {
     }
 }
 
-impl Serialize for Class {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_str(self.name())
-    }
-}
-
 /// The stake in each class.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, schemars::JsonSchema)]
+#[serde(into = "NamedTurnout")]
 pub(crate) struct Turnout(pub [Stake; 4]);
 
 impl Turnout {
@@ -78,14 +74,25 @@ impl Turnout {
     }
 }
 
-impl Serialize for Turnout {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let mut keys = serializer.serialize_map(Some(5))?;
-        keys.serialize_entry("total_stake", &self.total())?;
-        for class in Class::ALL {
-            keys.serialize_entry(class.name(), &self.of(class))?;
+#[derive(Serialize, schemars::JsonSchema)]
+struct NamedTurnout {
+    total_stake: Stake,
+    on_target: Stake,
+    wrong_source: Stake,
+    other_target: Stake,
+    absent: Stake,
+}
+
+impl From<Turnout> for NamedTurnout {
+    fn from(turnout: Turnout) -> Self {
+        let [on_target, wrong_source, other_target, absent] = turnout.0;
+        Self {
+            total_stake: turnout.total(),
+            on_target,
+            wrong_source,
+            other_target,
+            absent,
         }
-        keys.end()
     }
 }
 

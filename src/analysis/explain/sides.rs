@@ -17,7 +17,7 @@ const SMALLEST_SIDE: u128 = 20;
 const SIDES: usize = 4;
 const LABELS: usize = 8;
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, schemars::JsonSchema)]
 pub(crate) struct Side {
     pub root: Root,
     pub stake: Stake,
@@ -34,14 +34,14 @@ pub(crate) struct Side {
     pub locked_labels: Vec<Holder>,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, schemars::JsonSchema)]
 pub(crate) struct Holder {
     pub label: Option<Arc<str>>,
     pub stake: Stake,
 }
 
 /// A block with its slot, or without blocks a checkpoint with its height.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, schemars::JsonSchema)]
 pub(crate) struct Common {
     pub root: Root,
     pub slot: Option<u64>,

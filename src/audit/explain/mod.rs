@@ -40,7 +40,7 @@ pub(crate) struct Question {
     pub heights: Option<HeightRange>,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, schemars::JsonSchema)]
 pub(crate) struct Diagnosis {
     pub head: Checkpoint,
     pub by: Arc<str>,

@@ -16,7 +16,7 @@ use crate::model::note::PlanNote;
 use crate::model::{Checkpoint, Grouping, Height, Notes, Stake};
 
 /// If no one returns.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, schemars::JsonSchema)]
 pub(crate) struct LeakOutlook {
     /// The last height with votes, from which the rest is counted.
     pub from: Height,

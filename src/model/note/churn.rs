@@ -33,8 +33,8 @@ notes! {
             "The checkpoint's age is taken at the dump's last epoch; --now gives another."
         ),
         Assumption("consolidation-counted") ConsolidationCounted { rate: String } => (
-            "The rules' rates include {} of consolidation, which lowers one stake and raises \
-             another, and so counts as both exit and activation.",
+            "The rates include {} of consolidation, which lowers one stake and raises \
+             another, and so counts as both exit and activation; --consolidation-per-epoch sets it.",
             rate
         ),
         Assumption("period-of-rules") PeriodOfRules { rules: &'static str } => (

@@ -9,7 +9,7 @@ use super::request::{Fetched, Request};
 use crate::base::words::{count, grouped};
 use crate::render::{Document, Format, Medium, Render, Section, Tone};
 
-#[derive(Serialize)]
+#[derive(Serialize, schemars::JsonSchema)]
 pub(crate) struct Receipt<'a> {
     #[serde(flatten)]
     pub fetched: &'a Fetched,

@@ -22,7 +22,7 @@ pub(crate) struct Request {
     pub dry_run: bool,
 }
 
-#[derive(Default, Serialize)]
+#[derive(Default, Serialize, schemars::JsonSchema)]
 pub(crate) struct Fetched {
     /// The range, without its end.
     pub epochs: Range<u64>,

@@ -24,7 +24,7 @@ pub(super) const SURROUND: &str = "surround";
 pub(crate) type Raise<'a> = &'a mut dyn FnMut(&Alarm) -> Result<bool>;
 
 /// One line of output.
-#[derive(Serialize)]
+#[derive(Serialize, schemars::JsonSchema)]
 pub(crate) struct Alarm<'a> {
     #[serde(flatten)]
     finding: Finding<'a>,
@@ -39,7 +39,7 @@ pub(crate) enum Trouble {
     Stall,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, schemars::JsonSchema)]
 #[serde(tag = "event", rename_all = "snake_case")]
 enum Finding<'a> {
     Offence {

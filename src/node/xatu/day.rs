@@ -8,7 +8,7 @@ use serde::Serialize;
 /// Ten years, which is more than any network has.
 const MOST_DAYS: usize = 3660;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, schemars::JsonSchema)]
 #[serde(into = "String")]
 pub(crate) struct Day {
     pub year: u16,
@@ -79,7 +79,7 @@ impl From<Day> for String {
 }
 
 /// Without its end.
-#[derive(Clone, Copy, Debug, Serialize)]
+#[derive(Clone, Copy, Debug, Serialize, schemars::JsonSchema)]
 pub(crate) struct Days {
     pub start: Day,
     pub end: Day,

@@ -9,7 +9,7 @@ use super::day::Days;
 use crate::base::words::{count, grouped};
 use crate::render::{Document, Format, Medium, Render, Section, Tone};
 
-#[derive(Serialize)]
+#[derive(Serialize, schemars::JsonSchema)]
 pub(crate) struct Receipt {
     pub network: String,
     pub days: Days,

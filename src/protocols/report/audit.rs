@@ -12,7 +12,7 @@ use crate::protocols::format::{Block, Files, Header, Id, Scope};
 use crate::protocols::protocol::Protocol;
 use crate::protocols::tree::Tree;
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, schemars::JsonSchema)]
 pub(crate) struct Audit {
     format: u32,
     pub(super) protocol: Protocol,
@@ -20,7 +20,7 @@ pub(crate) struct Audit {
     pub status: Status,
     #[serde(flatten)]
     pub(super) findings: Findings,
-    pub(super) offenders: Vec<Offender>,
+    pub offenders: Vec<Offender>,
     #[serde(flatten)]
     pub notes: Notes,
     #[serde(skip)]
@@ -134,6 +134,34 @@ impl Audit {
             .iter()
             .filter(|block| self.tree.has_valid_chain(**block));
         (self.verdict == Verdict::Fork, valid.count())
+    }
+
+    pub(crate) fn finalized(&self) -> &[Arc<str>] {
+        match &self.findings {
+            Findings::Bft(finality) => &finality.finalized,
+            Findings::LongestChain(_) => &[],
+        }
+    }
+
+    pub(crate) fn safe_depth(&self) -> Option<u64> {
+        match &self.findings {
+            Findings::Bft(_) => None,
+            Findings::LongestChain(settlement) => Some(settlement.safe_depth),
+        }
+    }
+
+    /// The file and the line of each piece of an offender's evidence.
+    pub(crate) fn places<'a>(
+        &'a self,
+        offender: &'a Offender,
+    ) -> impl Iterator<Item = (&'a str, u64)> {
+        let files = offender
+            .files
+            .iter()
+            .chain(std::iter::repeat(&self.files.0[0].name));
+        files
+            .map(|file| &**file)
+            .zip(offender.evidence.iter().copied())
     }
 
     pub(crate) fn verdict(&self) -> Verdict {

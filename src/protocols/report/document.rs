@@ -53,15 +53,7 @@ impl Render for Audit {
 
     fn records(&self) -> Option<Records<'_>> {
         let row = |offender: &Offender| {
-            let file = |at: usize| {
-                let only = || &self.files.0[0].name;
-                optional(
-                    offender
-                        .evidence
-                        .get(at)
-                        .map(|_| offender.files.get(at).unwrap_or_else(only)),
-                )
-            };
+            let file = |at: usize| optional(self.places(offender).nth(at).map(|place| place.0));
             let line = |at: usize| optional(offender.evidence.get(at));
             [
                 offender.validator.to_string(),
@@ -148,9 +140,9 @@ impl Audit {
                     .map_or(line.to_string(), |file| format!("{file}:{line}"))
             };
             let lines = some_of(found.evidence.iter().enumerate().map(line), 2);
-            Vec::from([&*found.validator, found.rule, &lines, &found.detail].map(Cell::from))
+            Vec::from([&*found.validator, found.rule, &found.detail, &lines].map(Cell::from))
         };
-        let header = ["node", "rule", "lines", "what it signed"];
+        let header = ["node", "rule", "what it signed", "lines"];
         Section::new("Offenders").table(Table::new(&header, self.offenders.iter().map(row)))
     }
 }
@@ -309,22 +301,31 @@ impl Settlement {
         }
         let top = self.k.max(*deepest.values().max()?) as f64 + 1.0;
         let across = Axis::new(unit, *deepest.keys().next()?..=*deepest.keys().next_back()?);
-        let series = Series {
-            name: "deepest reorg".into(),
-            colour: if self.safe_depth > self.k {
-                Colour::Bad
-            } else {
-                Colour::Nth(0)
-            },
-            points: deepest
-                .into_iter()
-                .map(|(time, depth)| (time, depth as f64))
-                .collect(),
-        };
+        let series = [
+            ("within k", Colour::Nth(0), false),
+            ("deeper than k", Colour::Bad, true),
+        ]
+        .map(|(name, colour, is_deep)| {
+            let point = |(time, depth): (&u64, &u64)| {
+                (
+                    *time,
+                    if (*depth > self.k) == is_deep {
+                        *depth as f64
+                    } else {
+                        0.0
+                    },
+                )
+            };
+            Series {
+                name: name.into(),
+                colour,
+                points: deepest.iter().map(point).collect(),
+            }
+        });
         let chart = Chart::bars(
             "Reorg depths over time",
             across,
-            vec![series],
+            series.into_iter().rev().collect(),
             Keep::Highest,
         );
         let name = format!("the confirmation depth, k = {}", self.k);

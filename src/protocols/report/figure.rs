@@ -36,7 +36,7 @@ struct Row {
 }
 
 fn rows(audit: &Audit) -> Vec<Row> {
-    let drawn = drawing::select(audit, 60);
+    let drawn = drawing::select(audit, 24);
     let mut rows = Vec::new();
     // Each lane runs down to the row of the block that it is kept for.
     let (mut kept_until, mut starts) = (vec![0], HashMap::default());

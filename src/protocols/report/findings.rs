@@ -21,7 +21,7 @@ pub(crate) enum Standing {
     Invalid,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, schemars::JsonSchema)]
 pub(crate) struct Offender {
     pub validator: Name,
     pub rule: &'static str,
@@ -33,14 +33,14 @@ pub(crate) struct Offender {
     pub detail: String,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, schemars::JsonSchema)]
 #[serde(untagged)]
 pub(crate) enum Findings {
     Bft(Box<Finality>),
     LongestChain(Box<Settlement>),
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, schemars::JsonSchema)]
 pub(crate) struct Finality {
     #[serde(flatten)]
     pub with_quorum: WithQuorum,
@@ -51,14 +51,14 @@ pub(crate) struct Finality {
     pub forks: Vec<Fork>,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, schemars::JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum WithQuorum {
     Notarized(Vec<Name>),
     Certified(Vec<Name>),
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, schemars::JsonSchema)]
 pub(crate) struct Fork {
     pub left: Name,
     pub right: Name,
@@ -71,19 +71,19 @@ pub(crate) struct Fork {
     pub bound: Bound,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, schemars::JsonSchema)]
 pub(crate) struct Bound {
     pub stake: Amount,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, schemars::JsonSchema)]
 pub(crate) struct Quorum {
     pub signed: String,
     pub signers: Vec<Name>,
     pub stake: Amount,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, schemars::JsonSchema)]
 pub(crate) struct Settlement {
     pub k: u64,
     pub safe_depth: u64,
@@ -101,7 +101,7 @@ pub(crate) struct Settlement {
     pub theory: Option<Theory>,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, schemars::JsonSchema)]
 #[serde(untagged)]
 pub(crate) enum Moment {
     Line {
@@ -115,7 +115,7 @@ pub(crate) enum Moment {
     },
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, schemars::JsonSchema)]
 pub(crate) struct Reorg {
     pub node: Name,
     #[serde(flatten)]
@@ -127,14 +127,14 @@ pub(crate) struct Reorg {
     pub to: Name,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, schemars::JsonSchema)]
 pub(crate) struct Divergence {
     pub depth: u64,
     pub ancestor: Name,
     pub ledgers: [Sighting; 2],
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, schemars::JsonSchema)]
 pub(crate) struct Sighting {
     pub node: Name,
     #[serde(flatten)]
@@ -142,7 +142,7 @@ pub(crate) struct Sighting {
     pub tip: Name,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, schemars::JsonSchema)]
 pub(crate) struct Theory {
     pub slots: u64,
     pub lucky_slots: i64,
@@ -155,14 +155,14 @@ pub(crate) struct Theory {
 }
 
 /// Each is null where it needs views that the logs lack.
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, schemars::JsonSchema)]
 pub(crate) struct Theorems {
     pub growth: Option<bool>,
     pub quality: Option<bool>,
     pub common_prefix: Option<bool>,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, schemars::JsonSchema)]
 pub(crate) struct Violation {
     pub property: &'static str,
     pub nodes: Vec<Name>,

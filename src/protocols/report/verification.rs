@@ -12,7 +12,7 @@ use crate::protocols::chains::Chains;
 use crate::protocols::protocol::Protocol;
 use crate::render::{Document, Format, Medium, Render, Section, Tone};
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, schemars::JsonSchema)]
 pub(crate) struct Verification {
     pub format: u32,
     pub protocol: Protocol,
@@ -35,14 +35,14 @@ pub(crate) struct Verification {
 }
 
 /// Two conflicting blocks that honest nodes hold as final, or as confirmed in their last ledgers.
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, schemars::JsonSchema)]
 pub(crate) struct Disagreement {
     pub nodes: [Arc<str>; 2],
     pub blocks: [Arc<str>; 2],
     pub ancestor: Arc<str>,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, schemars::JsonSchema)]
 #[serde(untagged)]
 pub(crate) enum LastState {
     Bft {

@@ -11,7 +11,8 @@ use crate::render::{
     Cell, Document, Format, Medium, Records, Render, Section, Table, Tone, optional,
 };
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, schemars::JsonSchema)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Resource {
     /// Proof of work; the depth is in blocks
@@ -27,7 +28,7 @@ pub(crate) struct Question {
     pub seed: u64,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, schemars::JsonSchema)]
 pub(crate) struct Depths {
     format: u32,
     model: Resource,
@@ -41,7 +42,7 @@ pub(crate) struct Depths {
     notes: Notes,
 }
 
-#[derive(Clone, Serialize)]
+#[derive(Clone, Serialize, schemars::JsonSchema)]
 struct Row {
     adversary: f64,
     risk: f64,

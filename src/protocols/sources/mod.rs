@@ -6,5 +6,5 @@ mod recognise;
 mod rows;
 
 pub(super) use convert::{Opened, open};
-pub(crate) use recognise::Selection;
 pub(super) use recognise::is_trace;
+pub(crate) use recognise::{Selection, logs_of_several_protocols};

@@ -126,7 +126,9 @@ fn of_text(head: &str) -> Option<Content> {
     // A long header runs past `head`, so its keys are taken as far as they go.
     let (keys, cut_short) = leading_keys(head);
     let has = |key: &str| keys.iter().any(|found| found == key);
-    let is_header = has("nodes") || !(has("validator") || has("data") || has("type"));
+    // A saved result names its protocol too.
+    let others = ["validator", "data", "type", "verdict", "valid"];
+    let is_header = has("nodes") || !others.into_iter().any(has);
     let is_answer =
         has("result") && (head.contains("\"bits\"") || head.split('"').any(is_hex_header));
     Some(
@@ -140,6 +142,22 @@ fn of_text(head: &str) -> Option<Content> {
             Content::Other
         },
     )
+}
+
+/// The logs among `sources`, if they are of several protocols, and so cannot be one run.
+pub(crate) fn logs_of_several_protocols(sources: &[Source]) -> Option<Vec<&Source>> {
+    let is_log = |source: &&Source| content(source, false) == Content::Headed && !is_trace(source);
+    let protocol = |source: &&Source| {
+        let stream = text::decode(source.open().ok()?).ok()?;
+        format::find(stream, 0, |header| {
+            Ok(Some(header.get("protocol")?.name()?.into_owned()))
+        })
+        .ok()?
+    };
+    let logs = Vec::from_iter(sources.iter().filter(is_log));
+    let mut protocols = logs.iter().filter_map(protocol);
+    let first = protocols.next()?;
+    protocols.any(|other| other != first).then(|| logs.clone())
 }
 
 /// Whether a file is a protocol trace: its first line that is no declaration is an action.

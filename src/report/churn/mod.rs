@@ -15,27 +15,27 @@ use crate::ethereum::fork::Fork;
 use crate::model::{Notes, Stake};
 
 /// Stakes are in Gwei, but for those in `dump`.
-#[derive(Serialize)]
+#[derive(Serialize, schemars::JsonSchema)]
 pub(crate) struct Forecast {
     format: u32,
-    rules: Fork,
+    pub rules: Fork,
     pub total_stake: Stake,
     pub validators: u64,
     safety_decay: u64,
-    weak_subjectivity_period: u64,
+    pub weak_subjectivity_period: u64,
     checkpoint: Option<CheckpointAge>,
     epoch_seconds: f64,
     #[serde(skip)]
-    unit: Unit,
+    pub unit: Unit,
     limits: Limits,
     epochs: u64,
     pub policies: Vec<Curve>,
-    dump: Option<Observed>,
+    pub dump: Option<Observed>,
     #[serde(flatten)]
     pub notes: Notes,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, schemars::JsonSchema)]
 pub(crate) struct Curve {
     pub exit_per_epoch: Stake,
     pub activation_per_epoch: Stake,
@@ -47,7 +47,7 @@ pub(crate) struct Curve {
     pub decay: Decay,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, schemars::JsonSchema)]
 struct Point {
     epoch: u64,
     bound: Stake,
@@ -56,7 +56,7 @@ struct Point {
 }
 
 /// A witness, and what auditing it found.
-#[derive(Serialize)]
+#[derive(Serialize, schemars::JsonSchema)]
 pub(crate) struct Witnessed {
     pub folder: String,
     pub epochs: u64,

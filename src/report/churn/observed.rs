@@ -9,17 +9,17 @@ use crate::model::{Checkpoint, Height, Stake};
 use crate::render::{Section, Table};
 
 /// Stakes are in the dump's own unit, as in its audit.
-#[derive(Serialize)]
+#[derive(Serialize, schemars::JsonSchema)]
 pub(crate) struct Observed {
     /// Where the total stake was taken.
     pub(super) checkpoint: Option<Checkpoint>,
     pub(super) height: Height,
-    unit: &'static str,
+    pub unit: &'static str,
     branches: Vec<Branch>,
     bounds: Vec<Bound>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, schemars::JsonSchema)]
 struct Branch {
     from: Checkpoint,
     head: Checkpoint,
@@ -31,7 +31,7 @@ struct Branch {
 }
 
 /// Each pair is the left's, then the right's.
-#[derive(Serialize)]
+#[derive(Serialize, schemars::JsonSchema)]
 struct Bound {
     reference: Checkpoint,
     left: Checkpoint,

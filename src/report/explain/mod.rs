@@ -15,14 +15,14 @@ use crate::model::{Label, Notes};
 use crate::render::{Document, Medium, Records, Render, Tone, optional};
 pub(crate) use story::Story;
 
-#[derive(Serialize)]
+#[derive(Serialize, schemars::JsonSchema)]
 pub(crate) struct Explanation {
     format: u32,
     status: &'static str,
     #[serde(flatten)]
     pub notes: Notes,
     #[serde(flatten)]
-    diagnosis: Diagnosis,
+    pub diagnosis: Diagnosis,
     #[serde(skip)]
     tone: Tone,
     /// What the audit found beside a stall.

@@ -15,35 +15,35 @@ use crate::model::{
     Answer, Checkpoint, Citation, Notes, Origin, Stake, Status, ValidatorName, VoteData,
 };
 
-#[derive(Serialize)]
+#[derive(Serialize, schemars::JsonSchema)]
 pub(crate) struct Recovery {
     format: u32,
     /// That of the audit.
     status: Status,
     pub can_recover: bool,
     /// False if there is no plan only because of what the dump lacks.
-    known: bool,
+    pub known: bool,
     #[serde(flatten)]
     pub notes: Notes,
-    head: Checkpoint,
+    pub head: Checkpoint,
     justified: Checkpoint,
     /// At the link that lacks more.
-    missing_stake: Stake,
+    pub missing_stake: Stake,
     /// J→A, then A→B.
     links: [Link; 2],
     placeholders: usize,
     /// Where the plan was written.
     pub out: Option<String>,
-    locked_out: Vec<Voter>,
+    pub locked_out: Vec<Voter>,
     #[serde(skip)]
     free: Vec<Voter>,
     /// A finalized checkpoint that A would conflict with.
     conflicts_with: Option<Checkpoint>,
     #[serde(skip)]
-    unit: Unit,
+    pub unit: Unit,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, schemars::JsonSchema)]
 struct Link {
     source: Checkpoint,
     target: Checkpoint,
@@ -53,9 +53,9 @@ struct Link {
     missing_stake: Stake,
 }
 
-#[derive(Serialize)]
-struct Voter {
-    validator: ValidatorName,
+#[derive(Serialize, schemars::JsonSchema)]
+pub(crate) struct Voter {
+    pub validator: ValidatorName,
     label: Option<Arc<str>>,
     stake: Stake,
     reason: Reason,
@@ -63,7 +63,7 @@ struct Voter {
     votes: Vec<Vote>,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, schemars::JsonSchema)]
 #[serde(rename_all = "snake_case")]
 enum Reason {
     HigherSource,
@@ -73,7 +73,7 @@ enum Reason {
     Free,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, schemars::JsonSchema)]
 struct Vote {
     #[serde(flatten)]
     data: Arc<VoteData>,

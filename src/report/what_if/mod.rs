@@ -18,20 +18,20 @@ use crate::model::{Checkpoint, CheckpointId, Height, Notes, Stake, Status, Voter
 /// Branches that get a chart.
 const CHARTED: usize = 4;
 
-#[derive(Serialize)]
+#[derive(Serialize, schemars::JsonSchema)]
 pub(crate) struct Comparison {
     format: u32,
     /// That of the audit, before any change.
-    status: Status,
+    pub status: Status,
     /// No checkpoint loses finality, no new fork arises, and no stall is left ongoing.
-    finality_held: bool,
+    pub finality_held: bool,
     #[serde(flatten)]
     pub notes: Notes,
-    scenario: Premise,
+    pub scenario: Premise,
     before: World,
-    after: World,
+    pub after: World,
     lost_justification: Vec<Checkpoint>,
-    lost_finality: Vec<Checkpoint>,
+    pub lost_finality: Vec<Checkpoint>,
     gained_justification: Vec<Checkpoint>,
     gained_finality: Vec<Checkpoint>,
     links: Vec<Link>,
@@ -43,49 +43,49 @@ pub(crate) struct Comparison {
     #[serde(skip)]
     branches: Vec<(Checkpoint, Vec<usize>)>,
     #[serde(skip)]
-    unit: Unit,
+    pub unit: Unit,
 }
 
-#[derive(Serialize)]
-struct Premise {
-    from: Height,
-    offline: Group,
-    exit: Group,
-    equivocate: Group,
-    changes: usize,
-    measured_at: Checkpoint,
-    total_stake: Stake,
+#[derive(Serialize, schemars::JsonSchema)]
+pub(crate) struct Premise {
+    pub from: Height,
+    pub offline: Group,
+    pub exit: Group,
+    pub equivocate: Group,
+    pub changes: usize,
+    pub measured_at: Checkpoint,
+    pub total_stake: Stake,
 }
 
-#[derive(Serialize)]
-struct Group {
-    validators: usize,
-    stake: Stake,
+#[derive(Serialize, schemars::JsonSchema)]
+pub(crate) struct Group {
+    pub validators: usize,
+    pub stake: Stake,
 }
 
-#[derive(Serialize)]
-struct World {
-    justified: Vec<Checkpoint>,
-    finalized: Vec<Checkpoint>,
-    forks: Vec<Fork>,
-    stalls: Vec<Stall>,
+#[derive(Serialize, schemars::JsonSchema)]
+pub(crate) struct World {
+    pub justified: Vec<Checkpoint>,
+    pub finalized: Vec<Checkpoint>,
+    pub forks: Vec<Fork>,
+    pub stalls: Vec<Stall>,
 }
 
-#[derive(Serialize)]
-struct Fork {
-    left: Checkpoint,
-    right: Checkpoint,
-    culprit_stake: Stake,
+#[derive(Serialize, schemars::JsonSchema)]
+pub(crate) struct Fork {
+    pub left: Checkpoint,
+    pub right: Checkpoint,
+    pub culprit_stake: Stake,
 }
 
-#[derive(Serialize)]
-struct Stall {
-    from: Checkpoint,
-    to: Checkpoint,
-    ongoing: bool,
+#[derive(Serialize, schemars::JsonSchema)]
+pub(crate) struct Stall {
+    pub from: Checkpoint,
+    pub to: Checkpoint,
+    pub ongoing: bool,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, schemars::JsonSchema)]
 struct Link {
     source: Checkpoint,
     target: Checkpoint,
@@ -93,11 +93,12 @@ struct Link {
     after: Weighing,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, schemars::JsonSchema)]
 struct Weighing {
     stake: Stake,
     total_stake: Stake,
     #[serde(serialize_with = "as_text")]
+    #[schemars(with = "String", extend("format" = "int128"))]
     margin: i128,
     supermajority: bool,
     target_is: &'static str,
@@ -107,7 +108,7 @@ fn as_text<S: Serializer>(number: &i128, serializer: S) -> Result<S::Ok, S::Erro
     serializer.collect_str(number)
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, schemars::JsonSchema)]
 struct Label {
     label: Arc<str>,
     validators: u64,
@@ -208,6 +209,13 @@ fn branches(graph: &Graph, leaves: &[CheckpointId]) -> Vec<(Checkpoint, Vec<usiz
 }
 
 impl Comparison {
+    pub(crate) fn leak_epochs(&self) -> Option<u64> {
+        self.leaks
+            .iter()
+            .filter_map(|leak| leak.epochs_to_finality)
+            .min()
+    }
+
     pub(crate) fn of(replay: Replay, unit: Unit) -> Self {
         let scenario = Premise::of(&replay);
         let (old, new) = (&replay.before.graph, &replay.after.graph);
