@@ -161,16 +161,16 @@ def main() -> None:
         if not report["complete"] or report["finalized"][-1]["height"] != EPOCHS - 2:
             sys.exit(f"wrong answer: {report['notes']}")
         print(f"{' and '.join(path.name for path in inputs)}, --verify {verify}: {run}", flush=True)
-        return run.seconds
+        return run.cpu_seconds
 
     first, repeated = (audit("all", *paths) - audit("evidence", *paths) for paths in [[dump], [dump, again]])
     steady = (repeated - first) / COPIES
-    print(f"{8 * SLOTS * EPOCHS / steady:.0f} aggregates a second, after {first - steady:.1f} s for the keys")
+    print(f"{8 * SLOTS * EPOCHS / steady:.0f} aggregates a CPU second, after {first - steady:.1f} for the keys")
 
     run = measure([binary, "audit", str(slashing), "--network=mainnet", "--format=json"], 1)
     if [offender["signatures"] for offender in json.loads(run.output)["offenders"]] != ["valid"] * OFFENDERS:
         sys.exit("wrong answer for the mass slashing")
-    print(f"{2 * OFFENDERS} single attestations that are all evidence: {run}")
+    print(f"{2 * OFFENDERS} single attestations that are all evidence: {run}, {run.cpu_seconds:.1f} s of CPU")
 
 
 if __name__ == "__main__":

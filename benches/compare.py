@@ -54,14 +54,16 @@ def shuffle_rows(path: Path) -> None:
     pyarrow.parquet.write_table(table, path, compression="lz4", row_group_size=100_000)
 
 
-def prepare(folder: Path, case: Case) -> None:
+def workload(work: Path, name: str) -> Path:
     """Makes the workload if it is missing, and puts it in the page cache."""
+    case, folder = (CASES | ON_REQUEST)[name], work / name
     if not (folder / "expected.json").exists():
         script, *flags = case.recipe.split()
         subprocess.run([sys.executable, HERE / script, folder, *flags], check=True)
-        if folder.name == "shuffled":
+        if name == "shuffled":
             shuffle_rows(folder / "dump/votes.parquet")
     subprocess.run(["cat", *(folder / "dump").iterdir()], stdout=subprocess.DEVNULL, check=True)
+    return folder
 
 
 def check(folder: Path, answers: dict[str, list[int]]) -> None:
@@ -70,8 +72,8 @@ def check(folder: Path, answers: dict[str, list[int]]) -> None:
         sys.exit(f"wrong answers for {folder}")
 
 
-def audit(binary: str, folder: Path) -> Run:
-    command, dump = [binary, "audit", "--format=json"], folder / "dump"
+def audit(binary: str, folder: Path, *flags: str) -> Run:
+    command, dump = [binary, "audit", "--format=json", *flags], folder / "dump"
     if folder.name != "pipe":
         return once([*command, str(dump)])
     tables = [str(dump / name) for name in ["checkpoints.csv", "validators.csv"]]
@@ -97,8 +99,7 @@ def main() -> None:
     options = parser.parse_args()
     too_large = []
     for name in options.cases or CASES:
-        case, folder = (CASES | ON_REQUEST)[name], options.work / name
-        prepare(folder, case)
+        case, folder = (CASES | ON_REQUEST)[name], workload(options.work, name)
         runs, older_runs = [], []
         # In turns, so that a slow spell of the machine hits both alike.
         for turn in range(case.repeats):
@@ -113,7 +114,7 @@ def main() -> None:
         if case.baseline and not options.no_duckdb:
             theirs = once([sys.executable, str(HERE / case.baseline), str(folder / "dump")])
             check(folder, json.loads(theirs.output))
-            line += f"; DuckDB {theirs}; {theirs.seconds / ours.seconds:.1f} times as fast"
+            line += f"; DuckDB {theirs}, {theirs.cpu_seconds:.1f} s of CPU; {theirs.seconds / ours.seconds:.1f} times as fast"
         print(line, flush=True)
         if name in CASES and ours.mebibytes > MOST_MEBIBYTES:
             too_large.append(name)

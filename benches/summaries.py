@@ -11,12 +11,17 @@ import sys
 import tempfile
 from pathlib import Path
 
+import compare
 import simulated_year
-from compare import audit, workload
-from timing import measure
+from compare import workload
+from timing import Run, measure
 
 DAY = simulated_year.DAY
 ONE_THREAD = "--threads=1"
+
+
+def audit(binary: str, folder: Path, *flags: str) -> Run:
+    return compare.checked(folder, [compare.audit(binary, folder, *flags) for _ in range(3)])
 
 
 def summarize(binary: str, raw: Path, out: Path, day: int) -> list[str]:
