@@ -25,6 +25,8 @@ pub(crate) struct Closed {
     pub conflicts: Conflicts,
     /// Those that count, sorted by content.
     pub aggregates: Vec<Arc<Aggregate>>,
+    /// Those that are neither valid nor forged.
+    pub unscheduled: Vec<Arc<Aggregate>>,
     /// Votes as they were read, with repeats and forgeries.
     pub read: u64,
 }
@@ -64,6 +66,15 @@ pub(crate) fn close(
     if screen(&mut aggregates, Scrutiny::Voters(&conflicts.in_question)) {
         (links, conflicts) = compare(&mut aggregates, rules);
     }
+    let is_unscheduled = |votes: &mut Arc<Aggregate>| votes.check() == Check::Unscheduled;
+    let unscheduled: Vec<_> = aggregates.extract_if(.., is_unscheduled).collect();
+    let mut links_if_valid = Vec::new();
+    if !unscheduled.is_empty() {
+        links_if_valid = std::mem::replace(&mut links, compare(&mut aggregates, rules).0);
+    }
+    for votes in &unscheduled {
+        omitted.add(Omitted::UnknownForkVersion, votes.origin(0), String::new());
+    }
     let count = |checks: &[Check]| {
         aggregates
             .iter()
@@ -73,6 +84,7 @@ pub(crate) fn close(
     };
     let height = ClosedHeight {
         links,
+        links_if_valid,
         omitted,
         valid: count(&[Check::Valid]),
         unchecked: count(&[Check::Unchecked, Check::Unprovable]),
@@ -82,6 +94,7 @@ pub(crate) fn close(
         height,
         conflicts,
         aggregates,
+        unscheduled,
         read,
     }
 }
@@ -113,7 +126,7 @@ fn screen(
 
     // Rows that share a signature were taken as one aggregate. It may belong to just one of them.
     let is_separable = |a: &mut Arc<Aggregate>| {
-        a.check() == Check::Invalid && a.places.row_each && a.voters.len() > 1
+        a.check() >= Check::Unscheduled && a.places.row_each && a.voters.len() > 1
     };
     let rows: Vec<_> = aggregates
         .extract_if(.., is_separable)
@@ -122,7 +135,12 @@ fn screen(
     verifier.verify(&rows.iter().collect::<Vec<_>>());
     aggregates.extend(rows.into_iter().map(Arc::new));
 
-    for invalid in aggregates.extract_if(.., |aggregate| aggregate.check() == Check::Invalid) {
+    // One valid signature shows that this epoch's fork version is known.
+    let forged_from = match aggregates.iter().any(|votes| votes.check() == Check::Valid) {
+        true => Check::Unscheduled,
+        false => Check::Invalid,
+    };
+    for invalid in aggregates.extract_if(.., |aggregate| aggregate.check() >= forged_from) {
         omitted.add(Omitted::BadSignature, invalid.origin(0), String::new());
     }
     if aggregates
@@ -179,7 +197,7 @@ fn separate(rows: &Aggregate) -> Vec<Aggregate> {
 /// proves that the root was computed under the right fork version.
 fn add_signing_root(aggregate: &mut Arc<Aggregate>, verifier: &dyn Verifier) {
     if aggregate.check() == Check::Valid && aggregate.data.signing_root.is_none() {
-        let signing_root = verifier.signing_root(&aggregate.data).map(Root::Hash);
+        let signing_root = verifier.signing_root(aggregate).map(Root::Hash);
         let data = VoteData {
             signing_root,
             ..VoteData::clone(&aggregate.data)

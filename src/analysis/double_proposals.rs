@@ -44,7 +44,12 @@ pub(crate) fn find(proposals: &[Proposal], rules: Rules, check_all: bool) -> Dou
     let mut found = DoubleProposals::default();
     for mut rivals in checked {
         let is_alone = rivals.len() == 1;
-        let fails = |check| check == Check::Invalid || (is_alone && check >= Check::Unprovable);
+        let is_version_known = rivals.iter().any(|(check, _)| *check == Check::Valid);
+        let fails = |check| {
+            check == Check::Invalid
+                || (is_version_known && check == Check::Unscheduled)
+                || (is_alone && check >= Check::Unprovable)
+        };
         for (_, forged) in rivals.extract_if(.., |(check, _)| fails(*check)) {
             (found.omitted).add(
                 Omitted::BadProposalSignature,

@@ -3,7 +3,7 @@
 
 use crate::model::Likeness::{self, Alike, Different, Unclear};
 use crate::model::{
-    Check, Checkpoint, Citation, DoubleVoteRule, Doubt, Networks, Proposal, Proposed, Root,
+    Check, Checkpoint, Citation, DoubleVoteRule, Doubt, Height, Networks, Proposal, Proposed, Root,
     Verifier, VoteData,
 };
 
@@ -91,13 +91,35 @@ impl Rules<'_> {
             }
         }
         match by_content {
-            Judgement::Guilty => doubt.map_or(by_content, Judgement::Undecided),
+            Judgement::Guilty => doubt
+                .or_else(|| {
+                    self.straddles_an_upgrade(a, b)
+                        .then_some(Doubt::TwoForkVersions)
+                })
+                .map_or(by_content, Judgement::Undecided),
             // A mark that only repeats a message's numbers is what a watermark should be.
             Judgement::Undecided(Doubt::NoSigningRoot) if a.is_watermark() || b.is_watermark() => {
                 Judgement::Innocent
             }
             other => other,
         }
+    }
+
+    /// A chain has one fork version in each epoch, and never goes back to the expected one.
+    fn straddles_an_upgrade(&self, a: Signed, b: Signed) -> bool {
+        let version = |signed| match signed {
+            Signed::Vote(vote) if vote.check == Check::Valid => {
+                Some((vote.data.target.height, vote.signed.as_ref()?.version()))
+            }
+            Signed::Block(block, Check::Valid) => {
+                Some((Height(0), self.verifier?.version_of(block)))
+            }
+            _ => None,
+        };
+        version(a).zip(version(b)).is_some_and(|(a, b)| {
+            let (earlier, later) = (a.min(b), a.max(b));
+            earlier.1 != later.1 && (earlier.0 == later.0 || earlier.1.is_some())
+        })
     }
 
     /// Among one validator's messages for one height or slot, sorted from the best evidence down:

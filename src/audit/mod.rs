@@ -4,6 +4,7 @@ pub(crate) mod churn;
 mod engine;
 pub(crate) mod explain;
 mod follow_up;
+mod forgeries;
 pub(crate) mod leaks;
 pub(crate) mod live;
 mod offences;

@@ -8,6 +8,7 @@ use parking_lot::{Mutex, MutexGuard};
 
 use super::engine::{Engine, Pass};
 use super::settings::Settings;
+use super::slashings;
 use super::summarized::{Cite, Summarized};
 use crate::analysis::closing::Closed;
 use crate::analysis::judge::{Judgement, Rules, Signed};
@@ -87,8 +88,18 @@ impl<'a> OffenceSearch<'a> {
 
     /// Closes `heights`, wherever their votes are.
     fn close(&self, heights: &BTreeSet<Height>, cite: Option<Cite>) -> Result<()> {
+        self.close_and_cite(heights, cite, None)
+    }
+
+    fn close_and_cite(
+        &self,
+        heights: &BTreeSet<Height>,
+        cite: Option<Cite>,
+        unscheduled: Option<Cite>,
+    ) -> Result<()> {
         let inspect = |height, closed: &Closed| {
             cite.inspect(|cite| cite(height, &closed.aggregates));
+            unscheduled.inspect(|cite| cite(height, &closed.unscheduled));
             self.keep_signed_pairs(height, closed);
         };
         let pass = Pass {
@@ -162,7 +173,13 @@ impl<'a> OffenceSearch<'a> {
                 _ => unsettled.push(pair.validator),
             }
         }
-        for (pair, doubt) in self.judge_all_surrounds(&unsettled.into_iter().collect())? {
+        unsettled.extend(
+            self.surrounders_if_valid()?
+                .filter(|id| !accusing.contains_key(id)),
+        );
+        for (pair, doubt) in
+            self.judge_all_surrounds(&unsettled.into_iter().collect(), Height(0))?
+        {
             match doubt {
                 Some(doubt) => self.ledger().add_undecided(pair, doubt),
                 None => drop(accusing.insert(pair.validator, pair)),
@@ -170,8 +187,42 @@ impl<'a> OffenceSearch<'a> {
         }
         if self.settings.keep_signed_pairs {
             self.signed_surrounds = self.other_signed_surrounds(&accusing)?;
+            self.signed_surrounds
+                .extend(self.later_surrounds(&accusing)?);
         }
         Ok(accusing)
+    }
+
+    /// Who would surround if the signatures of an unknown fork counted.
+    fn surrounders_if_valid(&self) -> Result<impl Iterator<Item = ValidatorId> + use<>> {
+        let mut supposed = Ledger::default();
+        let heights = &self.ledger().heights;
+        if heights
+            .values()
+            .any(|closed| !closed.links_if_valid.is_empty())
+        {
+            supposed.heights = heights.clone();
+        }
+        for closed in supposed
+            .heights
+            .values_mut()
+            .filter(|closed| !closed.links_if_valid.is_empty())
+        {
+            closed.links = std::mem::take(&mut closed.links_if_valid);
+        }
+        let found = surround_votes::find(&supposed)?;
+        Ok(found.into_iter().map(|surround| surround.validator))
+    }
+
+    /// For those whose first surround is too old for the chain, one that is not.
+    fn later_surrounds(&self, accusing: &HashMap<ValidatorId, Pair>) -> Result<Vec<Pair>> {
+        let (_, from) = slashings::window(self.dump, &self.ledger());
+        let old = accusing
+            .values()
+            .filter(|pair| pair.votes[1].data.target.height < from);
+        let judged = self.judge_all_surrounds(&old.map(|pair| pair.validator).collect(), from)?;
+        let guilty = judged.into_iter().filter(|(_, doubt)| doubt.is_none());
+        Ok(guilty.map(|(pair, _)| pair).collect())
     }
 
     fn judge(&self, pair: &Pair) -> Judgement {
@@ -179,8 +230,12 @@ impl<'a> OffenceSearch<'a> {
         self.engine.rules.judge(first, second)
     }
 
-    /// Reads every vote of `validators`, whose first surround by heights turned out to be none.
-    fn judge_all_surrounds(&self, validators: &VoterSet) -> Result<Vec<(Pair, Option<Doubt>)>> {
+    /// Reads every vote of `validators` from a height on, where their first surround will not do.
+    fn judge_all_surrounds(
+        &self,
+        validators: &VoterSet,
+        from: Height,
+    ) -> Result<Vec<(Pair, Option<Doubt>)>> {
         if validators.is_empty() {
             return Ok(Vec::new());
         }
@@ -196,8 +251,13 @@ impl<'a> OffenceSearch<'a> {
                 }
             }
         };
-        let heights = self.ledger().heights.keys().copied().collect();
-        self.close(&heights, Some(cite))?;
+        let heights = self
+            .ledger()
+            .heights
+            .range(from..)
+            .map(|(height, _)| *height)
+            .collect();
+        self.close_and_cite(&heights, Some(cite), Some(cite))?;
         let judged = |(id, votes)| surround_votes::among(id, votes, self.engine.rules);
         Ok(cast.into_inner().into_iter().filter_map(judged).collect())
     }

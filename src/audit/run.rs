@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use super::forgeries;
 use super::offences::OffenceSearch;
 use super::settings::Settings;
 use super::weigh::{Weighed, weigh};
@@ -47,11 +48,27 @@ impl AuditedDump {
 
 pub(super) fn find(dump: &Dump, summaries: &Summaries, settings: &Settings) -> Result<Findings> {
     summaries.check_rule(settings.double_vote)?;
-    let keys = Keys::new(&dump.validators, &dump.network, dump.keys_as_of);
+    let mut keys = Keys::new(&dump.validators, &dump.network, dump.keys_as_of);
+    let findings = find_with(keys.as_ref(), dump, summaries, settings)?;
+    if let Some(keys) = &mut keys {
+        keys.version_shown_at = forgeries::version_shown_at(&findings, dump, keys)?;
+        if keys.version_shown_at.is_some() {
+            return find_with(Some(keys), dump, summaries, settings);
+        }
+    }
+    Ok(findings)
+}
+
+fn find_with(
+    keys: Option<&Keys>,
+    dump: &Dump,
+    summaries: &Summaries,
+    settings: &Settings,
+) -> Result<Findings> {
     let networks = Networks::of(&dump.skeleton);
     let rules = Rules {
         double_vote: settings.double_vote,
-        verifier: keys.as_ref().map(|keys| keys as &dyn Verifier),
+        verifier: keys.map(|keys| keys as &dyn Verifier),
         networks: networks.as_ref(),
     };
     let DoubleProposals {

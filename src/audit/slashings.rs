@@ -66,7 +66,7 @@ fn obstacle(entry: RegistryEntry, now: Height, dump: &Dump) -> Option<Obstacle> 
     let obstacles = [
         (entry.slashed, Obstacle::Slashed),
         (
-            entry.exit.saturating_add(delay as u64) <= now.0,
+            entry.withdrawable_epoch(delay as u64) <= now.0,
             Obstacle::Withdrawable,
         ),
         (now.0 < entry.activation, Obstacle::NotActivated),

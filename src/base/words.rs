@@ -11,12 +11,6 @@ pub(crate) enum Unit {
     Gno,
 }
 
-impl From<bool> for Unit {
-    fn from(in_gwei: bool) -> Self {
-        if in_gwei { Self::Eth } else { Self::Plain }
-    }
-}
-
 /// `1234567` as `1,234,567`.
 pub(crate) fn grouped(number: impl ToString) -> String {
     let digits = number.to_string();

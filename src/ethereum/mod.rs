@@ -11,7 +11,6 @@ pub(crate) mod leak;
 pub(crate) mod network;
 pub(crate) mod parameters;
 pub(crate) mod preset;
-#[allow(dead_code)]
 pub(crate) mod schedule;
 pub(crate) mod shuffle;
 pub(crate) mod signatures;

@@ -22,6 +22,9 @@ struct BuiltIn {
     next: &'static [u32],
 }
 
+/// 1 March 2027. A fork is announced months ahead, so no other version than these comes sooner.
+const BUILT_IN_UNTIL: u64 = 1_803_859_200;
+
 #[rustfmt::skip]
 const BUILT_IN: [BuiltIn; 5] = [
     BuiltIn {
@@ -337,6 +340,20 @@ impl Network {
 
     pub(crate) fn epoch_now(&self) -> Option<Height> {
         Some(Height(self.slot_now()? / self.slots_per_epoch()?))
+    }
+
+    /// Whether a signing root that fits none of the known versions is that of another message. If
+    /// a config is given it is taken to be current, and the built-in schedules to be so for a while.
+    pub(crate) fn knows_versions_at(&self, epoch: Height) -> bool {
+        let elapsed = self
+            .genesis_time
+            .map(|genesis| BUILT_IN_UNTIL.saturating_sub(genesis));
+        let is_recent =
+            |seconds| epoch.0 as f64 * self.parameters().epoch_seconds() < seconds as f64;
+        self.schedule.covers(epoch)
+            || !self.stated.is_empty()
+            || (!self.schedule.upgrades.is_empty()
+                && (self.as_built_in().is_none() || elapsed.is_some_and(is_recent)))
     }
 
     /// The epoch that a built-in network has reached by now, and at least that of its last fork.

@@ -10,6 +10,7 @@ use rayon::prelude::*;
 use super::attestation::data_root;
 use super::block::header_root;
 use super::network::Network;
+use super::schedule::Version;
 use crate::model::{
     Aggregate, Check, Hash, Height, Likeness, Proposal, Proposed, ValidatorId, Validators,
     Verifier, VoteData,
@@ -31,6 +32,8 @@ pub(crate) struct Keys<'a> {
     points: Vec<OnceLock<Option<PublicKey>>>,
     /// The keys are a whole registry, recent enough to hold every validator active up to here.
     whole_until: Option<Height>,
+    /// A signature of this epoch is valid, so one that fails here or earlier is forged.
+    pub version_shown_at: Option<Height>,
 }
 
 /// One signature, ready for the pairing.
@@ -59,6 +62,7 @@ impl<'a> Keys<'a> {
             network,
             points,
             whole_until,
+            version_shown_at: None,
         })
     }
 
@@ -71,9 +75,9 @@ impl<'a> Keys<'a> {
         }
     }
 
-    fn message(&self, object_root: Hash, domain_type: u8, epoch: Height) -> Option<Hash> {
+    fn message(&self, object_root: Hash, domain_type: u8, fork_version: Version) -> Option<Hash> {
         let mut version = [0; 32];
-        version[..4].copy_from_slice(&self.network.schedule.version_at(epoch)?);
+        version[..4].copy_from_slice(&fork_version);
         let mut domain = [0; 32];
         domain[0] = domain_type;
         domain[4..].copy_from_slice(
@@ -130,9 +134,67 @@ impl<'a> Keys<'a> {
         domain: u8,
         epoch: Height,
     ) -> Likeness {
-        match object.and_then(|object| self.message(object, domain, epoch)) {
-            Some(computed) => Likeness::of_values(Some(&computed), Some(signing_root)),
-            None => Likeness::Unclear,
+        let versions = self.network.schedule.versions_at(epoch).into_iter();
+        let roots: Vec<_> = versions
+            .filter_map(|version| self.message(object?, domain, version))
+            .collect();
+        match roots.contains(signing_root) {
+            true => Likeness::Alike,
+            false if roots.is_empty() || !self.network.knows_versions_at(epoch) => {
+                Likeness::Unclear
+            }
+            false => Likeness::Different,
+        }
+    }
+
+    /// Under the version that is expected at `epoch`.
+    fn expected_message(&self, object: Option<Hash>, domain: u8, epoch: Height) -> Option<Hash> {
+        self.message(object?, domain, self.network.schedule.version_at(epoch)?)
+    }
+
+    /// For a claim that failed: the verdict once the other versions are tried, and the one that holds.
+    fn retry(
+        &self,
+        claim: &Claim,
+        object: Option<Hash>,
+        domain: u8,
+        epoch: Height,
+    ) -> (Check, Option<Version>) {
+        let schedule = &self.network.schedule;
+        let holds = |version: &Version| {
+            let message = object.and_then(|object| self.message(object, domain, *version));
+            message.is_some_and(|message| Claim { message, ..*claim }.verdict() == Check::Valid)
+        };
+        match schedule.versions_at(epoch).into_iter().skip(1).find(holds) {
+            Some(version) => (Check::Valid, Some(version)),
+            None if schedule.covers(epoch) || Some(epoch) <= self.version_shown_at => {
+                (Check::Invalid, None)
+            }
+            None => (Check::Unscheduled, None),
+        }
+    }
+
+    fn try_proposal(&self, proposal: &Proposal) -> (Check, Option<Version>) {
+        let Proposed::Block {
+            header, signature, ..
+        } = &proposal.proposed
+        else {
+            return (Check::Absent, None);
+        };
+        let Some(slots) = self.network.slots_per_epoch() else {
+            return (Check::Unchecked, None);
+        };
+        let epoch = Height(proposal.slot / slots);
+        let root = header_root(proposal.slot, proposal.proposer.0.into(), header);
+        let message = self.expected_message(root, DOMAIN_BEACON_PROPOSER, epoch);
+        match self.claim(&[proposal.proposer], message, signature, epoch) {
+            Ok(claim) if claim.verdict() == Check::Valid => (Check::Valid, None),
+            Ok(claim) => self.retry(&claim, root, DOMAIN_BEACON_PROPOSER, epoch),
+            // The key is at hand and the block does not hash, so it cannot have been signed as it is.
+            Err(Check::Unchecked) if root.is_none() && self.point(proposal.proposer).is_some() => {
+                (Check::Unprovable, None)
+            }
+            Err(check) => (check, None),
         }
     }
 }
@@ -197,26 +259,11 @@ fn verdicts(claims: &[&Claim]) -> Vec<Check> {
 
 impl Verifier for Keys<'_> {
     fn check_proposal(&self, proposal: &Proposal) -> Check {
-        let Proposed::Block {
-            header, signature, ..
-        } = &proposal.proposed
-        else {
-            return Check::Absent;
-        };
-        let Some(slots) = self.network.slots_per_epoch() else {
-            return Check::Unchecked;
-        };
-        let epoch = Height(proposal.slot / slots);
-        let root = header_root(proposal.slot, proposal.proposer.0.into(), header);
-        let message = root.and_then(|root| self.message(root, DOMAIN_BEACON_PROPOSER, epoch));
-        match self.claim(&[proposal.proposer], message, signature, epoch) {
-            Ok(claim) => claim.verdict(),
-            // The key is at hand and the block does not hash, so it cannot have been signed as it is.
-            Err(Check::Unchecked) if root.is_none() && self.point(proposal.proposer).is_some() => {
-                Check::Unprovable
-            }
-            Err(check) => check,
-        }
+        self.try_proposal(proposal).0
+    }
+
+    fn version_of(&self, proposal: &Proposal) -> Option<Version> {
+        self.try_proposal(proposal).1
     }
 
     fn compare_vote(&self, signing_root: &Hash, data: &VoteData) -> Likeness {
@@ -253,23 +300,44 @@ impl Verifier for Keys<'_> {
                 let mut claims = Vec::new();
                 for same in batch.chunk_by(|a, b| a.0.data == b.0.data) {
                     let data = &same[0].0.data;
-                    let (message, epoch) = (self.signing_root(data), data.target.height);
+                    let epoch = data.target.height;
+                    let message =
+                        self.expected_message(data_root(data), DOMAIN_BEACON_ATTESTER, epoch);
                     for (votes, signature) in same {
                         claims.push(self.claim(&votes.signers(), message, &signature.bytes, epoch));
                     }
                 }
                 let mut verdicts = verdicts(&Vec::from_iter(claims.iter().flatten())).into_iter();
-                for ((_, signature), claim) in batch.iter().zip(claims) {
-                    let verdict = claim.err().or_else(|| verdicts.next());
-                    signature
-                        .verdict
-                        .get_or_init(|| verdict.unwrap_or(Check::Unchecked));
+                for ((votes, signature), claim) in batch.iter().zip(claims) {
+                    let (verdict, version) = match claim.map(|claim| (verdicts.next(), claim)) {
+                        Ok((Some(Check::Valid), _)) => (Check::Valid, None),
+                        Ok((_, claim)) => self.retry(
+                            &claim,
+                            data_root(&votes.data),
+                            DOMAIN_BEACON_ATTESTER,
+                            votes.data.target.height,
+                        ),
+                        Err(check) => (check, None),
+                    };
+                    if let Some(version) = version {
+                        signature.version.get_or_init(|| version);
+                    }
+                    signature.verdict.get_or_init(|| verdict);
                 }
             });
     }
 
     /// The fork version is that of the target's epoch, not of the including block.
-    fn signing_root(&self, data: &VoteData) -> Option<Hash> {
-        self.message(data_root(data)?, DOMAIN_BEACON_ATTESTER, data.target.height)
+    fn signing_root(&self, aggregate: &Aggregate) -> Option<Hash> {
+        let expected = || {
+            self.network
+                .schedule
+                .version_at(aggregate.data.target.height)
+        };
+        self.message(
+            data_root(&aggregate.data)?,
+            DOMAIN_BEACON_ATTESTER,
+            aggregate.version().or_else(expected)?,
+        )
     }
 }

@@ -178,6 +178,7 @@ impl<'a> State<'a> {
             start("effective_balance")?,
             start("slashed")?,
         );
+        let withdrawable = start("withdrawable_epoch")?;
         let (activation, exit) = (start("activation_epoch")?, start("exit_epoch")?);
         Ok(list.chunks()?.map(move |bytes| {
             let number = |start: usize| {
@@ -188,7 +189,9 @@ impl<'a> State<'a> {
                 activation: number(activation),
                 exit: number(exit),
                 slashed: bytes[slashed] != 0,
-            };
+                ..RegistryEntry::ABSENT
+            }
+            .withdrawable_at(number(withdrawable));
             (std::array::from_fn(|offset| bytes[key + offset]), record)
         }))
     }

@@ -8,6 +8,7 @@ use serde::Serialize;
 use super::export::export;
 use crate::audit::{AuditedDump, Settings, explain};
 use crate::base::error::{Error, Result};
+use crate::base::words::Unit;
 
 use crate::base::source;
 use crate::protocols::{self, Selection};
@@ -113,6 +114,7 @@ impl Audited {
             double_proposals: 0,
             stalls: 0,
             unit: "stake",
+            shown_in: Unit::Plain,
             is_without_votes: false,
         }
     }

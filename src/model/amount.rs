@@ -9,6 +9,7 @@ use serde::{Serialize, Serializer};
 
 use super::stake::Stake;
 use crate::base::words;
+use crate::base::words::Unit;
 
 /// An amount of stake or work. It displays, and serializes, as a decimal string.
 // One amount is at most 2^256, and there are under 2^32 of them, so three times any sum fits.
@@ -48,11 +49,9 @@ impl Amount {
     }
 
     /// For a reader.
-    pub(crate) fn display(self, in_gwei: bool) -> String {
-        u128::try_from(self.0).map_or_else(
-            |_| words::grouped(self),
-            |stake| Stake(stake).display(in_gwei),
-        )
+    pub(crate) fn display(self, unit: Unit) -> String {
+        u128::try_from(self.0)
+            .map_or_else(|_| words::grouped(self), |stake| Stake(stake).display(unit))
     }
 
     pub(crate) fn share_of(self, total: Self) -> f64 {

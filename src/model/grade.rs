@@ -12,6 +12,9 @@ pub(crate) enum Check {
     /// It names a signer that the whole registry lacks, as a forger would to avoid the check.
     #[serde(rename = "unchecked")]
     Unprovable,
+    /// It fails, at an epoch that may belong to a fork whose version is not known here.
+    #[serde(rename = "unchecked")]
+    Unscheduled,
     Invalid,
 }
 
@@ -19,7 +22,7 @@ impl Check {
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Valid => "valid",
-            Self::Unchecked | Self::Unprovable => "unchecked",
+            Self::Unchecked | Self::Unprovable | Self::Unscheduled => "unchecked",
             Self::Absent => "absent",
             Self::Invalid => "invalid",
         }
@@ -45,6 +48,7 @@ impl Grade {
     pub(crate) fn doubt(self, check: Check) -> Option<Doubt> {
         match (check, self) {
             (Check::Valid, _) | (Check::Unchecked | Check::Absent, Self::Stated) => None,
+            (Check::Unscheduled, _) => Some(Doubt::UnknownFork),
             (Check::Unprovable | Check::Invalid, _) => Some(Doubt::UnknownSigner),
             (_, Self::LookedUp) => Some(Doubt::UnknownBranch),
             (_, Self::Watermark) => Some(Doubt::Watermark),
@@ -66,6 +70,8 @@ pub(crate) enum Doubt {
     RootsUnlike,
     NotComputable,
     UnknownNetwork,
+    UnknownFork,
+    TwoForkVersions,
 }
 
 impl Doubt {
@@ -88,6 +94,12 @@ impl Doubt {
             }
             Self::UnknownNetwork => {
                 "The dump holds several networks, and the tree does not show that both are from the same one. An audit of each network by itself would settle it."
+            }
+            Self::UnknownFork => {
+                "A signature fails under every fork version known here, but the network may have been upgraded since. Its current config.yaml, or a state of that epoch, would settle it."
+            }
+            Self::TwoForkVersions => {
+                "The two are signed under fork versions that no one chain had at those epochs, as when a node misses an upgrade. The network's current config.yaml and a state of that epoch would settle which counts."
             }
             Self::UnknownSigner => {
                 "The signature cannot be verified, because it names a validator that the registry lacks. A later state or validator list would settle it."

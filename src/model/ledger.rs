@@ -106,6 +106,8 @@ impl Pair {
 pub(crate) struct ClosedHeight {
     /// Sorted by source, then target.
     pub links: Vec<LinkVotes>,
+    /// If any signature is [`Check::Unscheduled`]: the links as they would be if those counted.
+    pub links_if_valid: Vec<LinkVotes>,
     /// Votes that could not be decoded or had a bad signature.
     pub omitted: Omissions,
     /// Aggregates by what is known of their signatures.

@@ -10,6 +10,8 @@ pub(crate) struct RegistryEntry {
     /// [`RegistryEntry::NEVER`] if it has not exited.
     pub exit: u64,
     pub slashed: bool,
+    /// Only where it comes sooner after the exit than on any public network. Else `u32::MAX`.
+    pub withdrawable: u32,
 }
 
 impl RegistryEntry {
@@ -19,7 +21,28 @@ impl RegistryEntry {
         activation: Self::NEVER,
         exit: Self::NEVER,
         slashed: false,
+        withdrawable: u32::MAX,
     };
+    /// The usual `MIN_VALIDATOR_WITHDRAWABILITY_DELAY`.
+    const USUAL_DELAY: u64 = 256;
+
+    pub(crate) fn withdrawable_at(self, epoch: u64) -> Self {
+        let early = u32::try_from(epoch)
+            .ok()
+            .filter(|_| epoch < self.exit.saturating_add(Self::USUAL_DELAY));
+        Self {
+            withdrawable: early.unwrap_or(u32::MAX),
+            ..self
+        }
+    }
+
+    /// For a validator that is not slashed, on a network with this delay after an exit.
+    pub(crate) fn withdrawable_epoch(&self, delay: u64) -> u64 {
+        match self.withdrawable {
+            u32::MAX => self.exit.saturating_add(delay),
+            early => early.into(),
+        }
+    }
 
     #[inline]
     pub(crate) fn is_active(&self, Height(height): Height) -> bool {

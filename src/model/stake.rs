@@ -27,8 +27,8 @@ impl Stake {
     }
 
     /// For a reader: `57,145 ETH` from Gwei, or a plain `1,024`. Never rounds something to 0.
-    pub(crate) fn display(self, unit: impl Into<Unit>) -> String {
-        let (gwei, symbol) = match unit.into() {
+    pub(crate) fn display(self, unit: Unit) -> String {
+        let (gwei, symbol) = match unit {
             Unit::Plain => return words::grouped(self.0),
             Unit::Eth => (self.0, "ETH"),
             Unit::Gno => (self.0.div_ceil(32), "GNO"),

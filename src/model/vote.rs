@@ -83,6 +83,8 @@ impl VoteData {
 pub(crate) struct Signature {
     pub bytes: Box<[u8]>,
     pub verdict: OnceLock<Check>,
+    /// The fork version under which it is valid, if that is not the one expected at its epoch.
+    pub version: OnceLock<[u8; 4]>,
 }
 
 impl Signature {
@@ -90,6 +92,7 @@ impl Signature {
         Arc::new(Self {
             bytes: bytes.into(),
             verdict: OnceLock::new(),
+            version: OnceLock::new(),
         })
     }
 
@@ -97,6 +100,7 @@ impl Signature {
         Arc::new(Self {
             bytes: bytes.into(),
             verdict: verdict.into(),
+            version: OnceLock::new(),
         })
     }
 }
@@ -106,8 +110,8 @@ pub(crate) trait Verifier: Sync {
     /// Gives a verdict to the signature of each aggregate.
     fn verify(&self, aggregates: &[&Aggregate]);
 
-    /// What a validator signs to cast this vote.
-    fn signing_root(&self, data: &VoteData) -> Option<Hash>;
+    /// What was signed, for an aggregate whose signature is valid.
+    fn signing_root(&self, aggregate: &Aggregate) -> Option<Hash>;
 
     /// How a signer's `signing_root` compares with that of a vote.
     fn compare_vote(&self, signing_root: &Hash, data: &VoteData) -> Likeness;
@@ -116,6 +120,9 @@ pub(crate) trait Verifier: Sync {
     fn compare_block(&self, signing_root: &Hash, block: &Proposal) -> Likeness;
 
     fn check_proposal(&self, proposal: &Proposal) -> Check;
+
+    /// As [`Signature::version`], for a block whose signature is valid.
+    fn version_of(&self, proposal: &Proposal) -> Option<[u8; 4]>;
 }
 
 /// How a vote reached us.
@@ -191,6 +198,10 @@ impl Aggregate {
             Some(signature) if signature.bytes.is_empty() => self.voters.len() as u64,
             _ => 1,
         }
+    }
+
+    pub(crate) fn version(&self) -> Option<[u8; 4]> {
+        self.signature.as_ref()?.version.get().copied()
     }
 
     pub(crate) fn awaits_verdict(&self) -> bool {

@@ -7,7 +7,7 @@ use serde::{Serialize, Serializer};
 use super::Report;
 use super::wording::tone;
 use crate::base::error::Error;
-use crate::base::words::{count, grouped, some_of};
+use crate::base::words::{Unit, count, grouped, some_of};
 use crate::model::{Amount, Status, Verdict};
 use crate::render::{Cell, Document, Fact, Medium, Records, Render, Section, Table, optional};
 
@@ -80,6 +80,8 @@ pub(crate) struct Outline {
     /// Of the stakes: `gwei`, or `stake` for an input's own numbers.
     pub unit: &'static str,
     #[serde(skip)]
+    pub shown_in: Unit,
+    #[serde(skip)]
     pub is_without_votes: bool,
 }
 
@@ -106,6 +108,7 @@ impl Outline {
             double_proposals: report.proposers.len(),
             stalls: report.stalls.len(),
             unit: if report.ethereum { "gwei" } else { "stake" },
+            shown_in: report.unit,
             is_without_votes: report.votes.count == 0,
         }
     }
@@ -267,8 +270,7 @@ fn cells(row: &Row) -> Vec<Cell> {
         return vec![name, Cell::from("error").marked_if(true), cause];
     };
     let or_dash = |text: Option<String>| Cell::from(text.unwrap_or("-".into()));
-    let amount =
-        |stake: Option<Amount>| or_dash(stake.map(|stake| stake.display(found.unit == "gwei")));
+    let amount = |stake: Option<Amount>| or_dash(stake.map(|stake| stake.display(found.shown_in)));
     vec![
         name,
         Cell::from(found.status.name()).marked_if(found.status != Status::Clean),

@@ -157,6 +157,7 @@ impl Kept {
             })
         };
         Ok(ClosedHeight {
+            links_if_valid: Vec::new(),
             links: self.links.iter().map(link).collect::<Result<_>>()?,
             omitted: self.facts.omitted.clone(),
             valid: self.facts.valid.into(),

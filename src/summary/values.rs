@@ -56,11 +56,11 @@ fields!(Change {
 });
 
 codes!(DoubleVoteRule { 0 => AnyDifference, 1 => DifferentTarget });
-codes!(Check { 0 => Valid, 1 => Unchecked, 2 => Absent, 3 => Unprovable, 4 => Invalid });
+codes!(Check { 0 => Valid, 1 => Unchecked, 2 => Absent, 3 => Unprovable, 4 => Invalid, 5 => Unscheduled });
 codes!(Grade { 0 => Stated, 1 => LookedUp, 2 => Watermark, 3 => Cut });
 codes!(Doubt {
     0 => UnknownBranch, 1 => UnknownSigner, 2 => NoSigningRoot, 3 => NoTargetRoot, 4 => Summarized, 5 => Watermark, 6 => CutRow, 7 => RootsUnlike, 8 => NotComputable,
-    9 => UnknownNetwork
+    9 => UnknownNetwork, 10 => UnknownFork, 11 => TwoForkVersions
 });
 codes!(RecordedAs { 0 => Justified, 1 => Finalized });
 codes!(Preset { 0 => Mainnet, 1 => Gnosis, 2 => Minimal });
@@ -189,6 +189,7 @@ impl Wire for RegistryEntry {
             activation: from.number()?.wrapping_sub(1),
             exit: from.number()?.wrapping_sub(1),
             slashed: from.take()?,
+            ..Self::ABSENT
         })
     }
 }

@@ -154,6 +154,7 @@ fn who_cannot_be_slashed_is_named_and_not_exported() {
     for (activation, exit, withdrawable, reason) in [
         (0, never, never, None),
         (0, 100, 356, Some("withdrawable")),
+        (0, never, 2, Some("withdrawable")),
         (never, never, never, Some("not activated")),
     ] {
         let entry = json!({
@@ -168,4 +169,80 @@ fn who_cannot_be_slashed_is_named_and_not_exported() {
         assert_eq!(epochs.is_empty(), reason.is_some(), "{notes}");
         assert_mentions(&notes, reason.as_slice());
     }
+}
+
+fn undecided(report: &Value) -> String {
+    assert_eq!(report["offenders"], json!([]));
+    report["undecided"].to_string()
+}
+
+#[test]
+fn an_announced_version_is_tried_past_the_last_fork() {
+    assert_guilty(&double_vote(600_000, MAINNET, [0x0700_0000; 2]).audit(&[]));
+    let split = double_vote(600_000, MAINNET, [0x0600_0000, 0x0700_0000]);
+    assert_mentions(&undecided(&split.audit(&[])), &["misses an upgrade"]);
+}
+
+#[test]
+fn a_signature_of_an_invented_fork_is_neither_valid_nor_forged() {
+    let outer = Vote {
+        source: 899_990,
+        ..Vote::new(7, 900_001, 1)
+    };
+    let surround = [outer, Vote::new(7, 900_000, 1)].map(|vote| vote.signed(MAINNET, INVENTED));
+    let double = || double_vote(900_000, MAINNET, [INVENTED; 2]);
+    for folder in [
+        double(),
+        double().with("slashing", json!(surround).to_string()),
+    ] {
+        for verify in ["--verify=evidence", "--verify=all"] {
+            let report = folder.audit(&[verify]);
+            assert_mentions(&undecided(&report), &["config.yaml"]);
+            assert_eq!(
+                (&report["votes"]["count"], &report["complete"]),
+                (&json!(0), &json!(false))
+            );
+        }
+    }
+    for (epoch, is_forged) in [(899_999, false), (900_000, true), (900_005, true)] {
+        let other = Vote::new(3, epoch, 1).signed(MAINNET, 0x0600_0000);
+        let report = double().with("other", other.to_string()).audit(&[]);
+        assert_eq!(undecided(&report) == "[]", is_forged, "{epoch}");
+    }
+}
+
+#[test]
+fn a_signers_root_is_not_held_against_a_vote_of_an_unknown_fork() {
+    let vote = Vote::new(7, 900_000, 1);
+    for version in [0x0700_0000, INVENTED] {
+        let root = const_hex::encode_prefixed(vote.signing_root(MAINNET, version));
+        let record =
+            json!({"source_epoch": "899999", "target_epoch": "900000", "signing_root": root});
+        let export = json!({
+            "metadata": {"interchange_format_version": "5", "genesis_validators_root": MAINNET},
+            "data": [{"pubkey": crate::signer::key(7), "signed_blocks": [], "signed_attestations": [record]}],
+        });
+        let mut unsigned = vote.signed(MAINNET, version);
+        unsigned["signature"] = "0x".into();
+        let folder = Folder::new()
+            .with("keys", keys())
+            .with("export", export.to_string());
+        let report = folder.with("vote", unsigned.to_string()).audit(&[]);
+        assert_eq!(undecided(&report) == "[]", version != INVENTED);
+    }
+}
+
+#[test]
+fn a_later_surround_is_exported_in_place_of_an_old_one() {
+    let surround = |epoch: u64, version| {
+        let outer = Vote {
+            source: epoch - 5,
+            ..Vote::new(7, epoch + 1, 1)
+        };
+        json!([outer, Vote::new(7, epoch, 1)].map(|vote| vote.signed(SEPOLIA, version))).to_string()
+    };
+    let folder = double_vote(1, SEPOLIA, [0; 2])
+        .with("slashing", surround(230_000, 0x9000_0074))
+        .with("later", surround(300_000, 0x9000_0075));
+    assert_eq!(export(&folder).0, ["300001"]);
 }

@@ -181,7 +181,14 @@ pub(super) fn record_of(fields: &Object) -> Result<RegistryEntry, Fault> {
         activation: fields.need("activation_epoch")?.whole()?,
         exit: fields.need("exit_epoch")?.whole()?,
         slashed: fields.get("slashed").map_or(Ok(false), Json::bool)?,
-    })
+        ..RegistryEntry::ABSENT
+    }
+    .withdrawable_at(
+        fields
+            .get("withdrawable_epoch")
+            .and_then(|epoch| epoch.whole().ok())
+            .unwrap_or(RegistryEntry::NEVER),
+    ))
 }
 
 pub(super) fn validator(

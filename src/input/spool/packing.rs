@@ -69,10 +69,11 @@ const PLACES: [fn(u64) -> Place; 5] = [
     Place::State,
     Place::Item,
 ];
-const VERDICTS: [Check; 4] = [
+const VERDICTS: [Check; 5] = [
     Check::Valid,
     Check::Unchecked,
     Check::Unprovable,
+    Check::Unscheduled,
     Check::Invalid,
 ];
 

@@ -212,8 +212,7 @@ impl<'a> TableReader<'a> {
         let record = RegistryEntry {
             balance,
             activation: 0,
-            exit: RegistryEntry::NEVER,
-            slashed: false,
+            ..RegistryEntry::ABSENT
         };
         self.validators.add_undated(validator, record, place);
         self.rows += 1;

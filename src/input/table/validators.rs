@@ -166,6 +166,7 @@ fn record(row: &Row) -> Result<RegistryEntry, RecordError> {
         activation,
         exit,
         slashed,
+        ..RegistryEntry::ABSENT
     })
 }
 

@@ -61,6 +61,10 @@ reasons! {
         "failed signature verification, and so counted for no link and accused no one; the cause \
          may be a forgery, another branch's committees, or an upgrade that only the network's \
          current config.yaml lists";
+    UnknownForkVersion = "unknown-fork-version", "aggregate",
+        "failed signature verification at an epoch past the known forks, and so counted for no link \
+         and accused no one; the network's current config.yaml, or a state of that epoch, would \
+         tell an upgrade from a forgery";
     BadProposalSignature = "bad-proposal-signature", "block proposal",
         "failed signature verification, and so accused no one";
     Junk = "stream-junk", "aggregate",

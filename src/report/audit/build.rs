@@ -85,6 +85,7 @@ pub(crate) fn of_findings(dump: &Dump, findings: &Findings) -> Report {
         ),
         total_stake: None,
         ethereum: dump.ethereum,
+        unit: dump.unit(),
     };
     if let Some((finality, _)) = &finality {
         add_finality(&mut report, finality, validators);

@@ -17,6 +17,7 @@ pub(crate) use build::of_findings;
 use crate::analysis::chain::Comparison;
 use crate::analysis::forks::Case;
 use crate::audit::explain::Diagnosis;
+use crate::base::words::Unit;
 use crate::model::Verdict;
 use crate::model::{
     Check, Checkpoint, Height, InputFile, Notes, Origin, Root, Stake, Status, ValidatorName,
@@ -83,6 +84,8 @@ pub struct Report {
     /// Stakes are in Gwei, and heights are epochs.
     #[serde(skip)]
     pub(crate) ethereum: bool,
+    #[serde(skip)]
+    pub(crate) unit: Unit,
 }
 
 /// A validator with a double vote, a surround vote or both.

@@ -82,7 +82,7 @@ pub(crate) fn contrast_data(a: &VoteData, b: &VoteData) -> [String; 2] {
 
 impl Report {
     pub(crate) fn amount(&self, stake: Stake) -> String {
-        stake.display(self.ethereum)
+        stake.display(self.unit)
     }
 
     pub(crate) fn height_noun(&self) -> &'static str {
