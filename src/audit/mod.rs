@@ -5,6 +5,7 @@ mod engine;
 pub(crate) mod explain;
 mod follow_up;
 mod forgeries;
+pub(crate) mod keys;
 pub(crate) mod leaks;
 pub(crate) mod live;
 mod offences;

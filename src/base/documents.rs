@@ -133,6 +133,40 @@ impl Documents {
         length
     }
 
+    /// Steps into a list too long to hold, whose items then come as pieces. `opening` gives the
+    /// length of the text up to and with its `[`, which is returned for [`Self::leave_list`].
+    pub(crate) fn enter_list(
+        &mut self,
+        opening: impl FnOnce(&str) -> Option<usize>,
+    ) -> io::Result<Option<String>> {
+        if self.text.is_empty() {
+            self.read_more()?;
+        }
+        let rest = &self.text[self.position..];
+        let opening = opening(rest).map(|length| rest[..length].to_owned());
+        self.position += opening.as_ref().map_or(0, String::len);
+        Ok(opening)
+    }
+
+    /// Where the list has no more objects, puts `opening` back, so that the next piece is the value
+    /// around it, with the list empty. Returns whether it did.
+    pub(crate) fn leave_list(&mut self, opening: &str) -> io::Result<bool> {
+        loop {
+            let rest = self.text[self.position..].trim_start_matches(BETWEEN);
+            match rest.chars().next() {
+                Some('{') => return Ok(false),
+                None if self.stream.is_some() => self.read_more()?,
+                _ => {
+                    self.position = self.text.len() - rest.len();
+                    self.text
+                        .insert_str(self.position, &opening.replace('\n', " "));
+                    (self.recovering, self.after_value) = (false, None);
+                    return Ok(true);
+                }
+            }
+        }
+    }
+
     /// Gives the next piece to `read`. `None` at the end.
     pub(crate) fn next<T>(
         &mut self,

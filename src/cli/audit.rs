@@ -9,6 +9,7 @@ use super::dump::DumpOptions;
 use super::outcome::{Exit, FailOn};
 use super::output::Output;
 use crate::base::error::Result;
+use crate::input::key_list::KeyList;
 use crate::library::{self, Audited};
 use crate::render::Render;
 
@@ -42,6 +43,9 @@ pub(super) struct Arguments {
     output: Output,
     #[command(flatten)]
     fail_on: FailOn,
+    /// Report only these validators: keys or indices, one on each line or in a table
+    #[arg(long, value_name = "FILE")]
+    only: Option<PathBuf>,
     /// Write signed evidence here, as JSON that a node's pool routes accept
     #[arg(long, value_name = "DIR")]
     export_slashings: Option<PathBuf>,
@@ -56,16 +60,19 @@ pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
         inputs,
         output,
         fail_on,
+        only,
         export_slashings,
         dump,
         chains,
     } = arguments;
-    output.check(Audited::FORMATS, inputs)?;
+    output.check(Audited::FORMATS, &[inputs, only.as_slice()].concat())?;
+    let only = only.as_deref().map(KeyList::read).transpose()?;
     let audited = library::audit(
         inputs,
         &dump.settings()?,
         &chains.options(),
         export_slashings.as_deref(),
+        only.as_ref(),
     )?;
     output.show(&audited)?;
     Ok(fail_on.exit(&audited.outline()))

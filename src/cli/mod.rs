@@ -8,6 +8,7 @@ mod dump;
 mod explain;
 mod fetch;
 mod heights;
+mod keys;
 mod node;
 mod outcome;
 mod output;
@@ -57,6 +58,7 @@ enum Command {
     Batch(batch::Arguments),
     Churn(churn::Arguments),
     WhatIf(what_if::Arguments),
+    Keys(keys::Arguments),
     Recover(recover::Arguments),
     Summarize(summarize::Arguments),
     Heights(heights::Arguments),
@@ -134,6 +136,7 @@ fn dispatch(cli: Cli) -> Result<Exit> {
         Command::Batch(arguments) => batch::run(&arguments),
         Command::Churn(arguments) => churn::run(&arguments),
         Command::WhatIf(arguments) => what_if::run(&arguments),
+        Command::Keys(arguments) => keys::run(&arguments),
         Command::Recover(arguments) => recover::run(&arguments),
         Command::Summarize(arguments) => summarize::run(&arguments),
         Command::Heights(arguments) => heights::run(&arguments),

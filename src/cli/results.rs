@@ -13,7 +13,7 @@ use crate::protocols::{self, settlement::Depths};
 use crate::render::schema::schema;
 use crate::render::{Format, Render};
 use crate::report::sweep::{ChurnSweep, WhatIfSweep};
-use crate::report::{Report, batch, churn, explain, recovery, summary, what_if};
+use crate::report::{Report, batch, churn, explain, keys, recovery, summary, what_if};
 
 pub(super) struct Printed {
     /// A subcommand, or a second kind of result that one has.
@@ -43,6 +43,7 @@ pub(super) const ALL: &[Printed] = &[
     usual::<Report>("audit"),
     other::<protocols::Audit>("audit-protocol"),
     usual::<explain::Explanation>("explain"),
+    usual::<keys::KeysReport>("keys"),
     usual::<what_if::Comparison>("what-if"),
     other::<WhatIfSweep>("what-if-sweep"),
     usual::<churn::Forecast>("churn"),

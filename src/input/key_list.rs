@@ -83,7 +83,6 @@ impl KeyList {
     }
 
     /// Tells the input which key each index has, where the list says so.
-    #[expect(dead_code)]
     pub(crate) fn join(&self, files: &mut Files) -> Result<()> {
         let mut records = Records::default();
         for entry in &self.entries {

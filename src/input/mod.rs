@@ -35,4 +35,5 @@ pub(crate) use files::Files;
 pub(crate) use live::FileVotes;
 pub(crate) use recognise::SUMMARY_MAGIC;
 pub(crate) use records::Records;
+pub(crate) use signers::history::{KeyHistory, MERGED_START, Marks};
 pub(crate) use source::{Batch, TakeBatch, VoteSource};

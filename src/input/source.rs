@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use foldhash::HashMap;
 
-use super::spool::Singles;
+use super::spool::{Singles, protection};
 use crate::base::error::Result;
 use crate::model::{
     Aggregate, Check, Height, Omissions, ValidatorId, Verifier, VoteData, VoterSet,
@@ -66,6 +66,13 @@ impl Batch {
         is_tried: impl Fn(ValidatorId) -> bool,
         untried: Check,
     ) -> Result<()> {
+        let is_record = |singles: &mut Singles| singles.votes().data.is_record();
+        let records: Vec<_> = self.singles.extract_if(.., is_record).collect();
+        if !records.is_empty() {
+            let others = self.all().flat_map(|votes| votes.voters.iter().copied());
+            let wanted = VoterSet::union(&[&others.collect(), suspects]);
+            self.aggregates.extend(protection::open(records, &wanted)?);
+        }
         if self.singles.is_empty() {
             return Ok(());
         }

@@ -6,9 +6,11 @@ use std::path::{Path, PathBuf};
 use serde::Serialize;
 
 use super::export::export;
+use crate::audit::keys::only::listed;
 use crate::audit::{AuditedDump, Settings, explain};
 use crate::base::error::{Error, Result};
 use crate::base::words::Unit;
+use crate::input::key_list::KeyList;
 
 use crate::base::source;
 use crate::protocols::{self, Selection};
@@ -30,11 +32,15 @@ pub(crate) fn audit(
     settings: &Settings,
     chains: &protocols::Options,
     slashings: Option<&Path>,
+    only: Option<&KeyList>,
 ) -> Result<Audited> {
     let sources = source::list(inputs)?;
     match (Selection::of(&sources)?, slashings) {
         (Some(_), Some(_)) => Err(Error::usage(
             "--export-slashings is for Ethereum, and this is another protocol's log",
+        )),
+        (Some(_), None) if only.is_some() => Err(Error::usage(
+            "--only is for Ethereum, and this is another protocol's log",
         )),
         (Some(logs), None) => Ok(Audited::Protocol(protocols::audit(&logs, chains)?.into())),
         (None, _) => {
@@ -43,7 +49,10 @@ pub(crate) fn audit(
                 keep_signed_pairs: slashings.is_some(),
                 ..settings.clone()
             };
-            let audited = AuditedDump::of(&sources, &settings)?;
+            let mut audited = AuditedDump::of(&sources, &settings)?;
+            if let Some(list) = only {
+                audited.narrow(&listed(list, &audited.dump)?)?;
+            }
             let mut report = Report::of(&audited)?;
             report.diagnosis = explain::of_stall(&audited)?.map(Box::new);
             if let Some(folder) = slashings {

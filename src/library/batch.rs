@@ -239,7 +239,7 @@ fn row(entry: &Entry, settings: &Settings, reports: Option<&Reports>) -> Row {
                 "a pipe, socket or device is no dump; move it away",
             ));
         }
-        let audited = audit(&inputs, settings, &Default::default(), None)?;
+        let audited = audit(&inputs, settings, &Default::default(), None, None)?;
         if let Some(reports) = reports {
             let path = reports.path(entry);
             protect_inputs(&path, &inputs)?;

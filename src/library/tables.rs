@@ -33,6 +33,7 @@ pub(crate) trait Tabular: Serialize + JsonSchema + Sized {
     }
 }
 
+impl Tabular for crate::report::keys::KeysReport {}
 impl Tabular for protocols::Audit {}
 impl Tabular for protocols::Verification {}
 impl Tabular for Depths {}

@@ -4,6 +4,7 @@ mod audit;
 pub(crate) mod batch;
 pub(crate) mod churn;
 pub(crate) mod explain;
+pub(crate) mod keys;
 pub(crate) mod recovery;
 pub(crate) mod summary;
 pub(crate) mod sweep;

@@ -14,6 +14,7 @@ mod docs;
 mod explain;
 mod forks;
 mod html;
+mod keys;
 mod messy_files;
 mod model;
 mod node;

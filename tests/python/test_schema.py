@@ -47,6 +47,7 @@ def test_the_published_schema_is_the_generated_one():
         ("churn", "churn data/churn-escape"),
         ("churn-sweep", "churn --total-stake 9600,96000"),
         ("explain", "explain data/ongoing-stall"),
+        ("keys", "keys data/failover"),
         ("recover", "recover data/stall"),
         ("batch", "batch data"),
         ("summarize", "summarize data/healthy --heights 0..5 -o OUT"),

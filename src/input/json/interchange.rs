@@ -2,19 +2,26 @@
 
 use std::sync::Arc;
 
+use serde::Deserialize;
 use serde_json::value::RawValue;
 
 use super::found::{Envelope, Found};
 use crate::base::documents::Lines;
-use crate::base::hex;
 use crate::base::json::{Fault, Json, Object};
+use crate::base::{hex, number};
 use crate::ethereum::network::Network;
 use crate::input::dialect::Table;
+use crate::input::signers::history::MERGED_START;
 use crate::model::note::Omitted;
-use crate::model::{Grade, Hash, Height, Origin, ValidatorId, ValidatorName};
+use crate::model::{Grade, Hash, Height, Origin, ValidatorId, ValidatorName, hex_array};
 
 /// The line of what starts at an address.
 type Locate<'a> = &'a dyn Fn(usize) -> u64;
+
+/// An editor may have changed the line end.
+pub(super) fn is_merged(text: &str) -> bool {
+    text.starts_with(MERGED_START.trim_end_matches('\n'))
+}
 
 pub(super) fn is_export(object: &Object) -> bool {
     let metadata = object
@@ -72,11 +79,100 @@ fn read_export(found: &mut Found, export: &Object, locate: Locate) -> Result<(),
     }
     found.records.needs_rows = Some(Table::SignedVotes);
     found.records.count("slashing-protection record", 0);
+    found.records.signings.merged = is_merged(export.whole.source());
     for entry in export.need("data")?.items()? {
+        read_entry(found, entry, locate);
+    }
+    Ok(())
+}
+
+/// The length of an export's text up to its first key, if it starts as one.
+pub(super) fn opening(text: &str) -> Option<usize> {
+    fn after<'a>(text: &'a str, tokens: &[&str]) -> Option<&'a str> {
+        tokens
+            .iter()
+            .try_fold(text, |rest, token| rest.trim_start().strip_prefix(token))
+    }
+    let mut rest = after(text, &["{"])?;
+    if let Some(metadata) = after(rest, &["\"metadata\"", ":"]) {
+        let mut values = serde_json::Deserializer::from_str(metadata).into_iter::<&RawValue>();
+        values.next()?.ok()?;
+        rest = after(&metadata[values.byte_offset()..], &[","])?;
+    }
+    let entries = after(rest, &["\"data\"", ":", "["])?;
+    let first = &entries[..entries.find(']')?];
+    let is_export =
+        first.contains("\"signed_blocks\"") || first.contains("\"signed_attestations\"");
+    is_export.then_some(text.len() - entries.len())
+}
+
+/// An entry just as the EIP has it, which is read in one pass.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct PlainEntry<'a> {
+    pubkey: &'a str,
+    signed_blocks: &'a RawValue,
+    signed_attestations: Vec<PlainVote<'a>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct PlainVote<'a> {
+    source_epoch: &'a str,
+    target_epoch: &'a str,
+    signing_root: Option<&'a str>,
+}
+
+pub(super) fn read_entry(found: &mut Found, entry: Json, locate: Locate) {
+    if read_plain(found, entry, locate).is_none() {
         let read = read_key(found, entry, locate);
         found.reject(read, locate);
     }
-    Ok(())
+}
+
+/// Takes all of the entry, or nothing.
+fn read_plain(found: &mut Found, entry: Json, locate: Locate) -> Option<()> {
+    let plain: PlainEntry = serde_json::from_str(entry.source()).ok()?;
+    let parse = |vote: &PlainVote| {
+        let height = |text: &str| number::digits(text.as_bytes()).map(Height);
+        let root = vote
+            .signing_root
+            .map_or(Some(None), |root| hex_array(root.as_bytes()).map(Some))?;
+        let before =
+            &entry.source().as_bytes()[..vote.source_epoch.as_ptr().addr() - entry.address()];
+        let start = entry.address() + memchr::memrchr(b'{', before)?;
+        Some((
+            [height(vote.source_epoch)?, height(vote.target_epoch)?],
+            root,
+            start,
+        ))
+    };
+    let votes: Vec<_> = plain
+        .signed_attestations
+        .iter()
+        .map(parse)
+        .collect::<Option<_>>()?;
+    let blocks = Json::new(plain.signed_blocks).items().ok()?;
+    let key = ValidatorName::Key(Arc::new(hex_array(plain.pubkey.as_bytes())?));
+    let validator = found.context.validators.intern(key).ok()?;
+    found.records.signings.list(validator);
+    for item in blocks {
+        let read = read_record(
+            found,
+            validator,
+            item,
+            true,
+            found.at(locate(item.address())),
+        );
+        found.reject(read, locate);
+    }
+    for (heights, root, start) in votes {
+        let origin = found.at(locate(start));
+        found
+            .records
+            .add_signed_vote(validator, heights, root, Grade::Stated, origin);
+    }
+    Some(())
 }
 
 fn read_key(found: &mut Found, entry: Json, locate: Locate) -> Result<(), Fault> {

@@ -28,7 +28,11 @@ pub(super) fn starts(head: &[u8]) -> bool {
 }
 
 pub(super) fn read(source: &Source, stream: Stream, context: &Context) -> Result<Reading> {
+    let is_long = stream.length().is_none();
     let (mut walk, mut documents) = (Walk::new(source, context), Documents::new(stream));
+    if is_long {
+        walk.stream_export(&mut documents, source)?;
+    }
     while !walk.has_given_up() {
         walk.skim(&mut documents)?;
         let more = documents.next(|piece, lines| walk.read_piece(piece, lines));

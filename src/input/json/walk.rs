@@ -2,6 +2,7 @@
 
 use super::events::Events;
 use super::found::{Envelope, Found};
+use super::interchange;
 use super::kinds;
 use super::rows::{self, Rows};
 use crate::base::documents::{Documents, Lines, Piece};
@@ -82,6 +83,32 @@ impl<'a> Walk<'a> {
         self.unspooled +=
             documents.skim(|text, line| self.events.skim(text, line, &mut self.found.records));
         self.spool_if_due(0)
+    }
+
+    /// Reads the keys of an EIP-3076 export one at a time, and leaves the rest of it.
+    pub(super) fn stream_export(
+        &mut self,
+        documents: &mut Documents,
+        source: &Source,
+    ) -> Result<()> {
+        let failed = |error| source.failed(error);
+        let Some(opening) = documents.enter_list(interchange::opening).map_err(failed)? else {
+            return Ok(());
+        };
+        self.recognised = true;
+        self.found.records.signings.merged = interchange::is_merged(&opening);
+        while !documents.leave_list(&opening).map_err(failed)? {
+            let read = documents.next(|piece, lines| match piece {
+                Piece::Value { value, .. } => {
+                    interchange::read_entry(&mut self.found, value, &|address| lines.of(address));
+                    self.spool_if_due(value.source().len())
+                }
+                malformed => self.read_piece(malformed, lines),
+            });
+            read.map_err(failed)?.transpose()?;
+            self.settle()?;
+        }
+        Ok(())
     }
 
     pub(super) fn read_piece(&mut self, piece: Piece, lines: &Lines) -> Result<()> {

@@ -9,17 +9,18 @@ use crate::model::{
     ValidatorId, VoteData,
 };
 
+/// How a file of `keys --merge` starts. Lighthouse refuses a field that the EIP lacks, and so white
+/// space is its only mark.
+pub(crate) const MERGED_START: &str = "{\t \t \n";
+
 /// What one file says of one key. A key that it lists without records has one too.
 #[derive(Clone, Debug)]
-#[expect(dead_code, reason = "no subcommand reports on keys yet")]
 pub(crate) struct KeyHistory {
     pub file: Arc<str>,
     pub validator: ValidatorId,
     pub highest: Marks,
     /// The target heights of its records, but for watermarks.
     pub targets: Spans,
-    /// `keys --merge` wrote the file.
-    pub merged: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -31,7 +32,12 @@ pub(crate) struct Marks {
 }
 
 impl Marks {
-    fn raise(&mut self, other: Self) {
+    /// Whether `other` reaches further in any of the three.
+    pub(crate) fn is_behind(self, other: Self) -> bool {
+        self.source < other.source || self.target < other.target || self.slot < other.slot
+    }
+
+    pub(crate) fn raise(&mut self, other: Self) {
         self.source = self.source.max(other.source);
         self.target = self.target.max(other.target);
         self.slot = self.slot.max(other.slot);
@@ -161,7 +167,6 @@ impl Signings {
             validator,
             highest: key.highest,
             targets: key.targets.into_iter().collect(),
-            merged: self.merged,
         });
         (self.from_zero, histories.collect())
     }

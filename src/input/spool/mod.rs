@@ -2,6 +2,7 @@
 //! them by target height, packs them, and spills to the temporary folder past a budget.
 
 mod packing;
+pub(super) mod protection;
 mod singles;
 mod store;
 
@@ -78,6 +79,9 @@ impl Spool {
 
     /// Returns the target heights of `votes`.
     pub(in crate::input) fn add(&self, mut votes: RawVotes) -> Result<Spans> {
+        votes
+            .singles
+            .extend(protection::gather(&mut votes.aggregates));
         gather_singles(&mut votes);
         let mut items = Vec::from_iter(
             votes

@@ -4,7 +4,7 @@
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
-use super::singles::{DETAIL, Singles};
+use super::singles::{DETAIL, RECORD_DETAIL, Singles};
 use super::store::Stored;
 use crate::base::error::Place;
 use crate::ethereum::attestation::{Attestation, Inclusion};
@@ -208,7 +208,12 @@ impl<'a> Unpacker<'a> {
             }
             Form::Singles(provenance) => {
                 let (votes, start) = (self.aggregate(content, *provenance)?, self.count()?);
-                let details = details.slice(start..start + votes.voters.len() * DETAIL);
+                let each = if votes.data.is_record() {
+                    RECORD_DETAIL
+                } else {
+                    DETAIL
+                };
+                let details = details.slice(start..start + votes.voters.len() * each);
                 into.singles.push(Singles { votes, details });
             }
             Form::Attestation(inclusion) => into.attestations.push(Attestation {

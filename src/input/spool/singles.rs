@@ -8,10 +8,12 @@ use crate::base::error::{Place, Result};
 use crate::model::{Aggregate, Check, Origin, Signature, ValidatorId, Verifier};
 
 const SIGNATURE: usize = 96;
+/// What is stored for each voter of a signer's records: its line or row, and its signing root.
+pub(super) const RECORD_DETAIL: usize = 8 + 32;
 /// What is stored for each voter: its line, and its signature.
 pub(super) const DETAIL: usize = 8 + SIGNATURE;
 
-/// `Details` holds [`DETAIL`] bytes for each voter.
+/// `Details` holds [`DETAIL`] or [`RECORD_DETAIL`] bytes for each voter.
 pub(crate) struct Singles<Details = Stored> {
     /// The content and the voters, at the place of the first.
     pub(super) votes: Aggregate,
@@ -49,12 +51,7 @@ impl Singles<Vec<u8>> {
     }
 
     #[inline]
-    pub(in crate::input) fn push(
-        &mut self,
-        voter: ValidatorId,
-        line: u64,
-        signed: &[u8; SIGNATURE],
-    ) {
+    pub(in crate::input) fn push(&mut self, voter: ValidatorId, line: u64, signed: &[u8]) {
         self.votes.voters.push(voter);
         self.details.extend_from_slice(&line.to_le_bytes());
         self.details.extend_from_slice(signed);

@@ -6,6 +6,7 @@ mod explain;
 mod export;
 mod finality;
 mod input;
+mod keys;
 mod omissions;
 mod plan;
 mod protocol;
@@ -22,6 +23,7 @@ pub(crate) use explain::ExplainNote;
 pub(crate) use export::ExportNote;
 pub(crate) use finality::FinalityNote;
 pub(crate) use input::InputNote;
+pub(crate) use keys::KeysNote;
 pub(crate) use omissions::{Omission, Omissions, Omitted};
 pub(crate) use plan::PlanNote;
 pub(crate) use protocol::ProtocolNote;
@@ -75,6 +77,7 @@ tables! {
     Export(ExportNote),
     Finality(FinalityNote),
     Input(InputNote),
+    Keys(KeysNote),
     Plan(PlanNote),
     Protocol(ProtocolNote),
     Summary(SummaryNote),
