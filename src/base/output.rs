@@ -39,9 +39,16 @@ pub(crate) fn abandon_and_exit(code: i32) -> ! {
     // The lock is held to the end, so no new file can be started.
     let paths = UNFINISHED.lock();
     for path in paths.iter() {
-        let _ = fs::remove_file(path);
+        let _ = fs::remove_file(path).or_else(|_| fs::remove_dir_all(path));
     }
     std::process::exit(code)
+}
+
+/// In the system's temporary folder. It is removed when dropped, or on an interrupt.
+pub(crate) fn scratch_folder() -> io::Result<tempfile::TempDir> {
+    let mut paths = UNFINISHED.lock();
+    tempfile::TempDir::with_prefix("finality-audit-")
+        .inspect(|folder| paths.push(folder.path().into()))
 }
 
 /// A file in the system's temporary folder that can be opened again by its `path`. It is removed

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::dump::DumpOptions;
+use super::node::Recent;
 use super::outcome::Exit;
 use super::output::Output;
 
@@ -25,11 +26,12 @@ runs of indices that failed together.
 Example:
   finality-audit explain data/ongoing-stall
   finality-audit explain data/ongoing-stall --by operator --absent absent.csv
-  finality-audit explain data/ongoing-stall --format html -o stall.html"
+  finality-audit explain data/ongoing-stall --format html -o stall.html
+  finality-audit explain --node http://localhost:5052 labels.csv"
 )]
 pub(super) struct Arguments {
     /// Files and folders, or - for standard input
-    #[arg(required = true, value_name = "INPUT")]
+    #[arg(required_unless_present = "node", value_name = "INPUT")]
     inputs: Vec<PathBuf>,
     /// The branch's tip, as reports print it, or a prefix or an epoch [default: the one that the latest votes favour]
     #[arg(long, value_name = "ROOT:HEIGHT")]
@@ -50,11 +52,14 @@ pub(super) struct Arguments {
     output: Output,
     #[command(flatten)]
     dump: DumpOptions,
+    #[command(flatten)]
+    recent: Recent,
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
     let Arguments { inputs, output, .. } = arguments;
     output.check(Explanation::FORMATS, inputs)?;
+    let (inputs, _fetched) = &arguments.recent.add_to(inputs)?;
     let question = Question {
         head: arguments.head.clone(),
         by: arguments.by.clone(),

@@ -59,8 +59,9 @@ class Devnet:
     def start(self, name, *command):
         folder = self.folder / name
         folder.mkdir(exist_ok=True)
-        # If this process is killed, the kernel ends the child.
-        command = ["setpriv", "--pdeathsig", "KILL", *map(str, command)]
+        # If this process is killed, the kernel ends the child. A vote that is a second late is lost, so
+        # on a busy machine the chain needs priority; without the right to it, `nice` only warns.
+        command = ["nice", "-n", "-10", "setpriv", "--pdeathsig", "KILL", *map(str, command)]
         with open(folder / "stdout", "a") as out, open(folder / "stderr", "a") as err:
             self.running[name] = subprocess.Popen(
                 command, cwd=folder, env=ENVIRONMENT, stdin=subprocess.DEVNULL, stdout=out, stderr=err

@@ -15,6 +15,9 @@ use crate::node::contact::Contact;
 use crate::node::hex;
 use crate::node::snapshots::EPOCHS_FOR_A_STATE;
 
+/// The most that count as recent, and those before the finalized one, which show who voted before a stall.
+const RECENT_EPOCHS: u64 = 64;
+const LEAD_IN: u64 = 4;
 /// A validator's entry, balance, two participation flags and inactivity score.
 const STATE_BYTES_FOR_A_VALIDATOR: u64 = 121 + 8 + 2 + 8;
 
@@ -55,6 +58,16 @@ pub(super) fn epochs(
     let end = contact.head_epoch() + 1;
     let epochs = match asked {
         Epochs::Range(range) => range.start..range.end.min(end),
+        Epochs::Recent => {
+            let slot = contact.head_epoch() * contact.preset.constants().slots_per_epoch;
+            let finality = node
+                .finality(Id::Slot(slot))
+                .or_else(|| node.finality(Id::Root(contact.head.state_root)));
+            let since = finality.map_or(RECENT_EPOCHS / 2, |(_, finalized)| {
+                end.saturating_sub(finalized.0)
+            });
+            end.saturating_sub(since.saturating_add(LEAD_IN).min(RECENT_EPOCHS))..end
+        }
         Epochs::Last(count) => {
             let start = end.saturating_sub(*count);
             let touched = unfinished.iter().filter(|run| run.epochs.end >= start);

@@ -12,6 +12,8 @@ pub(crate) enum Epochs {
     Range(Range<u64>),
     /// Up to and with the head's.
     Last(u64),
+    /// From a little before the finalized one.
+    Recent,
 }
 
 pub(crate) struct Request {

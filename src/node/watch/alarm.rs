@@ -11,14 +11,19 @@ use serde::Serialize;
 use super::gauges::Gauges;
 use super::own::Own;
 use super::stalls;
+use crate::analysis::explain::causes::Cause;
+use crate::audit::explain::Diagnosis;
 use crate::base::error::{Error, Result};
 use crate::model::{Check, Checkpoint, Stake, ValidatorName, Validators};
 use crate::node::Tell;
+use crate::render::Medium;
+use crate::report::explain::Story;
 use crate::report::prose::contrast;
 use crate::report::{CitedVote, Finalized, Fork, Proposer, Report, Stall};
 
 pub(super) const DOUBLE: &str = "double";
 pub(super) const SURROUND: &str = "surround";
+const CAUSES_NAMED: usize = 3;
 
 /// Shows an alarm. Returns whether anyone is still reading.
 pub(crate) type Raise<'a> = &'a mut dyn FnMut(&Alarm) -> Result<bool>;
@@ -51,7 +56,13 @@ enum Finding<'a> {
     },
     DoubleProposal(&'a Proposer),
     Fork(&'a Fork),
-    Stall(&'a Stall),
+    Stall {
+        #[serde(flatten)]
+        stall: &'a Stall,
+        /// Of an ongoing one, as `explain` gives them.
+        by: Option<&'a str>,
+        causes: &'a [Cause],
+    },
     Finalized(&'a Finalized),
 }
 
@@ -155,7 +166,7 @@ impl<'a> Alarms<'a> {
         text: impl FnOnce() -> String,
     ) -> Result<()> {
         // A stall may come back, when a branch that seemed abandoned grows again.
-        if (self.has_raised(&key) && !matches!(finding, Finding::Stall(_))) || !self.is_read {
+        if (self.has_raised(&key) && !matches!(finding, Finding::Stall { .. })) || !self.is_read {
             return Ok(());
         }
         let is_own = |name: &ValidatorName| {
@@ -170,7 +181,7 @@ impl<'a> Alarms<'a> {
             },
             Finding::Fork(_) if self.own.is_everyone() => &[Trouble::Fork, Trouble::Slashable],
             Finding::Fork(_) => &[Trouble::Fork],
-            Finding::Stall(_) => &[Trouble::Stall],
+            Finding::Stall { .. } => &[Trouble::Stall],
             Finding::Finalized(_) => &[],
         };
         self.troubles.retain(|known| !troubles.contains(known));
@@ -247,7 +258,12 @@ impl<'a> Alarms<'a> {
             .max(found.finalized);
     }
 
-    pub(super) fn finality(&mut self, report: &Report) -> Result<()> {
+    /// `diagnose` is called only if a stall begins.
+    pub(super) fn finality(
+        &mut self,
+        report: &Report,
+        mut diagnose: impl FnMut() -> Result<Option<Diagnosis>>,
+    ) -> Result<()> {
         for finalized in &report.finalized {
             let at = &finalized.checkpoint;
             let text = || format!("finalized: epoch {}, {}.", at.height, at.root);
@@ -266,8 +282,17 @@ impl<'a> Alarms<'a> {
         let finalized = Vec::from_iter(report.finalized.iter().map(|at| &at.checkpoint));
         for stall in &stalls::changes(&report.stalls, &finalized, &self.open_stalls, was_raised) {
             let key = format!("stall {} {}", stall.from, stall.ongoing);
-            self.raise(key, Finding::Stall(stall), || {
-                format!("STALL: {}", report.tell_stall(stall))
+            let diagnosis = stall.ongoing.then(&mut diagnose).transpose()?.flatten();
+            // In a split, the branch that the votes favour may be the other one.
+            let diagnosis = diagnosis.filter(|found| found.head == stall.to);
+            let by = diagnosis.as_ref().map(|found| &*found.by);
+            let causes = diagnosis.as_ref().map_or(&[][..], |found| &found.causes);
+            self.raise(key, Finding::Stall { stall, by, causes }, || {
+                let story = diagnosis.iter().map(|diagnosis| Story { diagnosis });
+                let causes = story.flat_map(|story| story.causes(CAUSES_NAMED, Medium::Page));
+                let sentences =
+                    Vec::from_iter([report.tell_stall(stall)].into_iter().chain(causes));
+                format!("STALL: {}", sentences.join(" "))
             })?;
         }
         Ok(())

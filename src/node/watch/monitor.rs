@@ -11,7 +11,7 @@ use super::alarm::{self, Alarms, DOUBLE, SURROUND};
 use super::heights::Heights;
 use crate::analysis::judge::Rules;
 use crate::analysis::{double_proposals, hearsay, surround_votes};
-use crate::audit::{self, Engine, Pass};
+use crate::audit::{self, AuditedDump, Engine, Pass};
 use crate::base::error::Result;
 use crate::base::source;
 use crate::input::{Batch, Dump};
@@ -366,6 +366,14 @@ impl<'a> Monitor<'a> {
             self.finality_due.0 = started;
             return Ok(());
         }
-        self.alarms.finality(&report)
+        // The question needs a whole audited dump, so the dump is lent to it.
+        let dump = std::mem::replace(&mut self.dump, Dump::live(&[], BTreeSet::new())?);
+        let mut audited = AuditedDump { dump, findings };
+        let raised = self.alarms.finality(&report, || {
+            audited.findings.ledger = self.engine.ledger().clone();
+            audit::explain::of_stall(&audited)
+        });
+        self.dump = audited.dump;
+        raised
     }
 }

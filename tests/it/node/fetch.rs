@@ -204,6 +204,23 @@ fn a_dry_run_gives_the_cost_and_writes_nothing() {
 }
 
 #[test]
+fn explain_asks_a_node_in_one_command_and_leaves_nothing_behind() {
+    let (chain, dump, temporary) = (Chain::load(SIGNED_FORK), Folder::new(), Folder::new());
+    let branch = chain.branch(&chain.tips()[1].root);
+    let node = Node::at(&chain, branch.iter().find(|block| block.slot < 72).unwrap()).start();
+    let mut command = binary();
+    command
+        .args(["explain", "--node", &node.url])
+        .env("TMPDIR", temporary.path());
+    assert_mentions(&said(command.output().unwrap(), 0), &["STALLED"]);
+    assert!(all_files(temporary.path()).is_empty());
+
+    let asked = json(&["explain", "--node", &node.url, "--keep", dump.path()]);
+    assert!(!list(&asked["causes"]).is_empty());
+    assert_eq!(asked, json(&["explain", dump.path()]));
+}
+
+#[test]
 fn there_is_no_default_node_or_range() {
     assert_mentions(
         &refusal(&["fetch", "--last", "1", "--out", "x"]),

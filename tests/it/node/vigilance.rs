@@ -147,6 +147,11 @@ fn a_stall_and_its_end_are_raised_across_a_restart_and_shown_in_the_metrics() {
     early.iter().for_each(|block| node.announce(&server, block));
     let start = first.wait_for("stall", 1).remove(0);
     assert_eq!(start["ongoing"], true);
+    assert!(!list(&start["causes"]).is_empty(), "{start}");
+    assert_mentions(
+        start["text"].as_str().unwrap(),
+        &["of all stake went absent"],
+    );
     let since = format!(
         "epochs_since_finality {}\n",
         8 - start["from"]["height"].as_u64().unwrap()
