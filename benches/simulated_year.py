@@ -2,7 +2,7 @@
 
     simulated_year.py OUT [DAYS]
 
-Follows docs/summary-format.md, and shares no code with the product. OUT/dump is the input and
+Follows src/summary/format.md, and shares no code with the product. OUT/dump is the input and
 OUT/expected.json the answers. One day is a stall, and the last has votes that surround all others.
 """
 

@@ -1,4 +1,5 @@
-//! A limit for each size that an input controls. `docs/limits.md` lists them.
+//! A limit for each size that an input controls. Below them, cost follows the size of the input, and
+//! not the values in it.
 
 const MIB: usize = 1 << 20;
 

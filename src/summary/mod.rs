@@ -1,4 +1,4 @@
-//! Summaries: ranges of closed heights in files of their own. `docs/summary-format.md` is the format.
+//! Summaries: ranges of closed heights in files of their own. `format.md` is the format.
 
 mod about;
 mod admit;
