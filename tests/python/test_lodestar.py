@@ -11,11 +11,12 @@ from hashlib import sha256
 from types import SimpleNamespace
 
 import pytest
-from devnet import ENVIRONMENT, SLOTS, TOOLS, BeaconNode, Devnet, Watch, checkpoint_root, free_port, request
+from beacon_node import Node, chain_named
+from devnet import CLIENT, ENVIRONMENT, SLOTS, TOOLS, BeaconNode, Devnet, Watch, checkpoint_root, free_port, request
 from eth_consensus_specs.fulu import minimal as spec
 from eth_consensus_specs.utils import bls
 from product import REPOSITORY, SHARED, accused, audit, run
-from test_specification import expected, files, from_json, load
+from test_specification import expected, files, from_json, load, to_json
 
 STEADY, THIRD = range(0, 42), range(42, 64)
 ROOT = "0x" + "ab" * 32
@@ -200,3 +201,34 @@ def test_the_state_transition_accepts_every_exported_slashing(chain, fork, tmp_p
     forged["attestation_1"]["signature"] = forged["attestation_2"]["signature"]
     (tmp_path / "forged.json").write_text(json.dumps(forged))
     assert "attestation0 is invalid" in judge(chain, fork, [tmp_path / "forged.json"], tmp_path).stderr
+
+
+def test_a_client_that_imports_a_merged_file_refuses_an_old_vote(tmp_path):
+    """The export is stale: the chain shows later votes of its key."""
+
+    class Genesis(Node):
+        def data(self, parts, query):
+            return super().data(parts, query) | {"genesis_fork_version": "0x00000001"}
+
+    chain = chain_named("healthy")
+    node, state = Genesis(chain, chain.tips[0]), chain.states[0]
+    key, root = to_json(state.validators[5].pubkey), to_json(state.genesis_validators_root)
+    record = {"pubkey": key, "signed_blocks": [], "signed_attestations": [{"source_epoch": "0", "target_epoch": "1"}]}
+    metadata = {"interchange_format_version": "5", "genesis_validators_root": root}
+    (tmp_path / "stale.json").write_text(json.dumps({"metadata": metadata, "data": [record]}))
+    done = run("keys", tmp_path / "stale.json", SHARED / "chains/healthy/dump", "--merge", tmp_path / "merged.json")
+    assert done.returncode == 0, done.stderr.decode()
+
+    def client(*arguments):
+        done = subprocess.run([*CLIENT, *arguments], cwd=tmp_path, env=ENVIRONMENT, capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout.split()
+
+    def answers(name):
+        command = [TOOLS / "client/node_modules/.bin/lodestar", "validator", "slashing-protection", "import"]
+        client(*command, "--network=dev", f"--dataDir={name}", f"--file={name}.json", f"--beaconNodes={node.url}")
+        return client(TOOLS / "client/would-sign.mjs", f"{name}/validator-db", key, "3:4", "20:21")
+
+    assert answers("stale") == ["signed", "signed"]
+    old, new = answers("merged")
+    assert "LOWER_BOUND" in old and new == "signed"
