@@ -35,7 +35,13 @@ fn is_printable(byte: u8) -> bool {
 
 /// Whether a file that starts with `head` is text in some encoding.
 pub(crate) fn is_text(head: &[u8]) -> bool {
-    utf16(head).is_some() || !head[..head.len().min(1024)].contains(&0)
+    // Below a header, ClickHouse pads fixed strings with zeros.
+    let first_line = head.split(|byte| *byte == b'\n').next().unwrap_or(head);
+    let has_header = first_line.len() >= 16
+        && first_line
+            .iter()
+            .all(|byte| byte.is_ascii() && is_printable(*byte));
+    utf16(head).is_some() || has_header || !head[..head.len().min(1024)].contains(&0)
 }
 
 /// `stream` with no byte-order mark, with UTF-16 made UTF-8, and with lines ended by `\n` or

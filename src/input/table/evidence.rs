@@ -16,7 +16,10 @@ pub(super) fn is_missed_slot(row: &Row) -> bool {
         Some(Cell::Text(text)) => hex::digits(text).is_some_and(|digits| digits <= 2),
         other => other.is_none(),
     };
-    row.layout.dialect.is_of_a_tool() && is_stub(row.cell(Root)) && is_stub(row.cell(Parent))
+    row.layout.dialect.is_of_a_tool()
+        && is_stub(row.cell(Root))
+        && is_stub(row.cell(Parent))
+        && row.whole(Slot).is_ok()
 }
 
 pub(super) fn block(row: &Row, origin: Origin, records: &mut Records) -> Result<(), RecordError> {
@@ -86,6 +89,14 @@ pub(super) fn header(row: &Row, origin: Origin) -> Result<BeaconBlock, RecordErr
 
 /// A row of a signer's `signed_attestations` or `signed_blocks`.
 pub(super) fn signed(row: &Row, origin: Origin, records: &mut Records) -> Result<(), RecordError> {
+    // A column of keys that holds anything else, such as a spreadsheet's total, names no signer.
+    if row
+        .layout
+        .name(Validator)
+        .is_some_and(|name| name.to_lowercase().contains("key"))
+    {
+        row.required(Validator, Cell::bytes::<48>)?;
+    }
     let validator = row.validator()?;
     let root = match row.cell(SigningRoot).present_bytes() {
         None => None,

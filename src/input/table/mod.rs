@@ -278,7 +278,8 @@ impl<'a> TableReader<'a> {
             records.notes.insert(InputNote::BalanceAsStake);
         }
         if layout.table == Table::Votes && dialect.is_of_a_tool() && !has(Column::Index) {
-            records.notes.insert(InputNote::IndexNotCompared);
+            let tool = dialect.name.split(' ').next().unwrap_or_default();
+            records.notes.insert(InputNote::IndexNotCompared { tool });
         }
         if !layout.unread.is_empty() {
             let columns = layout

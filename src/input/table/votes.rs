@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use super::cell::Row;
 use super::content::{whole_row, without_voters, write_key};
 use crate::base::error::Place;
-use crate::input::dialect::Column::{Signature, Validator};
+use crate::input::dialect::Column::{Signature, TargetHeight, Validator};
 use crate::input::dialect::Trust;
 use crate::input::error::RecordError;
 use crate::input::records::Records;
@@ -51,6 +51,8 @@ impl VoteRows {
         let (voters, row_each) = (row.cell(column), column == Validator);
         // A tool that looks voters up leaves the cell empty where it could not.
         if row.layout.dialect.trust != Trust::Stated && voters.present().is_none() {
+            // A blank line or a rule has no voters either.
+            row.whole(TargetHeight)?;
             let reason = if row_each {
                 Omitted::NoValidator
             } else {

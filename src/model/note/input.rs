@@ -48,8 +48,8 @@ notes! {
             "A `balance` column was taken as the stake; Ethereum weighs votes by \
              `effective_balance`."
         ),
-        Assumption("index-not-compared") IndexNotCompared => (
-            "Xatu's committee_index is not the signed index and was not compared, so two of its \
+        Assumption("index-not-compared") IndexNotCompared { tool: &'static str } => (
+            "{tool}'s committee_index is not the signed index and was not compared, so two of its \
              votes that differ only in index would not be seen as a double vote."
         ),
         Assumption("node-optimistic") NodeOptimistic { node: String, first_slot: u64, last_slot: u64 } => (

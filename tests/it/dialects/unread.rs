@@ -187,3 +187,11 @@ fn the_first_keys_are_not_taken_for_the_whole_registry() {
         ["7"]
     );
 }
+
+#[test]
+fn blank_lines_and_padding_are_no_rows_without_voters() {
+    let header = "f_aggregation_indices,f_source_root,f_source_epoch,f_target_root,f_target_epoch,f_graffiti";
+    let table = format!("{header}\n-----\n{{7}},a,1,b,2,\0\0\0\n\n,,,,,\n");
+    assert_eq!(lacks(&audit_of(&table)), [""; 0]);
+    assert_eq!(lacks(&audit_of(table + ",a,1,b,2,\n")), ["no-voters"]);
+}
