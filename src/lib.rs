@@ -40,6 +40,7 @@
 //! | Builder | Result | Question |
 //! |---|---|---|
 //! | [`Explain`] | [`Explanation`] | Why is finality stalled? |
+//! | [`Keys`] | [`KeysReport`] | Are my keys in trouble? |
 //! | [`WhatIf`] | [`Comparison`] | Would finality have held without these validators? |
 //! | [`Recover`] | [`Recovery`] | Which votes finalize again? |
 //! | [`Churn`] | [`Forecast`] | How much churn is safe? |
@@ -79,8 +80,9 @@ pub use base::error::Error;
 pub use cli::run as run_command_line;
 pub use library::{
     Audit, Batch, BatchReport, Breach, Cause, Churn, Comparison, Explain, Explanation, Forecast,
-    Fork, IllegalStep, Link, Liveness, Note, Offence, Policy, ProtocolReport, ProtocolRun, Recover,
-    Recovery, Stall, Turnout, Undecided, Verification, WhatIf,
+    Fork, IllegalStep, Key, KeyStatus, Keys, KeysReport, Link, Liveness, Note, Offence, Policy,
+    ProtocolReport, ProtocolRun, Recover, Recovery, Stall, Turnout, Undecided, Verification,
+    WhatIf,
 };
 pub use model::{Checkpoint, DoubleVoteRule, Status, Verdict};
 pub use protocols::Ties;

@@ -9,8 +9,7 @@ use super::outcome::Exit;
 use super::output::Output;
 use crate::base::error::{Error, Result};
 use crate::base::output::{protect_inputs, real_path};
-use crate::input::key_list::KeyList;
-use crate::library;
+use crate::library::Keys;
 use crate::render::Render;
 use crate::report::keys::KeysReport;
 
@@ -74,13 +73,12 @@ pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
             ));
         }
     }
-    let only = only.as_deref().map(KeyList::read).transpose()?;
-    let report = library::keys(
-        inputs,
-        &arguments.dump.settings()?,
-        only.as_ref(),
-        merge.as_deref(),
-    )?;
+    let keys = Keys {
+        dump: arguments.dump.audit(inputs)?,
+        only: only.clone(),
+        merge: merge.clone(),
+    };
+    let report = keys.run()?.0;
     output.show(&report)?;
     let met = |condition: &Condition| match condition {
         Condition::Slashable => report.counts.slashable > 0,

@@ -128,14 +128,21 @@ impl Audit {
         Ok(settings)
     }
 
+    pub(super) fn read<'a>(
+        &self,
+        sources: &'a [source::Source],
+        settings: &'a Settings,
+    ) -> Result<Files<'a>> {
+        let mut files = Files::read(sources, &settings.input)?;
+        if !self.given.is_empty() || self.inputs.is_empty() {
+            files.give(self.records(&files.validators)?)?;
+        }
+        Ok(files)
+    }
+
     pub(super) fn examine(&self) -> Result<AuditedDump> {
         let (settings, sources) = (self.settings()?, source::list(&self.inputs)?);
-        if self.given.is_empty() && !self.inputs.is_empty() {
-            return AuditedDump::of(&sources, &settings);
-        }
-        let mut files = Files::read(&sources, &settings.input)?;
-        files.give(self.records(&files.validators)?)?;
-        AuditedDump::examine(files, &settings)
+        AuditedDump::examine(self.read(&sources, &settings)?, &settings)
     }
 
     fn give(mut self, row: Given) -> Self {

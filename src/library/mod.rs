@@ -24,7 +24,7 @@ pub use churn::{Churn, Forecast, Policy};
 pub use explain::{Cause, Explain, Explanation, Turnout};
 pub use findings::{Fork, Link, Liveness, Note, Offence, Stall, Undecided};
 pub(crate) use heights::heights;
-pub(crate) use keys::keys;
+pub use keys::{Key, KeyStatus, Keys, KeysReport};
 pub use protocols::{Breach, IllegalStep, ProtocolReport, ProtocolRun, Verification};
 pub use recover::{Recover, Recovery};
 pub(crate) use summarize::summarize;

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use finality_audit::{
-    Audit, Batch, Churn, Error, Explain, Offence, ProtocolRun, Recover, Status, WhatIf,
+    Audit, Batch, Churn, Error, Explain, Keys, Offence, ProtocolRun, Recover, Status, WhatIf,
 };
 use serde_json::{Value, json};
 
@@ -69,6 +69,15 @@ fn each_builder_gives_what_its_subcommand_prints() {
     assert_eq!(
         explanation.causes().next().unwrap().label.as_ref(),
         Some(&tables["causes"][0]["label"])
+    );
+    let (keys, json) = (
+        Keys::new(dump("failover")).run().unwrap(),
+        printed("keys data/failover"),
+    );
+    assert_eq!(json!(keys), json);
+    assert_eq!(
+        json!(keys.keys().next().unwrap().highest_target),
+        json["keys"][0]["highest_target"]
     );
     let recovery = Recover::new(dump("stall")).run().unwrap();
     assert_eq!(

@@ -25,7 +25,7 @@ pub(crate) struct KeysReport {
     format: u32,
     pub(super) status: &'static str,
     pub counts: Counts,
-    pub(super) keys: Vec<Key>,
+    pub keys: Vec<Key>,
     pub(super) files: Vec<SignerFile>,
     /// The highest target in a signer's file, and the highest that a block includes.
     pub(super) signers_reach: Option<Height>,
@@ -54,7 +54,7 @@ pub(crate) struct Merged {
 }
 
 #[derive(Serialize, schemars::JsonSchema)]
-pub(super) struct Key {
+pub(crate) struct Key {
     pub validator: ValidatorName,
     pub pubkey: Option<ValidatorName>,
     pub status: KeyStatus,
@@ -70,7 +70,7 @@ pub(super) struct Key {
 
 /// The epochs for which several signers' files hold a vote of one key.
 #[derive(Serialize, schemars::JsonSchema)]
-pub(super) struct Overlap {
+pub(crate) struct Overlap {
     pub files: Vec<Arc<str>>,
     pub epochs: u64,
     /// The first and last epoch of each of the latest runs.
