@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 
 use super::dump::DumpOptions;
+use super::node::Recent;
 use super::outcome::Exit;
 use super::output::Output;
 use crate::base::error::{Error, Result};
@@ -28,13 +29,14 @@ enum Condition {
 }
 
 /// Tell whether your own keys are slashable, which protection file is stale, and merge them
-#[derive(Args, Debug)]
+#[derive(Args)]
 #[command(after_help = "Example:
   finality-audit keys machine-a.json machine-b.json --merge merged.json
-  finality-audit keys export.json dump/ --only keys.txt --fail-on slashable,behind")]
+  finality-audit keys export.json dump/ --only keys.txt --fail-on slashable,behind
+  finality-audit keys --node http://localhost:5052 --only keys.txt")]
 pub(super) struct Arguments {
     /// Slashing-protection exports, signers' databases, and any dump of the chain
-    #[arg(required = true, value_name = "INPUT")]
+    #[arg(required_unless_present = "node", value_name = "INPUT")]
     inputs: Vec<PathBuf>,
     /// Your keys or indices: one on each line, a table, or a key manager's answer [default: the exports' keys]
     #[arg(long, value_name = "FILE")]
@@ -49,6 +51,8 @@ pub(super) struct Arguments {
     output: Output,
     #[command(flatten)]
     dump: DumpOptions,
+    #[command(flatten)]
+    recent: Recent,
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
@@ -73,6 +77,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<Exit> {
             ));
         }
     }
+    let (inputs, _fetched) = &arguments.recent.add_to(inputs)?;
     let keys = Keys {
         dump: arguments.dump.audit(inputs)?,
         only: only.clone(),

@@ -221,6 +221,37 @@ fn explain_asks_a_node_in_one_command_and_leaves_nothing_behind() {
 }
 
 #[test]
+fn keys_asks_a_node_about_the_listed_validators() {
+    let chain = Chain::load(SIGNED_FORK);
+    let (nodes, guilty) = (nodes(&chain), accused(&chain.report, "surround"));
+    let innocent = (0..)
+        .map(|index: u32| index.to_string())
+        .find(|index| !guilty.contains(&index.as_str()))
+        .unwrap();
+    let own = Folder::new().with("keys", format!("{}\n{innocent}\n", guilty[0]));
+    let report = json(&[
+        "keys",
+        "--node",
+        &nodes[0].url,
+        "--node",
+        &nodes[1].url,
+        "--only",
+        &own.join("keys"),
+    ]);
+    let status = |index: &str| {
+        list(&report["keys"])
+            .iter()
+            .find(|key| key["validator"] == index)
+            .unwrap()["status"]
+            .clone()
+    };
+    assert_eq!(
+        [status(guilty[0]), status(&innocent)],
+        ["slashable", "clean"]
+    );
+}
+
+#[test]
 fn there_is_no_default_node_or_range() {
     assert_mentions(
         &refusal(&["fetch", "--last", "1", "--out", "x"]),
