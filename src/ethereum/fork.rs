@@ -2,9 +2,8 @@
 
 use serde::{Serialize, Serializer};
 
-#[derive(
-    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, clap::ValueEnum, schemars::JsonSchema,
-)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, schemars::JsonSchema)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[schemars(rename = "Rules", rename_all = "lowercase")]
 pub(crate) enum Fork {
     Phase0,

@@ -11,9 +11,11 @@ pub(crate) enum Check {
     Absent,
     /// It names a signer that the whole registry lacks, as a forger would to avoid the check.
     #[serde(rename = "unchecked")]
+    #[schemars(skip)]
     Unprovable,
     /// It fails, at an epoch that may belong to a fork whose version is not known here.
     #[serde(rename = "unchecked")]
+    #[schemars(skip)]
     Unscheduled,
     Invalid,
 }
