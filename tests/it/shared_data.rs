@@ -302,7 +302,9 @@ fn the_interchange_cases_give_five_surrounds_and_nothing_else() {
         let report = Folder::new().with("exports", exports).audit(&[]);
         assert!(accused(&report, "double").is_empty(), "{case}");
         assert_eq!(
-            report["undecided"] != json!([]),
+            list(&report["undecided"])
+                .iter()
+                .any(|pair| pair["votes"] != json!([])),
             case.ends_with("repeat_idem.json") || case.ends_with("double_vote.json"),
             "{case}"
         );
