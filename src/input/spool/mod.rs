@@ -89,7 +89,8 @@ impl Spool {
                 .iter()
                 .map(|votes| (Content::of(votes, Form::Aggregate), Item::Aggregate(votes))),
         );
-        let mut details = Vec::new();
+        let mut details =
+            Vec::with_capacity(votes.singles.iter().map(|all| all.details.len()).sum());
         for Singles {
             votes,
             details: own,
@@ -120,7 +121,13 @@ impl Spool {
         drop(index);
         items.sort_by_key(|(height, ..)| *height);
 
-        let (mut out, mut parts) = (Packer::default(), Vec::new());
+        // Growing would copy the bytes, and touch twice the memory.
+        let voters = votes
+            .aggregates
+            .iter()
+            .map(|all| size_of_val(&all.voters[..]));
+        let room = voters.sum::<usize>() + 32 * items.len();
+        let (mut out, mut parts) = (Packer(Vec::with_capacity(room)), Vec::new());
         for same in items.chunk_by(|a, b| a.0 == b.0) {
             let start = out.0.len();
             for (_, number, item) in same {
@@ -136,7 +143,7 @@ impl Spool {
             }
             parts.push((same[0].0, start..out.0.len()));
         }
-        let (packed, details) = (self.store.put(&out.0)?, Arc::new(self.store.put(&details)?));
+        let (packed, details) = (self.store.put(out.0)?, Arc::new(self.store.put(details)?));
         let mut index = self.index.write();
         let enter = |(height, part)| {
             let chunks = index

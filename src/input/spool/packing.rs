@@ -77,7 +77,6 @@ const VERDICTS: [Check; 5] = [
     Check::Invalid,
 ];
 
-#[derive(Default)]
 pub(super) struct Packer(pub Vec<u8>);
 
 impl Packer {

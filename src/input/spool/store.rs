@@ -44,11 +44,11 @@ impl Store {
         }
     }
 
-    pub(super) fn put(&self, bytes: &[u8]) -> Result<Stored> {
+    pub(super) fn put(&self, bytes: Vec<u8>) -> Result<Stored> {
         let take_room = |room: usize| room.checked_sub(bytes.len());
         match self.room.fetch_update(Relaxed, Relaxed, take_room) {
-            Ok(_) => Ok(Stored::Held(Bytes::copy_from_slice(bytes))),
-            Err(_) => self.spill(bytes).map_err(failed),
+            Ok(_) => Ok(Stored::Held(bytes.into_boxed_slice().into())),
+            Err(_) => self.spill(&bytes).map_err(failed),
         }
     }
 

@@ -221,7 +221,7 @@ impl<'a> TableReader<'a> {
     /// Moves the votes so far to the spool, if they are many.
     #[inline]
     pub(super) fn spool_if_due(&mut self) -> Result<()> {
-        if self.context.spool.is_due(self.votes.size) {
+        if self.context.spool.is_due(self.votes.urgency()) {
             self.spool()?;
         }
         Ok(())

@@ -137,6 +137,15 @@ impl VoteRows {
         }
     }
 
+    /// Their size, as far as it speaks for taking the votes now. Each aggregate taken has a cost of its
+    /// own, so long ones go early, while they are in the cache, and short ones are left to grow.
+    pub(in crate::input) fn urgency(&self) -> usize {
+        match self.size / (self.open.len() + self.whole.len()).max(1) > 1 << 14 {
+            true => self.size * 4,
+            false => self.size / 2,
+        }
+    }
+
     /// All that was read since the last call.
     pub(in crate::input) fn take(&mut self) -> Vec<Aggregate> {
         let mut taken = std::mem::take(&mut self.whole);
