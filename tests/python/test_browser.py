@@ -32,9 +32,9 @@ def report(browser, tmp_path_factory):
     """Opens an input's report. The test fails on any console message, dialog or request."""
     trouble, contexts = [], []
 
-    def open_report(source, **options):
+    def open_report(source, job="audit", *flags, **options):
         file = tmp_path_factory.mktemp("out") / "report.html"
-        assert run("audit", source, "--format", "html", "-o", file).returncode == 0
+        assert run(job, source, *flags, "--format", "html", "-o", file).returncode == 0
         contexts.append(browser.new_context(offline=True, **options))
         page = contexts[-1].new_page()
         page.on("console", lambda message: trouble.append(message.text))
@@ -134,16 +134,30 @@ def test_names_stay_text(report, tmp_path):
     assert overflow(page) <= 0
 
 
-def test_a_protocol_page_searches_and_keeps_names_as_text(report, tmp_path):
+def test_a_protocol_page_keeps_names_as_text(report, tmp_path):
     log = (DATA / "protocols/streamlet/log-fork-double-vote.jsonl").read_text()
     named = log.replace('"C"', f'"{ATTACK}"').replace('"x1"', '"<img src=x>"')
     (tmp_path / FILE_NAME).write_text(named)
     page = report(tmp_path / FILE_NAME)
-    nodes = page.locator("#offenders > tr:visible > td:first-child")
+    nodes = page.locator("#offenders tbody > tr > td:first-child")
     assert sorted(nodes.all_inner_texts()) == [ATTACK, "D"]
-    page.get_by_role("searchbox").fill("<SCRIPT>")
-    expect(nodes).to_have_text([ATTACK])
     expect(page.locator("header")).to_contain_text(FILE_NAME)
+    assert (page.locator("script").count(), page.locator("img").count()) == (1, 0)
+
+
+@pytest.mark.parametrize("job", ["explain", "what-if", "recover", "churn"])
+def test_the_other_pages_fit_a_phone_with_the_answer_in_view(report, job):
+    page = report(DATA / "ongoing-stall", job, viewport={"width": 360, "height": 700})
+    assert overflow(page) <= 0
+    edges = page.eval_on_selector_all("th.answer", "cells => cells.map((cell) => cell.getBoundingClientRect().right)")
+    assert edges and max(edges) <= 360
+
+
+def test_a_long_table_is_searched_and_labels_stay_text(report, tmp_path):
+    (tmp_path / "labels").write_text("validator,team\n" + "".join(f"{v},{ATTACK}{v % 20}\n" for v in range(200)))
+    page = report(DATA / "ongoing-stall", "explain", tmp_path / "labels", "--by=team")
+    page.locator("#labels").get_by_role("searchbox").fill("&AMP;19")
+    expect(page.locator("#labels tbody > tr:visible > td:first-child")).to_have_text([f"{ATTACK}19"])
     assert (page.locator("script").count(), page.locator("img").count()) == (1, 0)
 
 

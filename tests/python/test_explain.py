@@ -30,6 +30,6 @@ def test_the_stake_on_target_is_what_the_states_record():
         assert int(row["on_target"]) == sum(int(stakes.validators[index].effective_balance) for index in timely)
         assert int(row["total_stake"]) == spec.get_total_active_balance(stakes)
         compared.append((epoch, row["short_by"] != "0"))
-    assert [epoch for epoch, _ in compared] == list(range(1, 19))
+    assert [epoch for epoch, _ in compared] == list(range(1, 20))
     assert [epoch for epoch, short in compared if short] == list(range(4, 12))
     assert {cause["how"] for cause in found["causes"][:1]} == {"absent"}
