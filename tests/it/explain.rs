@@ -385,3 +385,10 @@ fn a_table_of_numbers_does_not_pass_for_labels() {
     let folder = outage(|v| v < 40).with("stakes", "validator,steak\n0,32\n");
     assert_mentions(&folder.refusal(&[]), &["--column stake="]);
 }
+
+#[test]
+fn a_fork_leads_even_where_the_branch_finalizes() {
+    let text = stdout(&["explain", "data/surround-fork"]);
+    assert!(text.starts_with("FORK: A3:3 and B5:5 conflict"), "{text}");
+    assert_mentions(&text, &["On the branch explained, height 7 is finalized"]);
+}

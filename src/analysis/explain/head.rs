@@ -24,7 +24,9 @@ pub(crate) fn favoured(graph: &Graph, stakes: &Stakes) -> Result<Option<Checkpoi
     let mut pull = Vec::from_iter(tree.ids().map(|id| (Stake::ZERO, tree.height(id))));
     let (mut cursor, mut counted) = (stakes.cursor(), VoterSet::default());
     let heights = links.chunk_by(|a, b| tree.height(a.target()) == tree.height(b.target()));
-    for links in heights.take(LATEST_HEIGHTS) {
+    // With nothing to choose between, no stake need be weighed.
+    let ends = tree.ids().filter(|id| tree.children(*id).next().is_none());
+    for links in heights.take(if ends.count() > 1 { LATEST_HEIGHTS } else { 0 }) {
         let later = counted.clone();
         for link in links {
             let voters = link.tally.voters.get()?.without(&later);

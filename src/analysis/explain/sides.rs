@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
+use super::causes::HeightTurnout;
 use super::classes::{Classes, Round};
 use crate::analysis::graph::Graph;
 use crate::base::error::Result;
@@ -62,6 +63,11 @@ pub(crate) struct Division<'a> {
 pub(crate) fn locked_above(ledger: &Ledger, source: Height) -> Result<VoterSet> {
     let links = ledger.links().filter(|votes| votes.source.height > source);
     Voters::union(links.map(|votes| &votes.voters))
+}
+
+pub(crate) fn is_split(at: &HeightTurnout) -> bool {
+    let heaviest = at.targets.first();
+    heaviest.is_some_and(|target| SMALLEST_SIDE * target.stake.0 >= at.turnout.total().0)
 }
 
 impl Division<'_> {

@@ -16,7 +16,7 @@ use crate::analysis::explain::causes::{
 use crate::analysis::explain::classes::{self, Round};
 use crate::analysis::explain::grouping::Member;
 use crate::analysis::explain::head;
-use crate::analysis::explain::sides::{Division, Side};
+use crate::analysis::explain::sides::{self, Division, Side};
 use crate::analysis::graph::Graph;
 use crate::analysis::participation::members;
 use crate::base::error::{Error, Result};
@@ -164,7 +164,10 @@ impl Branch<'_> {
         }
 
         let mut sides = Vec::new();
-        if let Some(round) = latest.map(|latest| &rounds[latest]) {
+        if let Some(round) = latest
+            .filter(|at| sides::is_split(&heights[*at]))
+            .map(|at| &rounds[at])
+        {
             let mut cursor = stakes.cursor();
             cursor.seek(round.at);
             let (ledger, skeleton) = (&audited.findings.ledger, &audited.dump.skeleton);
