@@ -46,7 +46,7 @@ pub fn audit_dump(inputs: &[PathBuf]) -> Result<()> {
         AuditedDump::of(&sources, &settings)
     })?;
     let AuditedDump { dump, findings } = &audited;
-    slashings::export(findings, &dump.validators, dump.registry());
+    slashings::export(findings, dump);
     let report = Report::of(&audited)?;
     render(<Report as crate::render::Render>::FORMATS, |format, out| {
         crate::render::write(&report, format, out, false)

@@ -98,21 +98,22 @@ impl Explanation {
 impl Render for Explanation {
     fn document(&self, medium: Medium) -> Document {
         let story = self.story();
-        let offences =
-            (self.offences.iter()).map(|finding| format!("Also, as `audit` shows: {finding}"));
-        let lead = story
-            .causes(5, medium)
+        let own = story.finding(self.notes.is_complete());
+        let (finding, branch) = match &self.offences {
+            Some(found) => (
+                found.clone(),
+                Some(format!("On the branch explained, {own}")),
+            ),
+            None => (own, None),
+        };
+        let lead = branch
             .into_iter()
-            .chain(story.outlook())
-            .chain(offences);
-        let document = Document::new(
-            self.tone,
-            self.status,
-            story.finding(self.notes.is_complete()),
-        )
-        .lead(lead)
-        .facts(story.facts())
-        .sections(story.sections(medium));
+            .chain(story.causes(5, medium))
+            .chain(story.outlook());
+        let document = Document::new(self.tone, self.status, finding)
+            .lead(lead)
+            .facts(story.facts())
+            .sections(story.sections(medium));
         with_notes(document, &self.notes)
     }
 
