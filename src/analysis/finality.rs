@@ -102,26 +102,31 @@ pub(crate) fn check(mut tree: Tree, question: &Question) -> Result<Finality> {
     if !heights.is_empty() && graph.is_anchored() {
         notes.add(FinalityNote::Holes { heights });
     }
-    notes.extend(lacks::votes_off_the_tree(
-        ledger,
-        &graph.tree,
-        &stakes,
-        lowest,
-    )?);
+
     if coverage.gaps.is_empty() {
         notes.extend(lacks::finalized_trees_apart(&graph));
     }
+    let forks = forks::find(&graph, &stakes, &mut notes)?;
+    let stalls = stalls::find(&graph, &coverage, &mut notes);
+    // Each lays out every validator's stake, which is most of its time.
+    let (strays, liveness) = rayon::join(
+        || lacks::votes_off_the_tree(ledger, &graph.tree, &stakes, lowest),
+        || {
+            liveness::check(
+                &graph,
+                &stakes,
+                ledger,
+                question.slashable,
+                &coverage,
+                &mut notes,
+            )
+        },
+    );
+    notes.extend(strays?);
     Ok(Finality {
-        forks: forks::find(&graph, &stakes, &mut notes)?,
-        stalls: stalls::find(&graph, &coverage, &mut notes),
-        liveness: liveness::check(
-            &graph,
-            &stakes,
-            ledger,
-            question.slashable,
-            &coverage,
-            &mut notes,
-        )?,
+        forks,
+        stalls,
+        liveness: liveness?,
         graph,
         coverage,
         notes,
