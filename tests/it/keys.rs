@@ -431,3 +431,20 @@ fn a_long_export_keeps_its_lines_and_its_errors() {
         );
     }
 }
+
+#[test]
+fn what_a_test_step_asks_a_signer_to_sign_is_no_record() {
+    let exported: Value =
+        serde_json::from_str(&export([(key(1), voted(&[(15, 20, None)]))])).unwrap();
+    let request = json!({
+        "pubkey": key(1), "source_epoch": "16", "target_epoch": "19", "signing_root": MAINNET
+    });
+    let accused_in = |step: Value| {
+        let folder = Folder::new().with("case.json", json!({"steps": [step]}).to_string());
+        accused(&folder.audit(&[]), "surround").len()
+    };
+    let mut step = json!({"interchange": exported, "attestations": [request]});
+    assert_eq!(accused_in(step.clone()), 1);
+    step["should_succeed"] = true.into();
+    assert_eq!(accused_in(step), 0);
+}

@@ -295,11 +295,9 @@ fn the_built_in_networks_agree_with_their_configs() {
 fn the_interchange_cases_give_five_surrounds_and_nothing_else() {
     let mut surrounds = BTreeSet::new();
     for case in paths("real/interchange/eip3076-tests") {
-        let exports: String = list(&read_json(&case)["steps"])
-            .iter()
-            .map(|step| step["interchange"].to_string())
-            .collect();
-        let report = Folder::new().with("exports", exports).audit(&[]);
+        let report = Folder::new()
+            .with("case", read_json(&case).to_string())
+            .audit(&[]);
         assert!(accused(&report, "double").is_empty(), "{case}");
         assert_eq!(
             list(&report["undecided"])

@@ -24,6 +24,11 @@ pub(super) fn wrapped(object: &Object) -> Option<usize> {
     })
 }
 
+/// A step of an EIP-3076 test lists, beside its export, what a signer is then asked to sign.
+pub(super) fn lists_requests(object: &Object) -> bool {
+    object.has("interchange") && object.has("should_succeed")
+}
+
 /// Whether a value beside an envelope's own, or in a row, has records that must not be passed over.
 pub(super) fn holds_records(key: &str, value: Json, in_row: bool) -> bool {
     if !value.is_array() && !value.is_object() {

@@ -227,9 +227,11 @@ impl<'a> Walk<'a> {
         let is_row = matches!(table, Some(Ok(_)));
         self.recognised |= is_row;
 
+        let requests = wrapped.is_some() && kinds::lists_requests(object);
         let mut nested = Vec::new();
         for (position, (key, value)) in object.entries.iter().enumerate() {
-            if wrapped == Some(position) || kinds::holds_records(key, *value, is_row) {
+            if wrapped == Some(position) || (!requests && kinds::holds_records(key, *value, is_row))
+            {
                 let inner = envelope.around(object, is_row);
                 self.read_value(*value, &inner, lines)?;
                 nested.push(position);
