@@ -300,8 +300,12 @@ fn a_node_with_fewer_topics_or_no_stream_is_still_followed() {
         );
         let watcher = Watcher::start(&[&server], &dump, &[]);
         watcher.wait_for("finalized", 1);
-        assert_mentions(&watcher.said(), &[warning]);
-        assert_eq!(dump.audit(&[])["complete"], status == 400);
+        watcher.wait_to_say(warning);
+        // Older blocks may still be on their way.
+        wait_for("all blocks", || {
+            let report = dump.audit(&[]);
+            lacks(&report).len() == usize::from(status != 400)
+        });
     }
 }
 
