@@ -10,8 +10,8 @@ use rusqlite::types::ValueRef;
 use rusqlite::{Connection, OpenFlags, Row};
 
 use crate::base::error::{Error, Place, Result};
-use crate::base::hex;
 use crate::base::source::{Source, Stream};
+use crate::base::{hex, output};
 use crate::ethereum::network::Network;
 use crate::input::dialect::Table;
 use crate::input::records::{Context, Reading, Records};
@@ -65,7 +65,7 @@ pub(in crate::input) fn read(
             error,
         )
     };
-    let folder = tempfile::TempDir::with_prefix("finality-audit-").map_err(failed)?;
+    let folder = output::scratch_folder().map_err(failed)?;
     let copy = copy(source, stream, folder.path()).map_err(failed)?;
     let database = Connection::open_with_flags(copy, OpenFlags::SQLITE_OPEN_READ_WRITE);
     let mut reader = Reader {
