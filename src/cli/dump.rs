@@ -66,6 +66,7 @@ impl DumpOptions {
                 skip_bad_rows: self.skip_bad_rows,
                 network,
                 columns: self.column.clone(),
+                heights: None,
                 progress: true,
             },
             anchors: self.anchor.clone(),

@@ -7,8 +7,8 @@ use crate::base::words::Unit;
 use crate::ethereum::committees::Committees;
 use crate::ethereum::network::Network;
 use crate::model::{
-    Height, InputFile, Notes, Omissions, Proposal, Recorded, Registry, Skeleton, StakeBook,
-    Validators, VoterSet,
+    Height, HeightRange, InputFile, Notes, Omissions, Proposal, Recorded, Registry, Skeleton,
+    StakeBook, Validators, VoterSet,
 };
 
 pub(crate) const DEFAULT_SLOTS_PER_EPOCH: u64 = 32;
@@ -20,6 +20,8 @@ pub(crate) struct Options {
     pub network: Option<Network>,
     /// From `--column`.
     pub columns: Vec<Mapping>,
+    /// Votes for other heights are read, and not kept.
+    pub heights: Option<HeightRange>,
     pub progress: bool,
 }
 

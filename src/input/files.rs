@@ -10,7 +10,7 @@ use super::votes::Votes;
 use crate::base::error::Result;
 use crate::base::progress::Progress;
 use crate::base::source::Source;
-use crate::model::Validators;
+use crate::model::{Height, Spans, Validators};
 
 pub(crate) struct Files<'a> {
     pub readings: Vec<(&'a Source, Reading)>,
@@ -26,6 +26,11 @@ impl<'a> Files<'a> {
     pub(crate) fn read(sources: &'a [Source], options: &Options) -> Result<Self> {
         let size = sources.iter().map(|source| source.size).sum();
         let (validators, mut votes) = (Validators::for_files(size), Votes::default());
+        if let Some(range) = options.heights {
+            let everything = Spans::from_iter([(Height(0), Height(u64::MAX))]);
+            votes.ignored = everything.without(&Spans::from_iter([range.span()]));
+            votes.spool.kept = Some(range);
+        }
         let context = Context {
             progress: Progress::new(options.progress, "Reading", size),
             columns: &options.columns,

@@ -49,6 +49,10 @@ struct Tables {
 
 impl Draft {
     pub(crate) fn read(sources: &[Source], options: &Options, range: HeightRange) -> Result<Self> {
+        let options = &Options {
+            heights: Some(range),
+            ..options.clone()
+        };
         let mut files = Files::read(sources, options)?;
         pass_over_summaries(&mut files, range)?;
         let mut tables = Tables {
@@ -66,9 +70,7 @@ impl Draft {
         }
         tables.in_committees = VoterSet::gather(&[members]).0;
 
-        let mut dump = assemble::assemble(files, options, |_, states| Ok(states))?;
-        let everything = Spans::from_iter([(Height(0), Height(u64::MAX))]);
-        dump.votes.ignored = everything.without(&Spans::from_iter([range.span()]));
+        let dump = assemble::assemble(files, options, |_, states| Ok(states))?;
         let reach = reach(range, &originals, &dump);
         add_proposals(&mut originals, &dump, range.end..reach.end);
         Ok(Self {

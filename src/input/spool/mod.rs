@@ -17,7 +17,7 @@ pub(crate) use singles::Singles;
 
 use crate::base::error::{Error, Result};
 use crate::ethereum::attestation::Attestation;
-use crate::model::{Aggregate, Height, Spans, VoteData};
+use crate::model::{Aggregate, Height, HeightRange, Spans, VoteData};
 use packing::{Content, Form, Packer, Unpacker};
 use store::{Store, Stored};
 
@@ -25,6 +25,8 @@ const BUDGET_VARIABLE: &str = "FINALITY_AUDIT_SPOOL_BYTES";
 const BUDGET: usize = 64 << 20;
 
 pub(crate) struct Spool {
+    /// Votes for other heights are dropped.
+    pub(in crate::input) kept: Option<HeightRange>,
     budget: usize,
     store: Store,
     index: RwLock<Index>,
@@ -59,6 +61,7 @@ impl Default for Spool {
             .and_then(|bytes| bytes.parse().ok())
             .unwrap_or(BUDGET);
         Self {
+            kept: None,
             budget,
             store: Store::new(budget),
             index: RwLock::default(),
@@ -77,8 +80,22 @@ impl Spool {
         bytes > self.budget / 8
     }
 
-    /// Returns the target heights of `votes`.
+    /// Returns the target heights of `votes`, kept or not.
     pub(in crate::input) fn add(&self, mut votes: RawVotes) -> Result<Spans> {
+        let mut heights = Vec::new();
+        let mut is_kept = |data: &VoteData| {
+            let height = data.target.height;
+            heights.extend((heights.last() != Some(&(height, height))).then_some((height, height)));
+            self.kept.is_none_or(|range| range.contains(height))
+        };
+        votes.aggregates.retain(|votes| is_kept(&votes.data));
+        votes.singles.retain(|all| is_kept(&all.votes.data));
+        votes.attestations.retain(|one| is_kept(&one.data));
+        self.pack(votes)?;
+        Ok(heights.into_iter().collect())
+    }
+
+    fn pack(&self, mut votes: RawVotes) -> Result<()> {
         votes
             .singles
             .extend(protection::gather(&mut votes.aggregates));
@@ -111,7 +128,7 @@ impl Spool {
             (content, Item::Attestation(attestation))
         }));
         if items.is_empty() {
-            return Ok(Spans::default());
+            return Ok(());
         }
         let mut index = self.index.write();
         let numbered = |(content, item): (Content, _)| {
@@ -145,7 +162,7 @@ impl Spool {
         }
         let (packed, details) = (self.store.put(out.0)?, Arc::new(self.store.put(details)?));
         let mut index = self.index.write();
-        let enter = |(height, part)| {
+        for (height, part) in parts {
             let chunks = index
                 .chunks
                 .entry(height)
@@ -154,9 +171,8 @@ impl Spool {
                 packed: packed.slice(part),
                 details: details.clone(),
             });
-            (height, height)
-        };
-        Ok(parts.into_iter().map(enter).collect())
+        }
+        Ok(())
     }
 
     pub(in crate::input) fn heights(&self) -> BTreeSet<Height> {

@@ -395,3 +395,27 @@ fn spilled_votes_leave_nothing_behind_and_a_folder_without_room_is_named() {
     let message = String::from_utf8_lossy(&refused.get_output().stderr);
     assert_mentions(&message, &["temporary folder", "missing", "TMPDIR"]);
 }
+
+#[cfg(unix)]
+#[test]
+fn summarize_spools_no_vote_outside_its_range() {
+    let (dump, out) = (
+        Folder::new().with("votes", votes(&["0-9: G>A1 A1>A2"])),
+        Folder::new(),
+    );
+    let without_room = |heights| {
+        binary()
+            .env(BUDGET, "0")
+            .env("TMPDIR", out.join("missing"))
+            .args([
+                "summarize",
+                dump.path(),
+                heights,
+                "-o",
+                &out.join("summary"),
+            ])
+            .assert()
+    };
+    without_room("--heights=2..5").code(2);
+    without_room("--heights=3..5").success();
+}
