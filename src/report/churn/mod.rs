@@ -23,6 +23,8 @@ pub(crate) struct Forecast {
     pub validators: u64,
     safety_decay: u64,
     pub weak_subjectivity_period: u64,
+    #[serde(skip)]
+    withdrawal_delay: u64,
     checkpoint: Option<CheckpointAge>,
     epoch_seconds: f64,
     #[serde(skip)]
@@ -92,6 +94,7 @@ impl Forecast {
             validators: set.validators,
             safety_decay,
             weak_subjectivity_period: period,
+            withdrawal_delay: rules.parameters.min_validator_withdrawability_delay as u64,
             checkpoint,
             epoch_seconds: rules.parameters.epoch_seconds(),
             unit,

@@ -175,6 +175,14 @@ impl Forecast {
                     self.duration(self.weak_subjectivity_period),
                     self.safety_decay
                 ),
+                format!(
+                    "That is {} of churn, and {} until the exited can withdraw.",
+                    count(
+                        self.weak_subjectivity_period - self.withdrawal_delay,
+                        "epoch"
+                    ),
+                    grouped(self.withdrawal_delay)
+                ),
             ])
             .text(self.checkpoint.iter().map(|age| self.tell_age(age)))
     }
