@@ -9,7 +9,10 @@ use super::wording::tone;
 use crate::base::error::Error;
 use crate::base::words::{Unit, count, grouped, some_of};
 use crate::model::{Amount, Status, Verdict};
-use crate::render::{Cell, Document, Fact, Medium, Records, Render, Section, Table, optional};
+use crate::render::{
+    Axis, Cell, Chart, Colour, Document, Fact, Keep, Medium, Records, Render, Section, Series,
+    Table, optional,
+};
 
 const PAGE_ROWS: usize = 10_000;
 
@@ -254,7 +257,36 @@ fn document(rows: &[Row], medium: Medium) -> Document {
         .facts(
             facts.map(|(number, words)| Fact::new("Dumps", grouped(number), words.to_lowercase())),
         )
-        .sections([Section::new("Dumps").text(lines).table(table)])
+        .sections([Section::new("Dumps")
+            .text(lines)
+            .table(table)
+            .charts(chart(rows))])
+}
+
+/// For a batch with several forks to compare.
+fn chart(rows: &[Row]) -> Option<Chart> {
+    let forked = (1..).zip(rows).filter_map(|(number, row)| {
+        Some((number, row, 100.0 * row.outline.as_ref()?.culprit_share?))
+    });
+    forked.clone().nth(1)?;
+    let series = Series {
+        name: "culprits".into(),
+        colour: Colour::Bad,
+        points: Vec::from_iter(forked.clone().map(|(number, _, share)| (number, share))),
+    };
+    let axis = Axis::new("dump", 1..=rows.len() as u64);
+    let chart = Chart::bars(
+        "The stake of each fork’s culprits",
+        axis,
+        vec![series],
+        Keep::Lowest,
+    );
+    Some(
+        chart
+            .threshold(100.0 / 3.0, "1/3", "a third")
+            .tips(forked.map(|(number, row, _)| (number, row.dump.clone())))
+            .caption("Dumps are numbered in the order of their rows."),
+    )
 }
 
 fn cells(row: &Row) -> Vec<Cell> {
