@@ -32,6 +32,8 @@ pub struct Audit {
     inputs: Vec<PathBuf>,
     given: Vec<Given>,
     network: Option<String>,
+    invalid: Vec<String>,
+    columns: Vec<String>,
     settings: Settings,
 }
 
@@ -73,6 +75,18 @@ impl Audit {
     /// Takes a checkpoint as justified, as `--anchor` does.
     pub fn anchor(mut self, anchor: Checkpoint) -> Self {
         self.settings.anchors.push(anchor.into());
+        self
+    }
+
+    /// Marks a block and all after it as invalid, as `--invalid` does.
+    pub fn invalid(mut self, root: &str) -> Self {
+        self.invalid.push(root.into());
+        self
+    }
+
+    /// Reads the column `name` as `key`, such as `target_height`, as `--column` does.
+    pub fn column(mut self, key: &str, name: &str) -> Self {
+        self.columns.push(format!("{key}={name}"));
         self
     }
 
@@ -124,6 +138,12 @@ impl Audit {
         let mut settings = self.settings.clone();
         if let Some(name) = &self.network {
             settings.input.network = Some(Network::from_flag(name)?);
+        }
+        for root in &self.invalid {
+            settings.invalid.push(root.parse()?);
+        }
+        for mapping in &self.columns {
+            settings.input.columns.push(mapping.parse()?);
         }
         Ok(settings)
     }

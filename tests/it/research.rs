@@ -122,6 +122,24 @@ fn each_builder_gives_what_its_subcommand_prints() {
 }
 
 #[test]
+fn a_builder_takes_invalid_branches_and_own_columns() {
+    let fork = Audit::new().input("data/surround-fork");
+    let explanation = Explain::new(fork.invalid("B5")).run().unwrap();
+    assert_eq!(
+        json!(explanation),
+        printed("explain data/surround-fork --invalid B5")
+    );
+    assert_ne!(json!(explanation), printed("explain data/surround-fork"));
+
+    let table = votes(&["7: G>A1 G>B1"]).replace("target_height", "tgt");
+    let folder = Folder::new().with("votes", table);
+    let own = Audit::new().input(folder.path());
+    assert!(own.run().is_err());
+    let report = own.column("target_height", "tgt").run().unwrap();
+    assert_eq!(report.offenders()[0].validator(), "7");
+}
+
+#[test]
 fn typed_findings_and_tables_agree_with_the_json() {
     let (report, json) = (
         Audit::new().input("data/surround-fork").run().unwrap(),
