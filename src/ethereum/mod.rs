@@ -3,6 +3,7 @@
 pub(crate) mod attestation;
 pub(crate) mod block;
 pub(crate) mod churn;
+pub(crate) mod clock;
 pub(crate) mod committees;
 pub(crate) mod containers;
 pub(crate) mod error;

@@ -1,8 +1,8 @@
 //! Which chain the data is from, put together from what each file tells.
 
 use std::collections::BTreeMap;
-use std::time::SystemTime;
 
+use super::clock::Clock;
 use super::fork::Fork;
 use super::parameters::Parameters;
 use super::preset::Preset;
@@ -326,16 +326,20 @@ impl Network {
         }
     }
 
-    /// The slot that the clock shows, if the genesis time and the length of a slot are known.
-    pub(crate) fn slot_now(&self) -> Option<u64> {
+    /// If the genesis time and the length of a slot are known.
+    pub(crate) fn clock(&self) -> Option<Clock> {
         let is_timed = self.stated.contains_key("slot_duration_ms") || self.as_built_in().is_some();
-        let genesis = u128::from(self.genesis_time.filter(|_| is_timed)?) * 1000;
-        let elapsed = SystemTime::UNIX_EPOCH
-            .elapsed()
-            .ok()?
-            .as_millis()
-            .saturating_sub(genesis);
-        u64::try_from(elapsed.checked_div(self.parameters().slot_duration_ms)?).ok()
+        let parameters = self.parameters();
+        Some(Clock {
+            genesis_ms: u128::from(self.genesis_time.filter(|_| is_timed)?) * 1000,
+            slot_ms: parameters.slot_duration_ms,
+            slots_per_epoch: (self.slots_per_epoch())
+                .map_or(parameters.slots_per_epoch, u128::from),
+        })
+    }
+
+    pub(crate) fn slot_now(&self) -> Option<u64> {
+        self.clock()?.slot_now()
     }
 
     pub(crate) fn epoch_now(&self) -> Option<Height> {

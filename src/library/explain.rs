@@ -74,9 +74,10 @@ impl Explain {
             .flatten()
             .try_for_each(|path| protect_inputs(path, self.dump.inputs()))?;
         let audited = self.dump.examine()?;
-        check_tables(&audited)?;
-        let explanation =
-            explain::Explanation::of(&Report::of(&audited)?, diagnose(&audited, &self.question)?);
+        let unused = check_tables(&audited)?;
+        let mut diagnosis = diagnose(&audited, &self.question)?;
+        diagnosis.notes.extend(unused);
+        let explanation = explain::Explanation::of(&Report::of(&audited)?, diagnosis);
         for (path, classes) in self.lists.iter().zip([&Class::ALL[3..], &Class::ALL[1..]]) {
             path.iter().try_for_each(|path| {
                 write_file(path, |out| {

@@ -173,6 +173,34 @@ fn labels_for_no_validator_of_the_dump_are_refused() {
 }
 
 #[test]
+fn a_label_for_a_mistyped_validator_is_noted() {
+    let said = |rows: &str| {
+        let folder = outage(|v| v < 40).with("labels", format!("validator,client\n{rows}"));
+        notes(&explain(&folder, &[]))
+    };
+    assert_mentions(
+        &said("1,x\n1O,x\n"),
+        &["1 validator with a label, such as 1O"],
+    );
+    assert!(!said("1,x\n10,x\n").contains("with a label"));
+}
+
+#[test]
+fn a_known_network_gives_the_dates() {
+    let on_mainnet = |command| stdout(&[command, SAMPLE, "--network=mainnet"]);
+    // Genesis was at 12:00:23, and an epoch takes 384 seconds.
+    assert_mentions(
+        &on_mainnet("audit"),
+        &["epochs 1 to 16, from 2020-12-01 12:06 UTC to 2020-12-01 13:49 UTC"],
+    );
+    assert_mentions(
+        &on_mainnet("explain"),
+        &["Epoch 6, the first that fell short, began at 2020-12-01 12:38 UTC."],
+    );
+    assert!(!stdout(&["audit", SAMPLE]).contains("UTC"));
+}
+
+#[test]
 fn no_one_is_blamed_for_a_height_in_progress() {
     let folder = Folder::new()
         .with("tree", branch("G", "A", 1..=3))
@@ -203,6 +231,51 @@ fn no_one_is_blamed_for_a_height_in_progress() {
         fs::read_to_string(out.join("absent")).unwrap(),
         "validator,stake,height,class,client\n"
     );
+}
+
+/// A phase0 block at slot 96, with the same attestation so many times.
+fn block_with(attestations: usize) -> String {
+    let (zero, signature) = (hash(0), format!("0x{}", "00".repeat(96)));
+    let at = |epoch: u8| json!({"epoch": epoch.to_string(), "root": hash(epoch + 1)});
+    let data = json!({"slot": "64", "index": "0", "beacon_block_root": hash(3), "source": at(1), "target": at(2)});
+    let attestation = json!({"aggregation_bits": "0x03", "data": data, "signature": signature});
+    let body = json!({
+        "randao_reveal": signature, "graffiti": zero,
+        "eth1_data": {"deposit_root": zero, "deposit_count": "0", "block_hash": zero},
+        "proposer_slashings": [], "attester_slashings": [], "deposits": [], "voluntary_exits": [],
+        "attestations": vec![attestation; attestations],
+    });
+    let message = json!({"slot": "96", "proposer_index": "0", "parent_root": hash(3), "state_root": zero, "body": body});
+    json!({"message": message, "signature": signature}).to_string()
+}
+
+#[test]
+fn blocks_that_were_missing_or_full_are_noted() {
+    for (attestations, is_full) in [(127, false), (128, true)] {
+        let folder = Folder::new().with("block", block_with(attestations));
+        let own = folder.audit(&["--network=mainnet"])["inputs"][0]["block_root"].clone();
+        let root = |epoch: u8| match epoch {
+            3 => own.as_str().unwrap().to_owned(),
+            _ => hash(epoch + 1),
+        };
+        let mut blocks = format!("root,parent,slot\n{},,0\n", root(0));
+        let mut votes = format!("{VOTES},block_slot,position_in_block\n");
+        for epoch in 1..8 {
+            let (slot, source) = (32 * u64::from(epoch), (epoch - 1).min(2));
+            if epoch != 3 {
+                blocks += &format!("{},{},{slot}\n", root(epoch), root(epoch - 1));
+            }
+            let link = format!("{},{source},{},{epoch}", root(source), root(epoch));
+            for voter in 0..if epoch < 3 { 3 } else { 1 } {
+                votes += &format!("{voter},{link},{},0\n", slot + 1);
+            }
+        }
+        let folder = folder.with("blocks", blocks).with("votes", votes);
+        let folder = folder.with("stakes", stakes(&[1; 3]));
+        let said = notes(&explain(&folder, &["--network=mainnet"]));
+        assert_mentions(&said, &["no block in 124 of the 128 slots"]);
+        assert_eq!(said.contains("1 of the 4 blocks"), is_full, "{said}");
+    }
 }
 
 #[test]

@@ -10,7 +10,7 @@ use crate::audit::AuditedDump;
 use crate::base::error::{Error, Result};
 use crate::base::words::some_of;
 use crate::model::note::ExplainNote;
-use crate::model::{Grouping, Label, Notes, ValidatorId};
+use crate::model::{Grouping, Label, Notes, ValidatorId, VoterSet};
 
 /// Labels listed at each height, and at all heights together.
 const LABELS: usize = 1000;
@@ -35,8 +35,9 @@ impl Chosen<'_> {
     }
 }
 
-/// Labels for no one in the dump would leave every validator unlabelled, without a word.
-pub(crate) fn check_tables(audited: &AuditedDump) -> Result<()> {
+/// A label for a validator that the dump lacks may be meant for one that it has. So that is noted,
+/// and refused if it holds of a whole kind.
+pub(crate) fn check_tables(audited: &AuditedDump) -> Result<Option<ExplainNote>> {
     let (validators, listed) = (&audited.dump.validators, listed(audited.weighed()?.1));
     for (kind, grouping) in validators.labels() {
         if !listed.iter().any(|id| grouping.number(id) > 0) {
@@ -48,7 +49,14 @@ pub(crate) fn check_tables(audited: &AuditedDump) -> Result<()> {
             )));
         }
     }
-    Ok(())
+    let labelled = validators.labels().values().flat_map(Grouping::iter);
+    let ids = labelled.map(|(position, _)| ValidatorId(position as u32));
+    let strangers = VoterSet::from_iter(ids.filter(|id| !listed.contains(*id)));
+    let first = strangers.iter().map(|id| validators.name(id)).min();
+    Ok(first.map(|first| ExplainNote::LabelsUnused {
+        validators: strangers.len(),
+        first,
+    }))
 }
 
 pub(super) fn choose<'a>(

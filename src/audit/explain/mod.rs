@@ -21,6 +21,7 @@ use crate::analysis::graph::Graph;
 use crate::analysis::participation::members;
 use crate::base::error::{Error, Result};
 use crate::base::words::Unit;
+use crate::ethereum::clock::Clock;
 use crate::model::note::{ExplainNote, PlanNote};
 use crate::model::{
     Checkpoint, CheckpointId, Height, HeightRange, Holding, Notes, Pointer, Stake, Stakes,
@@ -68,6 +69,8 @@ pub(crate) struct Diagnosis {
     pub notes: Notes,
     #[serde(skip)]
     pub unit: Unit,
+    #[serde(skip)]
+    pub clock: Option<Clock>,
 }
 
 /// One branch, with its voted heights.
@@ -201,6 +204,7 @@ impl Branch<'_> {
             run,
             judged,
             unit: audited.dump.unit(),
+            clock: audited.dump.network.clock(),
             failed: members.iter().copied().filter(Member::failed).collect(),
             notes,
         };

@@ -2,7 +2,7 @@
 
 use super::table::notes;
 use crate::base::words::{count, grouped, some_of};
-use crate::model::{Checkpoint, Height};
+use crate::model::{Checkpoint, Height, ValidatorName};
 
 notes! {
     enum ExplainNote {
@@ -31,6 +31,11 @@ notes! {
         Assumption("labels-merged") LabelsMerged { kept: usize, all: usize } => (
             "Only the {} labels that failed most, of {}, are listed; the rest count as unlabelled.",
             grouped(kept), grouped(all)
+        ),
+        Assumption("labels-unused") LabelsUnused { validators: usize, first: ValidatorName } => (
+            "The stakes do not list {} with a label, such as {}. If a name is mistyped, the \
+             validator that it means counts as unlabelled.",
+            count(validators, "validator"), first.short()
         ),
         Assumption("votes-past-head") VotesPastHead { noun: &'static str, last: Height } => (
             "Votes go on to {noun} {last}, past the head of this branch, and are not weighed there."

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
+use chrono::{Datelike, NaiveDate};
 use serde::Serialize;
 
 /// Ten years, which is more than any network has.
@@ -10,65 +11,27 @@ const MOST_DAYS: usize = 3660;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, schemars::JsonSchema)]
 #[serde(into = "String")]
-pub(crate) struct Day {
-    pub year: u16,
-    pub month: u16,
-    pub day: u16,
-}
+pub(crate) struct Day(#[schemars(with = "String")] NaiveDate);
 
 impl Day {
     fn parse(text: &str) -> Option<Self> {
-        let numbers: Option<Vec<u16>> = text
-            .trim()
-            .split('-')
-            .map(|part| part.parse().ok())
-            .collect();
-        let [year, month, day] = numbers?.try_into().ok()?;
-        let date = Self { year, month, day };
-        let is_real = (2000..=9999).contains(&year)
-            && (1..=12).contains(&month)
-            && (1..=date.month_length()).contains(&day);
-        is_real.then_some(date)
+        let date: NaiveDate = text.trim().parse().ok()?;
+        (2000..=9999).contains(&date.year()).then_some(Self(date))
     }
 
-    fn month_length(self) -> u16 {
-        let is_leap = self.year.is_multiple_of(if self.year.is_multiple_of(100) {
-            400
-        } else {
-            4
-        });
-        match self.month {
-            2 => 28 + u16::from(is_leap),
-            4 | 6 | 9 | 11 => 30,
-            _ => 31,
-        }
+    fn next(self) -> Option<Self> {
+        self.0.succ_opt().map(Self)
     }
 
-    fn next(self) -> Self {
-        match self {
-            Self { day, .. } if day < self.month_length() => Self {
-                day: day + 1,
-                ..self
-            },
-            Self {
-                month: 12, year, ..
-            } => Self {
-                year: year + 1,
-                month: 1,
-                day: 1,
-            },
-            Self { month, .. } => Self {
-                month: month + 1,
-                day: 1,
-                ..self
-            },
-        }
+    /// As in Xatu's addresses.
+    pub(super) fn path(self) -> impl fmt::Display {
+        self.0.format("%Y/%-m/%-d")
     }
 }
 
 impl fmt::Display for Day {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}-{:02}-{:02}", self.year, self.month, self.day)
+        self.0.fmt(f)
     }
 }
 
@@ -97,7 +60,7 @@ pub(crate) enum DaysError {
 
 impl Days {
     pub(super) fn iter(self) -> impl Iterator<Item = Day> {
-        std::iter::successors(Some(self.start), |day| Some(day.next()))
+        std::iter::successors(Some(self.start), |day| day.next())
             .take_while(move |day| *day < self.end)
     }
 }
@@ -108,7 +71,7 @@ impl FromStr for Days {
     fn from_str(text: &str) -> Result<Self, DaysError> {
         let (start, end) = match text.split_once("..") {
             Some((start, end)) => (Day::parse(start), Day::parse(end)),
-            None => (Day::parse(text), Day::parse(text).map(Day::next)),
+            None => (Day::parse(text), Day::parse(text).and_then(Day::next)),
         };
         let (start, end) = start
             .zip(end)

@@ -56,7 +56,7 @@ struct File {
 
 impl File {
     fn new(request: &Request, prefix: &str, date: Day, table: Table) -> Self {
-        let (Day { year, month, day }, network) = (date, &request.network);
+        let (day, network) = (date.path(), &request.network);
         let (name, hour, local) = match table {
             Table::Votes => ("elaborated_attestation", String::new(), "votes".into()),
             Table::Blocks => ("block", String::new(), "blocks".into()),
@@ -70,7 +70,7 @@ impl File {
             day: date,
             table,
             path: format!(
-                "{prefix}/{network}/databases/default/canonical_beacon_{name}/{year}/{month}/{day}{hour}.parquet"
+                "{prefix}/{network}/databases/default/canonical_beacon_{name}/{day}{hour}.parquet"
             ),
             saved_as: request
                 .out

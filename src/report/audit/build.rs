@@ -86,6 +86,7 @@ pub(crate) fn of_findings(dump: &Dump, findings: &Findings) -> Report {
         total_stake: None,
         ethereum: dump.ethereum,
         unit: dump.unit(),
+        clock: dump.network.clock(),
     };
     if let Some((finality, _)) = &finality {
         add_finality(&mut report, finality, validators);

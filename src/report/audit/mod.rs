@@ -18,6 +18,7 @@ use crate::analysis::chain::Comparison;
 use crate::analysis::forks::Case;
 use crate::audit::explain::Diagnosis;
 use crate::base::words::Unit;
+use crate::ethereum::clock::Clock;
 use crate::model::Verdict;
 use crate::model::{
     Check, Checkpoint, Height, InputFile, Notes, Origin, Root, Stake, Status, ValidatorName,
@@ -86,6 +87,8 @@ pub struct Report {
     pub(crate) ethereum: bool,
     #[serde(skip)]
     pub(crate) unit: Unit,
+    #[serde(skip)]
+    pub(crate) clock: Option<Clock>,
 }
 
 /// A validator with a double vote, a surround vote or both.

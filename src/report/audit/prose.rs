@@ -239,11 +239,22 @@ impl Report {
         )
     }
 
+    /// Of the voted epochs.
+    fn dates(&self) -> Option<String> {
+        let (clock, votes) = (self.clock?, &self.votes);
+        let start = clock.date(votes.first_height?)?;
+        let end = clock.date(votes.last_height?.plus(1))?;
+        Some(format!("from {start} to {end}"))
+    }
+
     pub(crate) fn coverage(&self) -> String {
         let (votes, noun) = (count(self.votes.count, "vote"), self.height_noun());
+        let dates = (self.dates()).map_or_else(String::new, |dates| format!(", {dates}"));
         match self.votes.first_height.zip(self.votes.last_height) {
             None => "no votes".into(),
-            Some((first, last)) if first == last => format!("{votes} for target {noun} {first}"),
+            Some((first, last)) if first == last => {
+                format!("{votes} for target {noun} {first}{dates}")
+            }
             Some((first, last)) => {
                 let holes = self
                     .votes
@@ -257,7 +268,7 @@ impl Report {
                     true => String::new(),
                     false => format!(", with none for {}", some_of(holes, 4)),
                 };
-                format!("{votes} for target {noun}s {first} to {last}{holes}")
+                format!("{votes} for target {noun}s {first} to {last}{dates}{holes}")
             }
         }
     }

@@ -50,6 +50,7 @@ impl Story<'_> {
                     .into_iter()
                     .chain(self.outlook()),
             )
+            .text(self.onset())
             .charts(self.chart())
             .small_charts(
                 self.worst_labels()
@@ -103,8 +104,20 @@ impl Story<'_> {
             &format!("By {noun}"),
             format!("The vote at each {noun}"),
         )
+        .text(self.onset())
         .charts(self.chart())
         .table(table.answer("on target"))
+    }
+
+    /// The time to look for in a node's logs.
+    fn onset(self) -> Option<String> {
+        let (run, heights) = (self.diagnosis.run?, &self.diagnosis.heights);
+        let first = heights[run.first].height;
+        let date = self.diagnosis.clock?.date(first)?;
+        let here = run.before(heights).map_or(" here", |_| "");
+        Some(format!(
+            "Epoch {first}, the first{here} that fell short, began at {date}."
+        ))
     }
 
     /// Places among a height's labels, by the stake that failed, or without a run by all stake.

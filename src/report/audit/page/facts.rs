@@ -110,5 +110,8 @@ fn votes(report: &Report) -> Fact {
         Some((first, last)) if first == last => format!("{noun} {first}"),
         Some((first, last)) => format!("{noun}s {first} to {last}"),
     };
-    Fact::new("Votes read", grouped(report.votes.count), range)
+    let start = report.clock.zip(report.votes.first_height);
+    let start = start.and_then(|(clock, first)| clock.date(first));
+    let detail = range + &start.map_or_else(String::new, |date| format!(", from {date}"));
+    Fact::new("Votes read", grouped(report.votes.count), detail)
 }
