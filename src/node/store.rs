@@ -14,17 +14,26 @@ use crate::node::client::answers;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Shelf {
+    /// The node's answers.
     Config,
+    /// SSZ, named by slot and root; `.block.json` in an unknown fork.
     Blocks,
+    /// SSZ, named by epoch and block root.
     States,
+    /// `{"checkpoint": {"epoch", "root"}, "validators_answer": …}`, in zstd.
     Validators,
+    /// The same, with `committees_answer`.
     Committees,
+    /// The node's answers, and `{"recorded_optimistic": {"node", "first_slot", "last_slot"}}`.
     Finality,
+    /// Events, as JSON Lines.
     Slashings,
-    /// With a folder for each target epoch.
+    /// The same in zstd, with a folder for each target epoch.
     Votes,
+    /// `{"recorded_gap": "a sentence"}`.
     Gaps,
-    /// What `watch` remembers. It is hidden, so that an audit passes over it.
+    /// The lines that `watch` has raised, and each closed epoch's voters, for a quick restart. It is
+    /// hidden, so that an audit passes over it.
     Memory,
 }
 

@@ -13,11 +13,6 @@ import pyarrow.parquet as pq
 from product import REPOSITORY, audit
 
 
-def recipe(language):
-    page = (REPOSITORY / "docs/protocols.md").read_text()
-    return page.split(f"```{language}\n")[1].split("```")[0]
-
-
 def test_db_sync(tmp_path):
     db = sqlite3.connect(":memory:")
     db.execute("CREATE TABLE slot_leader (id, hash)")
@@ -25,7 +20,8 @@ def test_db_sync(tmp_path):
     db.executemany("INSERT INTO slot_leader VALUES (?, ?)", [(n, f"\\x{n:056x}") for n in range(3)])
     blocks = [(n, f"\\x{n:064x}", 499 + n // 10, 130_000_000 + 20 * n, n - 1, n % 3) for n in range(1, 30)]
     db.executemany("INSERT INTO block VALUES (?, ?, ?, ?, ?, ?)", blocks)
-    rows = db.execute(recipe("sql"))
+    page = (REPOSITORY / "docs/protocols.md").read_text()
+    rows = db.execute(page.split("```sql\n")[1].split("```")[0])
     with open(tmp_path / "blocks.csv", "w", newline="") as out:
         csv.writer(out).writerows([[column[0] for column in rows.description], *rows])
     report = audit(tmp_path, "--confirmations=2160")
@@ -42,7 +38,8 @@ def test_espresso():
     views = [0, 1, 2, 3, 6, 7, 8]
     leaves = [{"leaf": {"justify_qc": qc(a, 29)}, "qc": qc(b, 30)} for a, b in pairwise(views)]
     text = json.dumps([{"leaf": leaf} for leaf in leaves]).encode()
-    log = subprocess.run([sys.executable, "-c", recipe("python")], input=text, capture_output=True, check=True)
+    recipe = REPOSITORY / "examples/espresso.py"
+    log = subprocess.run([sys.executable, recipe], input=text, capture_output=True, check=True)
     report = audit("-", stdin=log.stdout)
     assert (report["verdict"], report["finalized"]) == ("clean", [f"COMMIT~{view}" for view in (2, 3, 6, 7)])
 
