@@ -176,7 +176,7 @@ fn add_dated(
 ) -> Result<(Revisions, Option<Spans>)> {
     let (earliest, mut from_node) = (dated.earliest(), true);
     let (mut by_height, mut spans) = (BTreeMap::<_, Vec<_>>::new(), BTreeSet::new());
-    let mut clash: Option<[DatedRow; 2]> = None;
+    let (mut clash, mut last_span) = (None::<[DatedRow; 2]>, None);
     registry.reserve(dated.len());
     dated.by_validator(|rows| {
         for [a, b] in rows.array_windows() {
@@ -191,11 +191,16 @@ fn add_dated(
         }
         for row in rows {
             from_node &= row.from_node;
-            spans.insert((row.first, row.last));
+            if last_span.replace((row.first, row.last)) != last_span {
+                spans.extend(last_span);
+                by_height.entry(row.first).or_default();
+            }
             // Most rows start at the earliest height, and need not wait for their turn.
-            match by_height.entry(row.first).or_default() {
-                _ if Some(row.first) == earliest => registry.set(row.validator, row.record),
-                later => later.push((row.validator, row.record)),
+            match Some(row.first) == earliest {
+                true => registry.set(row.validator, row.record),
+                false => {
+                    (by_height.entry(row.first).or_default()).push((row.validator, row.record))
+                }
             }
         }
     });

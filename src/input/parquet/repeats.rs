@@ -3,6 +3,7 @@
 
 use std::ops::Range;
 
+use fixedbitset::FixedBitSet;
 use rayon::prelude::*;
 
 use super::file::{ParquetFile, RowBatch};
@@ -72,19 +73,11 @@ impl Plan {
                 codes: Vec::new(),
                 numbers: Vec::new(),
             };
-            for &group in groups {
-                reader.numbers = vec![Vec::new(); self.compared.len()];
-                file.read_batches(
-                    group,
-                    0..file.rows_in(group),
-                    context.validators,
-                    None,
-                    |batch| reader.read(batch),
-                )?;
-                context
-                    .progress
-                    .advance(file.source.size / file.metadata.num_row_groups() as u64);
-            }
+            // Threads that all began with the same validators would wait for each other's first rows.
+            let thread = rayon::current_thread_index().unwrap_or(0);
+            let (earlier, later) = groups.split_at(thread % groups.len());
+            let later = reader.read_groups(later);
+            reader.read_groups(earlier).and(later)?;
             context.dated.lock().stretches.append(&mut reader.stretches);
             Ok([reader.firsts.finish(), reader.others.finish()])
         };
@@ -113,6 +106,20 @@ struct Reader<'a> {
 }
 
 impl Reader<'_> {
+    fn read_groups(&mut self, groups: &[usize]) -> Result<()> {
+        let Self { file, context, .. } = *self;
+        for &group in groups {
+            self.numbers = vec![Vec::new(); self.plan.compared.len()];
+            let rows = 0..file.rows_in(group);
+            file.read_batches(group, rows, context.validators, None, |batch| {
+                self.read(batch)
+            })?;
+            let share = file.source.size / file.metadata.num_row_groups() as u64;
+            context.progress.advance(share);
+        }
+        Ok(())
+    }
+
     fn read(&mut self, batch: &RowBatch) -> Result<()> {
         let codes = |position| {
             batch
@@ -205,29 +212,29 @@ impl Reader<'_> {
             self.context.baseline.block(first),
             usize::from(first) % BLOCK,
         );
-        let mut unlike = Vec::new();
-        for (own, known) in columns.iter().zip(&block.codes) {
+        let mut unlike = FixedBitSet::with_capacity(rows.len());
+        if block.missing > 0 {
+            unlike.extend((0..rows.len()).filter(|at| block.entries[offset + at].is_none()));
+        }
+        let known = if unlike.is_full() {
+            &[]
+        } else {
+            &block.codes[..]
+        };
+        for (own, known) in columns.iter().zip(known) {
             let pieces = own
                 .chunks(64)
                 .zip(known[offset..][..own.len()].chunks(64))
                 .zip((0..).step_by(64));
             for ((own, known), start) in pieces.filter(|((own, known), _)| own != known) {
-                unlike.extend(
-                    (0..own.len())
-                        .filter(|at| own[*at] != known[*at])
-                        .map(|at| start + at),
-                );
+                let differ = (0..own.len()).filter(|at| own[*at] != known[*at]);
+                unlike.extend(differ.map(|at| start + at));
             }
         }
-        if block.missing > 0 {
-            unlike.extend((0..rows.len()).filter(|at| block.entries[offset + at].is_none()));
-        }
-        unlike.sort();
-        unlike.dedup();
-        self.others.count((rows.len() - unlike.len()) as u64);
+        self.others.count(unlike.count_zeroes(..) as u64);
 
         let (mut cells, mut except) = (Vec::new(), Vec::new());
-        for at in unlike {
+        for at in unlike.ones() {
             let (cells, place) = (
                 batch.cells(rows.start + at, &mut cells),
                 batch.place(rows.start + at),
