@@ -198,7 +198,7 @@ fn document(rows: &[Row], medium: Medium) -> Document {
     let caveats = [
         (
             number(|found| found.stalls > 0 && found.status != Status::Stalled),
-            "with a stall",
+            "also with a stall",
         ),
         (
             number(|found| !found.complete && found.status != Status::Incomplete),
