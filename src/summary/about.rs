@@ -12,7 +12,8 @@ pub(crate) struct About {
     pub range: HeightRange,
     pub rule: DoubleVoteRule,
     pub ethereum: bool,
-    pub network: Network,
+    /// Without what `config` holds.
+    pub(super) network: Network,
     /// The epoch of the latest state.
     pub keys_as_of: Option<Height>,
     pub originals: Vec<Original>,
@@ -22,9 +23,40 @@ pub(crate) struct About {
     /// The validators that are not their own number.
     pub names: Vec<ValidatorName>,
     pub note_codes: Added<Vec<String>>,
+    pub(super) config: Added<Config>,
+}
+
+/// The rest of what is known of the network.
+#[derive(Default)]
+pub(super) struct Config {
+    genesis_time: Option<u64>,
+    constants: Vec<(String, u64)>,
+    announced: Vec<[u8; 4]>,
+}
+
+impl Config {
+    pub(super) fn of(network: &Network) -> Self {
+        let constants = network.stated.iter();
+        Self {
+            genesis_time: network.genesis_time,
+            constants: Vec::from_iter(constants.map(|(key, value)| (key.to_uppercase(), *value))),
+            announced: network.schedule.announced.iter().copied().collect(),
+        }
+    }
 }
 
 impl About {
+    pub(super) fn network(&self) -> Network {
+        let (mut network, Added(config)) = (self.network.clone(), &self.config);
+        network.genesis_time = config.genesis_time;
+        network.schedule.announced.extend(&config.announced);
+        network.state_parameters(|key| {
+            let found = config.constants.iter().find(|(name, _)| name == key);
+            found.map(|(_, value)| *value)
+        });
+        network
+    }
+
     pub(super) fn notes(&self) -> impl Iterator<Item = Note> {
         let codes = self
             .note_codes
@@ -71,7 +103,13 @@ fields!(About {
     originals,
     notes,
     names,
-    note_codes
+    note_codes,
+    config
+});
+fields!(Config {
+    genesis_time,
+    constants,
+    announced
 });
 fields!(Original {
     name,

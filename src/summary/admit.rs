@@ -84,7 +84,7 @@ fn admit(files: &mut Files) -> Result<Summaries> {
             ..
         } = summary;
         records.count("summarized range", 1);
-        records.networks = vec![(summary.name().clone(), about.network.clone())];
+        records.networks = vec![(summary.name().clone(), about.network())];
         records.ethereum = about.ethereum;
         records
             .voted

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::about::{About, Named, Original};
+use super::about::{About, Config, Named, Original};
 use super::chain::Chain;
 use super::codec::{Added, Numbering};
 use super::evidence::Evidence;
@@ -146,6 +146,7 @@ impl Draft {
             rule,
             ethereum: dump.ethereum,
             network: dump.network.clone(),
+            config: Added(Config::of(&dump.network)),
             keys_as_of: dump.keys_as_of,
             originals,
             notes: Vec::from_iter(notes.iter().map(|note| (note.to_string(), note.is_lack()))),

@@ -109,7 +109,7 @@ impl<'a> Originals<'a> {
             let options = Options {
                 // The summary has counted them.
                 skip_bad_rows: true,
-                network: Some(summary.about.network.clone()),
+                network: Some(summary.about.network()),
                 ..self.audited.options.clone()
             };
             Arc::new(Opened {

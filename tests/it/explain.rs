@@ -425,6 +425,22 @@ fn summaries_give_the_same_explanation() {
 }
 
 #[test]
+fn a_summary_keeps_the_constants_and_the_clock_of_its_network() {
+    let config = "PRESET_BASE: mainnet\nGENESIS_FORK_VERSION: 0x10000000\nSECONDS_PER_SLOT: 2\nCHURN_LIMIT_QUOTIENT: 9\n";
+    let genesis = json!({"genesis_time": "1800000000", "genesis_validators_root": hash(1), "genesis_fork_version": "0x10000000"});
+    let own = Folder::new().with("config.yaml", config);
+    let (own, folder) = (own.with("genesis", genesis.to_string()), Folder::new());
+    crate::summaries::summarize(&[SAMPLE, own.path()], 0..20, &folder);
+    let leak = &explain(&folder, &[])["leak"];
+    assert_eq!(*leak, json(&["explain", SAMPLE, own.path()])["leak"]);
+    assert_ne!(*leak, json(&["explain", SAMPLE])["leak"]);
+    assert_mentions(
+        &stdout(&["explain", folder.path()]),
+        &["2027-01-15 08:06 UTC"],
+    );
+}
+
+#[test]
 fn a_range_of_heights_is_explained_alone() {
     let found = json(&["explain", SAMPLE, "--heights=1..6"]);
     assert_eq!(
