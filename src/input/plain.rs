@@ -1,13 +1,11 @@
 //! A small CSV or Parquet table as rows of text, for tables that hold no Gasper votes.
 
+use super::delimited;
 use super::parquet::{self, plain as typed};
 use super::table::Cell;
 use crate::base::error::{Error, Place, Result};
 use crate::base::source::Source;
 use crate::base::{limits, text};
-
-/// Lines that are searched for the header, below any title.
-const TITLE_LINES: usize = 40;
 
 pub(crate) struct PlainTable<'a> {
     source: &'a Source,
@@ -23,12 +21,6 @@ fn reader(text: &[u8], delimiter: u8) -> csv::Reader<&[u8]> {
         .flexible(true)
         .trim(csv::Trim::All);
     builder.from_reader(text)
-}
-
-fn names(row: &csv::ByteRecord) -> Vec<String> {
-    row.iter()
-        .map(|name| text::string(name).into_owned())
-        .collect()
 }
 
 impl<'a> PlainTable<'a> {
@@ -51,20 +43,9 @@ impl<'a> PlainTable<'a> {
         let stream = text::is_text(stream.head())
             .then(|| text::decode(stream))?
             .ok()?;
-        let mut lines = stream
-            .head()
-            .split(|byte| *byte == b'\n')
-            .zip(1..)
-            .take(TITLE_LINES);
-        lines.find_map(|(line, number)| {
-            b",\t;|"
-                .iter()
-                .filter(|delimiter| line.contains(delimiter))
-                .find_map(|&delimiter| {
-                    let header = reader(line, delimiter).into_byte_records().next()?.ok()?;
-                    let delimited = Some((delimiter, number));
-                    Some((Self { source, delimited }, layout(&names(&header))?))
-                })
+        delimited::candidates(stream.head()).find_map(|header| {
+            let delimited = Some((header.delimiter, header.line));
+            Some((Self { source, delimited }, layout(&header.names)?))
         })
     }
 

@@ -1,5 +1,6 @@
 //! Finds a table's header, below any title.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::fields::Fields;
@@ -10,6 +11,7 @@ use crate::input::dialect::{Layout, Mapping, Misfit};
 const DELIMITERS: [u8; 4] = [b',', b'\t', b';', b'|'];
 /// Lines that are searched for the header, below any title.
 const TITLE_LINES: usize = 40;
+
 pub(super) struct Header {
     pub layout: Arc<Layout>,
     pub delimiter: u8,
@@ -39,32 +41,48 @@ pub(super) fn names(fields: &Fields, line: &[u8]) -> Vec<String> {
         .collect()
 }
 
-pub(super) fn find(head: &[u8], source: &Source, mappings: &[Mapping]) -> Result<Header, NoHeader> {
-    let (mut length, mut hint, mut fields) = (0, None, Fields::default());
-    for (line, lines) in head
-        .split_inclusive(|byte| *byte == b'\n')
-        .zip(1..)
-        .take(TITLE_LINES)
-    {
-        length += line.len();
-        for delimiter in DELIMITERS
-            .into_iter()
-            .filter(|delimiter| line.contains(delimiter))
-        {
-            fields.split(line, delimiter);
-            match Layout::of(names(&fields, line), source, mappings) {
-                Ok(layout) => {
-                    return Ok(Header {
-                        layout: Arc::new(layout),
-                        delimiter,
-                        title: head[..length - line.len()].into(),
-                        length,
-                        lines,
-                    });
-                }
-                Err(Misfit::Unknown) => {}
-                Err(nearest) => hint = hint.or(Some(NoHeader::Near(lines, nearest))),
+/// One way to read one of a text's first lines as its header.
+pub(in crate::input) struct Candidate {
+    pub names: Vec<String>,
+    pub delimiter: u8,
+    pub line: u64,
+    pub bytes: Range<usize>,
+}
+
+pub(in crate::input) fn candidates(head: &[u8]) -> impl Iterator<Item = Candidate> {
+    let lines = head.split_inclusive(|byte| *byte == b'\n').zip(1..);
+    let mut end = 0;
+    lines.take(TITLE_LINES).flat_map(move |(text, line)| {
+        end += text.len();
+        let (bytes, mut fields) = (end - text.len()..end, Fields::default());
+        let delimiters = DELIMITERS.into_iter().filter(|byte| text.contains(byte));
+        delimiters.map(move |delimiter| {
+            fields.split(text, delimiter);
+            Candidate {
+                names: names(&fields, text),
+                delimiter,
+                line,
+                bytes: bytes.clone(),
             }
+        })
+    })
+}
+
+pub(super) fn find(head: &[u8], source: &Source, mappings: &[Mapping]) -> Result<Header, NoHeader> {
+    let mut hint = None;
+    for candidate in candidates(head) {
+        match Layout::of(candidate.names, source, mappings) {
+            Ok(layout) => {
+                return Ok(Header {
+                    layout: Arc::new(layout),
+                    delimiter: candidate.delimiter,
+                    title: head[..candidate.bytes.start].into(),
+                    length: candidate.bytes.end,
+                    lines: candidate.line,
+                });
+            }
+            Err(Misfit::Unknown) => {}
+            Err(nearest) => hint = hint.or(Some(NoHeader::Near(candidate.line, nearest))),
         }
     }
     Err(hint.unwrap_or(match head {

@@ -12,6 +12,7 @@ use super::records::{Context, Reading, Records};
 use crate::base::error::{Error, Result};
 use crate::base::source::{Source, Stream};
 use blocks::{Block, Blocks};
+pub(super) use header::candidates;
 use parser::{Ending, Parser};
 
 pub(super) fn read(source: &Source, stream: Stream, context: &Context) -> Result<Reading> {

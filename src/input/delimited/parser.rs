@@ -6,7 +6,7 @@ use super::header::{Header, names};
 use crate::base::error::{Error, Place, Result};
 use crate::base::source::Source;
 use crate::base::{hex, number, text};
-use crate::input::dialect::{Column, Layout, Table, normalise};
+use crate::input::dialect::{Column, Layout, Table, names_a_column, normalise};
 use crate::input::error::RecordError;
 use crate::input::records::Context;
 use crate::input::table::{Cell, TableReader};
@@ -246,7 +246,8 @@ impl<'a> Parser<'a> {
         {
             return Ok(false);
         }
-        if Layout::of(names, self.source, self.context.columns).is_ok() {
+        let columns = self.context.columns;
+        if names_a_column(&names, columns) && Layout::of(names, self.source, columns).is_ok() {
             let cause = "a second, different header: the rows below it would be misread; give each table as a file of its own";
             return Err(Error::at(&self.source.name, place, cause));
         }

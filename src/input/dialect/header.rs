@@ -1,6 +1,9 @@
 //! Finds the columns of a dialect among a header's names.
 
 use std::cmp::Reverse;
+use std::sync::LazyLock;
+
+use foldhash::HashSet;
 
 use super::columns::Column::{self, *};
 use super::columns::{Form, Table, normalise, usual_names};
@@ -41,9 +44,26 @@ pub(super) struct Header<'a> {
 
 /// What follows `start`, whose underscores do not count, in a normalised name.
 fn after<'a>(plain: &'a str, start: &str) -> Option<&'a str> {
-    start
-        .split('_')
-        .try_fold(plain, |rest, part| rest.strip_prefix(part))
+    let mut letters = start.chars().filter(|letter| *letter != '_');
+    letters.try_fold(plain, |rest, letter| rest.strip_prefix(letter))
+}
+
+/// Every name under which some dialect finds a column, normalised.
+static COLUMN_NAMES: LazyLock<HashSet<String>> = LazyLock::new(|| {
+    let names = DIALECTS.iter().flat_map(|dialect| {
+        let usual = (Column::ALL.iter())
+            .flat_map(|column| usual_names(*column, dialect.table).split_ascii_whitespace());
+        let names = dialect.names.iter().map(|(_, name)| *name).chain(usual);
+        names.flat_map(|name| dialect.prefixes.iter().map(move |prefix| (*prefix, name)))
+    });
+    let spelt = |(prefix, name)| normalise(prefix) + &normalise(name);
+    HashSet::from_iter(names).into_iter().map(spelt).collect()
+});
+
+/// False of nearly every line that is no header, and far cheaper than to look for its dialect.
+pub(in crate::input) fn names_a_column(written: &[String], mappings: &[Mapping]) -> bool {
+    let header = Header::new(written, mappings);
+    !header.mapped.is_empty() || header.plain.iter().any(|name| COLUMN_NAMES.contains(name))
 }
 
 fn is_named(plain: &str, name: &str) -> bool {

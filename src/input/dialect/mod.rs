@@ -8,7 +8,7 @@ mod producers;
 
 pub(crate) use columns::Table;
 pub(super) use columns::{Column, normalise};
-pub(super) use header::Misfit;
+pub(super) use header::{Misfit, names_a_column};
 pub(super) use layout::Layout;
 pub(crate) use mapping::Mapping;
 pub(super) use producers::{Roll, Trust};
