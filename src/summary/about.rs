@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::codec::{Added, fields};
 use crate::ethereum::network::Network;
+use crate::ethereum::schedule::Version;
 use crate::model::{
     DoubleVoteRule, Hash, Height, HeightRange, Note, Spans, ValidatorName, VoterSet,
 };
@@ -31,7 +32,7 @@ pub(crate) struct About {
 pub(super) struct Config {
     genesis_time: Option<u64>,
     constants: Vec<(String, u64)>,
-    announced: Vec<[u8; 4]>,
+    announced: Vec<Version>,
 }
 
 impl Config {

@@ -191,16 +191,19 @@ fn add_dated(
         }
         for row in rows {
             from_node &= row.from_node;
-            if last_span.replace((row.first, row.last)) != last_span {
-                spans.extend(last_span);
+            // Millions of neighbouring rows have one span, which is entered once.
+            let span = (row.first, row.last);
+            if last_span != Some(span) {
+                last_span = Some(span);
+                spans.insert(span);
                 by_height.entry(row.first).or_default();
             }
             // Most rows start at the earliest height, and need not wait for their turn.
-            match Some(row.first) == earliest {
-                true => registry.set(row.validator, row.record),
-                false => {
-                    (by_height.entry(row.first).or_default()).push((row.validator, row.record))
-                }
+            if Some(row.first) == earliest {
+                registry.set(row.validator, row.record);
+            } else {
+                let later = by_height.entry(row.first).or_default();
+                later.push((row.validator, row.record));
             }
         }
     });
